@@ -1,0 +1,51 @@
+"""Population optimizers as Optuna samplers and as an ask/tell engine."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from optuna_spiders._engine.minimize import minimize
+from optuna_spiders._engine.named import BWO, ESOA, IBWO, JSOA, MBWO, SWO
+
+if TYPE_CHECKING:
+    from optuna_spiders import problems, pv
+    from optuna_spiders._compare.run import compare
+    from optuna_spiders._samplers.named import (
+        BWOSampler,
+        ESOASampler,
+        IBWOSampler,
+        JSOASampler,
+        MBWOSampler,
+        SWOSampler,
+    )
+    from optuna_spiders._search_cv.search import SpiderSearchCV
+    from optuna_spiders._tuning.tune import tune_algorithm
+
+__version__ = "0.1.0"
+__all__ = [
+    *("SWO", "JSOA", "ESOA", "BWO", "IBWO", "MBWO", "minimize"),
+    *("SWOSampler", "JSOASampler", "ESOASampler", "BWOSampler", "IBWOSampler", "MBWOSampler"),
+    *("SpiderSearchCV", "compare", "problems", "pv", "tune_algorithm"),
+]
+
+# Loaded on first use, so that a worker process which needs only the engine starts quickly.
+_HOMES = {
+    **{name: "_samplers.named" for name in __all__ if name.endswith("Sampler")},
+    "SpiderSearchCV": "_search_cv.search",
+    "compare": "_compare.run",
+    "tune_algorithm": "_tuning.tune",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("problems", "pv"):
+            return importlib.import_module(f"{__name__}.{name}")
+        if name in _HOMES:
+            return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

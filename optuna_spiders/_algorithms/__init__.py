@@ -1,0 +1,1 @@
+"""The algorithms: moves and survival rules as array code, with no I/O and no Optuna."""

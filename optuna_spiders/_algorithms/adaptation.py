@@ -1,0 +1,126 @@
+"""Rates and step sizes learnt from what succeeds, shared by the algorithms' adaptive modes.
+
+The memories follow SHADE (Tanabe and Fukunaga, 2013, doi:10.1109/CEC.2013.6557555).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_spiders._algorithms.base import pick
+from optuna_spiders._algorithms.scores import Scores, fitness
+from optuna_spiders._arrays import Floats, Mask, Rng
+from optuna_spiders._knobs import K
+
+_MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
+
+
+def gains(before: Scores, after: Scores) -> Floats:
+    """Weights, summing to one, for moves that improved `before` to `after`."""
+    both = fitness(np.concatenate([before, after]))
+    gain = (both[: len(before)] - both[len(before) :]) ** K("gainpow", 1.0) + 1e-300
+    weights: Floats = gain / gain.sum()
+    return weights
+
+
+class Memory:
+    """The last few means of a number between 0 and 1, over the moves that succeeded."""
+
+    stored = ("means",)
+
+    def __init__(self, start: float) -> None:
+        self.means: Floats = np.full(K("mem", 5), start)
+
+    def rates(self, count: int, rng: Rng) -> Floats:
+        centres = self.means[pick(len(self.means), count, rng)]
+        return np.minimum(np.maximum(centres + 0.1 * rng.standard_normal(count), 0), 1)
+
+    def steps(self, count: int, rng: Rng) -> Floats:
+        """Cauchy numbers around the means, cut off below zero and capped at one."""
+        centres = self.means[pick(len(self.means), count, rng)]
+        lowest = np.arctan(-10 * centres)
+        angles = lowest + (np.pi / 2 - lowest) * rng.random(count)
+        return np.minimum(centres + 0.1 * np.tan(angles), 1)
+
+    def learn(self, successes: Floats, weights: Floats) -> None:
+        # The Lehmer mean leans upward, against the many small gains that timid moves make.
+        weighted = weights * successes
+        mean = weighted @ successes / max(weighted.sum(), 1e-300)
+        self.means = np.concatenate([self.means[1:], [mean]])
+
+
+class Share:
+    """How often to use an option, in proportion to how often it succeeds beside the other."""
+
+    stored = ("success",)
+
+    def __init__(self, start: float, low: float, high: float) -> None:
+        self.success: Floats = 0.2 * np.array([1 - start, start])
+        self.low, self.high = low, high
+
+    @property
+    def value(self) -> float:
+        without, with_option = (self.success + 1e-9) ** K("sharepow", 2)
+        return float(min(max(with_option / (with_option + without), self.low), self.high))
+
+    def learn(self, chosen: Mask, succeeded: Mask) -> None:
+        tries = np.bincount(chosen, minlength=2)
+        wins = np.bincount(chosen, succeeded, minlength=2)
+        self.success += (wins - tries * self.success) / (tries + K("sharemem", 200))
+
+
+class Crossover:
+    """Uniform crossover, along the coordinates or along the population's principal axes.
+
+    It learns the rate for each frame and how often to use which, so that separable problems
+    and rotated valleys are both served.
+    """
+
+    stored = ("plain", "rotated", "rotation", "covariance", "axes", "age")
+    memo_size = 2
+
+    def __init__(self, dim: int, rate: float | None = None) -> None:
+        self.fixed_rate = rate
+        self.plain, self.rotated = Memory(K("cr0", 0.5)), Memory(K("cr1", 0.8))
+        self.rotation = Share(0.5, K("rotlo", 0.1), K("rothi", 0.9))
+        size = dim if 1 < dim <= _MAX_ROTATED_DIM else 0
+        self.covariance: Floats = np.zeros((size, size))
+        self.axes: Floats = np.eye(size)
+        self.age = 0
+
+    def cross(self, steps: Floats, screened: bool, rng: Rng) -> tuple[Floats, Floats]:
+        """The parts of `steps` that are taken, and a memo of each one's rate and frame."""
+        count, dim = steps.shape
+        rotate = not screened and len(self.axes) > 0 and rng.random() < self.rotation.value
+        if self.fixed_rate is not None:
+            rates = np.full(count, self.fixed_rate)
+        elif screened:
+            rates = rng.random(count) * K("crwide", 1.4)
+        else:
+            rates = (self.rotated if rotate else self.plain).rates(count, rng)
+        taken = crossover_mask(rates, dim, rng)
+        taken[np.arange(count), pick(dim, count, rng)] = True  # never a copy of the parent
+        memos = np.empty((count, 2))
+        memos[:, 0], memos[:, 1] = rates, rotate
+        return ((steps @ self.axes * taken) @ self.axes.T if rotate else steps * taken), memos
+
+    def learn(self, memos: Floats, succeeded: Mask, weights: Floats, positions: Floats) -> None:
+        """`weights` has an entry for each row that succeeded."""
+        rotated = memos[:, 1] > 0
+        self.rotation.learn(rotated, succeeded)
+        for memory, rows in ((self.plain, ~rotated[succeeded]), (self.rotated, rotated[succeeded])):
+            if rows.any():
+                memory.learn(memos[succeeded, 0][rows], weights[rows])
+        self.age += len(memos)
+        if len(self.axes) and self.age >= K("eigage", 15) * len(self.axes):
+            self.age = 0
+            offsets = positions - positions.mean(axis=0)
+            scatter = offsets.T @ offsets
+            scatter /= max(scatter.trace(), 1e-300)
+            weight = min(1.0, len(positions) / (K("covmem", 10) * len(self.axes)))
+            self.covariance += weight * (scatter - self.covariance)
+            self.axes = np.linalg.eigh(self.covariance)[1]
+
+
+def crossover_mask(rates: Floats, dim: int, rng: Rng) -> Mask:
+    return rng.random((len(rates), dim), dtype=np.float32) < rates.astype(np.float32)[:, None]

@@ -1,0 +1,188 @@
+"""The Egret Swarm Optimization Algorithm (Chen et al., 2022, doi:10.3390/biomimetics7040144)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from optuna_spiders._algorithms.adaptation import Crossover, gains
+from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, partners
+from optuna_spiders._algorithms.scores import Scores, best_of_each, fitness, ranks, relax
+from optuna_spiders._arrays import Floats, Indices, Rng
+
+_BETA1, _BETA2 = 0.9, 0.99
+_EGRETS = 3
+
+
+def unit(rows: Floats) -> Floats:
+    """Rows scaled to length one. A row of zeros, or one that has overflowed, becomes zeros."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    usable = (lengths > 0) & (lengths < np.inf)
+    scaled: Floats = rows / np.where(usable, lengths, 1)[:, None]
+    scaled[~usable] = 0
+    return scaled
+
+
+def error_direction(weights: Floats, x: Floats, y: Floats) -> Floats:
+    error = np.einsum("ij,ij->i", weights, x) - y  # Eqs. 2 and 3
+    return unit(np.sign(error)[:, None] * x)  # Eq. 4
+
+
+def correction(offset: Floats, gain: Floats, best_direction: Floats) -> Floats:
+    """Eqs. 5 and 6, for the offset to a best point and its value less the squad's."""
+    squared = np.einsum("ij,ij->i", offset, offset)
+    slope = gain / np.where(squared > 0, squared, np.inf)
+    return offset * slope[:, None] + best_direction
+
+
+def integrate(own: Floats, squad: Floats, flock: Floats, r_h: Floats, r_g: Floats) -> Floats:
+    return unit((1 - r_h - r_g) * own + r_h * squad + r_g * flock)  # Eq. 7
+
+
+def adam(weights: Floats, m: Floats, v: Floats, g: Floats) -> tuple[Floats, Floats, Floats]:
+    m = _BETA1 * m + (1 - _BETA1) * g
+    v = _BETA2 * v + (1 - _BETA2) * g**2
+    return weights - m / np.sqrt(v + 1e-30), m, v  # Eq. 8
+
+
+def sit_and_wait(x: Floats, step_a: float, progress: float, hop: Floats, g: Floats) -> Floats:
+    return x + step_a * np.exp(-progress / 0.1) * hop * g  # Eq. 9
+
+
+def wander(x: Floats, step_b: float, r_b: Floats, hop: Floats, t: int) -> Floats:
+    return x + np.tan(r_b) * (step_b * hop / (1 + t))  # Eq. 11
+
+
+def encircle(x: Floats, squad_best: Floats, flock_best: Floats, r_h: Floats, r_g: Floats) -> Floats:
+    return (1 - r_h - r_g) * x + r_h * (squad_best - x) + r_g * (flock_best - x)  # Eq. 13
+
+
+class Egrets(Algorithm):
+    name = "esoa"
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        "step_a": Parameter(0.1, 1e-6, log=True),
+        "step_b": Parameter(0.1, 1e-6, log=True),
+        "accept_worse": Parameter(0.3),
+    }
+    paper_population = 50
+    memo_size = 1 + Crossover.memo_size
+    member_state = (
+        *Algorithm.member_state,
+        *("weights", "m", "v", "heading", "best", "best_scores", "best_direction"),
+    )
+    learnt_state = ("crossover",)
+
+    def __init__(
+        self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
+    ) -> None:
+        super().__init__(lower, upper, adaptive, options)
+        self.weights, self.m, self.v, self.heading, self.best, self.best_direction = np.empty(
+            (6, 0, self.dim)
+        )
+        self.best_scores: Scores = np.empty(0, dtype=complex)
+        self.crossover = Crossover(self.dim if adaptive else 0)
+
+    def generation_size(self, population: int) -> int:
+        return _EGRETS * population
+
+    def newcomers(self, points: Floats, scores: Scores, rng: Rng) -> dict[str, Any]:
+        if self.adaptive:
+            # The estimator starts from the slope of rank across the newcomers.
+            offsets = points - points.mean(axis=0)
+            standing = ranks(scores) - (len(scores) - 1) / 2
+            slope = standing @ offsets / (offsets.std(axis=0) + 1e-300)
+            weights = unit(np.tile(slope, (len(points), 1)))
+            direction = -weights
+        else:
+            weights = rng.uniform(-1, 1, points.shape)
+            direction = error_direction(weights, points, fitness(scores))
+        zeros = np.zeros_like(points)
+        state = (points, scores, weights, zeros, zeros, direction, points, scores, direction)
+        return dict(zip(self.member_state, state, strict=True))
+
+    def breed(self, count: int, rng: Rng) -> Brood:
+        squads = np.arange(-(-count // _EGRETS)) % self.size
+        x, best, heading = (
+            v.take(squads, axis=0) for v in (self.positions, self.best, self.heading)
+        )
+        r_b, r_h, r_g = rng.random((3, *x.shape), dtype=np.float32)
+        r_b, r_h, r_g = np.pi * (r_b - 0.5), r_h / 2, r_g / 2
+        step_a, step_b = self.option("step_a"), self.option("step_b")
+        points = np.empty((len(x), _EGRETS, self.dim))
+        if self.adaptive:
+            # The population's spread stands for the range, and shrinks in place of the schedules.
+            spread = self.spread()
+            reach = 10 * spread * rng.random((len(x), 1))
+            leader = self.best.take(self.leaders(len(x), 0.2, rng), axis=0)
+            first, second = (self.best.take(i, axis=0) for i in partners(squads, self.size, 2, rng))
+            origin = leader + first - second  # Eq. 13 measures from here
+            points[:, 0] = sit_and_wait(x, step_a, 0, reach * np.sqrt(self.dim), heading)
+            points[:, 1] = wander(x, step_b, r_b, reach / 2, 0)
+            points[:, 2] = origin + encircle(x - origin, best - origin, leader - origin, r_h, r_g)
+        else:
+            hop, leader = self.upper - self.lower, self.best[self.best_scores.argmin()]
+            points[:, 0] = sit_and_wait(x, step_a, self.progress, hop, heading)
+            points[:, 1] = wander(x, step_b, r_b, hop, self.iteration)
+            points[:, 2] = encircle(x, best, leader, r_h, r_g)
+        points = points.reshape(-1, self.dim)[:count]
+        memos = np.zeros((count, self.memo_size))
+        memos[:, 0] = squads.repeat(_EGRETS)[:count]
+        if self.adaptive:
+            x = x.repeat(_EGRETS, axis=0)[:count]
+            steps, memos[:, 1:] = self.crossover.cross(points - x, self.screened, rng)
+            points = x + steps
+        return Brood(points, memos)
+
+    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+        squads = self.parents(brood)
+        before, after = self.standing[squads], relax(scores, self.tolerance)
+        improved = after < before
+        chosen = best_of_each(squads, after)  # Eqs. 15 to 17
+        accept_worse = self.option("accept_worse")
+        if self.learns("accept_worse"):
+            accept_worse *= (1 - self.progress) ** 4
+        if self.adaptive:
+            weights = gains(before[improved], after[improved])
+            self.crossover.learn(brood.memos[:, 1:], improved, weights, self.positions)
+            self._learn_slopes(squads[chosen], brood.points[chosen], before[chosen], after[chosen])
+        dare = (rng.random(len(chosen)) < accept_worse) & (after[chosen].real < np.inf)
+        moved = chosen[improved[chosen] | dare]  # Eq. 18
+        self.positions[squads[moved]] = brood.points[moved]
+        self.scores[squads[moved]] = scores[moved]
+        self._observe(rng)
+
+    def _learn_slopes(self, squads: Indices, points: Floats, before: Scores, after: Scores) -> None:
+        """Eqs. 2 to 4 and 8 on the step just tried: its direction against whether it rose."""
+        steps = unit((points - self.positions[squads]) / (self.spread() + 1e-300))
+        rise = (after > before).astype(float) - (after < before)
+        weights = self.weights[squads]
+        gradient = error_direction(weights, steps, rise)
+        learnt, self.m[squads], self.v[squads] = adam(
+            weights, self.m[squads], self.v[squads], gradient
+        )
+        self.weights[squads] = unit(weights + (learnt - weights) * (0.3 / np.sqrt(self.dim)))
+
+    def _observe(self, rng: Rng) -> None:
+        """Update each squad's best point and the direction that its egret A takes next."""
+        x, size = self.positions, self.size
+        record = self.standing < relax(self.best_scores, self.tolerance)
+        self.best[record], self.best_scores[record] = x[record], self.scores[record]
+        both = relax(np.concatenate([self.scores, self.best_scores]), self.tolerance)
+        values = fitness(both)
+        y, best_y, leader = values[:size], values[size:], int(both[size:].argmin())
+        to_best, to_leader = self.best - x, self.best[leader] - x
+        r_h, r_g = rng.random((2, *x.shape), dtype=np.float32) / 2
+        if self.adaptive:
+            # As printed, Eqs. 5 and 6 point uphill and carry the objective's units.
+            spread = self.spread() + 1e-300
+            own, squad, flock = -self.weights, unit(to_best / spread), unit(to_leader / spread)
+        else:
+            own = error_direction(self.weights, x, y)
+            self.best_direction[record] = own[record]
+            squad = correction(to_best, best_y - y, self.best_direction)
+            flock = correction(to_leader, best_y[leader] - y, self.best_direction[leader])
+        self.heading = integrate(own, squad, flock, r_h, r_g)
+        if not self.adaptive:
+            self.weights, self.m, self.v = adam(self.weights, self.m, self.v, self.heading)

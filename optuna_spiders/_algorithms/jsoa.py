@@ -1,0 +1,114 @@
+"""The Jumping Spider Optimization Algorithm (Peraza-Vazquez et al., doi:10.3390/math10010102)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from optuna_spiders._algorithms.adaptation import Crossover, gains
+from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, group_by_move, partners
+from optuna_spiders._algorithms.scores import Scores, best_of_each, fitness, relax
+from optuna_spiders._arrays import Floats, Rng
+
+_GRAVITY = 9.80665
+_LAUNCH_SPEED = 100.0
+
+
+def persecute(spider: Floats, other: Floats) -> Floats:
+    return (spider - other) / 2  # Eq. 2
+
+
+def jump(spider: Floats, angle: Floats) -> Floats:
+    drop = _GRAVITY / (2 * _LAUNCH_SPEED**2 * np.cos(angle) ** 2)
+    return spider * np.tan(angle) - drop * spider**2  # Eq. 6
+
+
+def search_locally(best: Floats, walk: Floats, epsilon: Floats) -> Floats:
+    return best + walk * (0.5 - epsilon)  # Eq. 7
+
+
+def search_globally(best: Floats, worst: Floats, cauchy: Floats) -> Floats:
+    return best + (best - worst) * cauchy  # Eq. 8
+
+
+def pheromone(values: Floats) -> Floats:
+    """Eq. 9. When all tie it is 0/0, and no spider counts as weak."""
+    span = values.max() - values.min()
+    return (values.max() - values) / span if span else np.ones(len(values))
+
+
+def replace_weak(best: Floats, first: Floats, second: Floats, sigma: Floats) -> Floats:
+    return best + (first - (1 - 2 * sigma) * second) / 2  # Eq. 10
+
+
+class JumpingSpiders(Algorithm):
+    name = "jsoa"
+    parameters: ClassVar[Mapping[str, Parameter]] = {"pheromone_threshold": Parameter(0.3)}
+    paper_population = 30
+    memo_size = 1 + Crossover.memo_size
+    learnt_state = ("crossover",)
+
+    def __init__(
+        self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
+    ) -> None:
+        super().__init__(lower, upper, adaptive, options)
+        self.crossover = Crossover(self.dim if adaptive else 0)
+
+    def breed(self, count: int, rng: Rng) -> Brood:
+        spiders, standing = np.arange(count) % self.size, self.standing
+        move = (4 * rng.random(count)).astype(int)  # Algorithm 2: two fair coins
+        move[pheromone(fitness(standing))[spiders] <= self.option("pheromone_threshold")] = 4
+        order, (m2, m6, m7, m8, m10) = group_by_move(move, 5)
+        spiders = spiders[order]
+        x = self.positions.take(spiders, axis=0)
+        first, second = (
+            self.positions.take(i, axis=0) for i in partners(spiders, self.size, 2, rng)
+        )
+        r = rng.random((count, 1))
+        angle, sigma = r[m6] * np.pi / 2, np.rint(r[m10])
+        worst = self.positions[standing.argmax()]
+        if self.adaptive:
+            # Each spider measures from one of the best, and in units of the population's spread.
+            best = self.positions.take(self.leaders(count, 0.3, rng), axis=0)
+            spread = self.spread() + 1e-300
+            offset = x[m6] - best[m6]
+            walk = (4 * rng.random(x[m7].shape) - 2) * (spread * r[m7])
+            moved = [
+                best[m2] + persecute(x[m2], first[m2]),
+                best[m6] + np.copysign(spread, offset) * jump(np.abs(offset) / spread, angle),
+                search_locally(best[m7], walk, rng.standard_normal((len(walk), 1))),
+                search_globally(best[m8], worst, np.tan(np.pi * (r[m8] - 0.5))),
+                replace_weak(best[m10], first[m10] - best[m10], second[m10] - best[m10], sigma),
+            ]
+        else:
+            best = self.positions[standing.argmin()]
+            moved = [
+                persecute(x[m2], first[m2]),
+                jump(x[m6], angle),
+                search_locally(best, 4 * r[m7] - 2, rng.standard_normal(r[m7].shape)),
+                search_globally(best, worst, np.tan(np.pi * (r[m8] - 0.5))),
+                replace_weak(best, first[m10], second[m10], sigma),
+            ]
+        points, memos = np.concatenate(moved), np.zeros((count, self.memo_size))
+        memos[:, 0] = spiders
+        if self.adaptive:
+            # Eqs. 2 and 10 have few outcomes, so without a random length they would repeat.
+            steps = (points - x) * rng.uniform(0.7, 1.3, (count, 1))
+            steps, memos[:, 1:] = self.crossover.cross(steps, self.screened, rng)
+            points = x + steps
+        unsorted = order.argsort()
+        return Brood(points.take(unsorted, axis=0), memos.take(unsorted, axis=0))
+
+    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+        spiders = self.parents(brood)
+        before, after = self.standing[spiders], relax(scores, self.tolerance)
+        if self.adaptive:
+            improved = after < before
+            weights = gains(before[improved], after[improved])
+            self.crossover.learn(brood.memos[:, 1:], improved, weights, self.positions)
+        moved = np.flatnonzero(after <= before)
+        moved = moved[best_of_each(spiders[moved], after[moved])]
+        self.positions[spiders[moved]] = brood.points[moved]
+        self.scores[spiders[moved]] = scores[moved]

@@ -1,0 +1,269 @@
+"""The Spider Wasp Optimizer (Abdel-Basset et al., 2023, doi:10.1007/s10462-023-10446-y)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from optuna_spiders._algorithms.adaptation import Crossover, Memory, Share, crossover_mask, gains
+from optuna_spiders._algorithms.base import (
+    MIN_POPULATION,
+    Algorithm,
+    Brood,
+    Parameter,
+    group_by_move,
+    partners,
+    pick,
+)
+from optuna_spiders._algorithms.scores import FAILED, Scores, best_of_each, relax
+from optuna_spiders._arrays import Floats, Indices, Mask, Rng
+from optuna_spiders._knobs import K
+
+# Mantegna's scale for a Levy exponent of 1.5.
+_LEVY_SIGMA = (math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25)) ** (
+    1 / 1.5
+)
+
+
+def search(wasp: Floats, a: Floats, b: Floats, rn: Floats, r1: Floats) -> Floats:
+    return wasp + np.abs(rn) * r1 * (a - b)  # Eqs. 4 and 5
+
+
+def search_around(c: Floats, spot: Floats, ell: Floats) -> Floats:
+    return c + np.cos(2 * np.pi * ell) / (1 + np.exp(ell)) * spot  # Eqs. 6 to 8
+
+
+def follow(wasp: Floats, a: Floats, k: float, r5: Floats, r6: Floats) -> Floats:
+    return wasp + 2 * k * r6 * np.abs(2 * r5 * a - wasp)  # Eqs. 10 and 11
+
+
+def escape(wasp: Floats, k: float, r: Floats) -> Floats:
+    return wasp * (k * (2 * r - 1))  # Eq. 12
+
+
+def nest_at_best(wasp: Floats, best: Floats, ell: Floats) -> Floats:
+    return best + np.cos(2 * np.pi * ell) * (best - wasp)  # Eq. 16
+
+
+def nest_apart(
+    wasp: Floats, a: Floats, b: Floats, c: Floats, r3: Floats, gamma: Floats, u: Mask
+) -> Floats:
+    return a + r3 * np.abs(gamma) * (a - wasp) + (1 - r3) * u * (b - c)  # Eq. 17
+
+
+def levy(u: Floats, v: Floats) -> Floats:
+    return 0.05 * _LEVY_SIGMA * u / np.abs(v) ** (1 / 1.5)
+
+
+def male_weights(ell: Floats, beta: Floats, beta1: Floats) -> tuple[Floats, Floats]:
+    return np.exp(ell) * np.abs(beta), (1 - np.exp(ell)) * np.abs(beta1)  # Eq. 22
+
+
+def downhill(points: Floats, scores: Scores, a: Indices, b: Indices, weight: Floats) -> Floats:
+    """`weight` times the step from the worse of each pair to the better: Eqs. 23 and 24."""
+    step = points.take(a, axis=0) - points.take(b, axis=0)
+    step *= np.where(scores[a] < scores[b], weight, -weight)[:, None]
+    return step
+
+
+class SpiderWasps(Algorithm):
+    name = "swo"
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        "tr": Parameter(0.3),
+        "cr": Parameter(0.2),
+        "n_min": Parameter(20, MIN_POPULATION, 100_000),
+    }
+    paper_population = 100
+    memo_size = 3 + Crossover.memo_size  # parent, step (0 when hunting), and the crossover's
+    learnt_state = (
+        "best",
+        "best_score",
+        "hunting",
+        "step",
+        "crossover",
+        "retired",
+        "retired_scores",
+    )
+
+    def __init__(
+        self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
+    ) -> None:
+        super().__init__(lower, upper, adaptive, options)
+        self.best: Floats = lower.copy()
+        self.best_score: Scores = np.full(1, FAILED)
+        self.hunting = Share(K("tr0", 0.05), K("trlo", 0.02), K("trhi", 0.1))
+        self.step = Memory(K("f0", 0.5))
+        self.crossover = Crossover(self.dim if adaptive else 0, options.get("cr"))
+        # Replaced wasps still serve as partners, which keeps the steps from dying out.
+        self.retired: Floats = np.empty((0, self.dim))
+        self.retired_scores: Scores = np.empty(0, dtype=complex)
+
+    @classmethod
+    def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
+        if population is not None and options.get("n_min", 0) > population:
+            raise ValueError(
+                f"n_min must be at most population_size ({population}), got {options['n_min']}"
+            )
+
+    def final_size(self, first: int, fixed: bool) -> int:
+        return min(
+            first, K("nmin", MIN_POPULATION) if self.learns("n_min") else int(self.option("n_min"))
+        )
+
+    def next_size(self, first: int, final: int) -> int:
+        size = first if self.adaptive else self.size
+        return int(
+            final
+            + (size - final) * (1 - self.progress) ** (K("shrinkpow", 1) if self.adaptive else 1)
+        )  # Eq. 25
+
+    def shrink(self, size: int) -> None:
+        if self.adaptive:
+            self.keep_best(size)
+        elif size < self.size:
+            self.best, self.best_score = self._best_so_far()
+            self.keep(np.arange(size))
+
+    def repair(self, points: Floats, rng: Rng) -> Floats:
+        rows, columns = np.nonzero(~((points >= self.lower) & (points <= self.upper)))
+        width = self.upper[columns] - self.lower[columns]
+        points[rows, columns] = self.lower[columns] + rng.random(len(rows)) * width
+        return points
+
+    def breed(self, count: int, rng: Rng) -> Brood:
+        wasps = np.arange(count) % self.size
+        memos = np.zeros((count, self.memo_size))
+        memos[:, 0] = wasps
+        if self.screened:
+            hunters = rng.random(count) < self.options.get("tr", K("trscreen", 0.5))
+        else:
+            tr = self.hunting.value if self.learns("tr") else self.option("tr")
+            hunters = np.full(count, rng.random() < tr)
+        points = self.positions.take(wasps, axis=0)
+        memos[:, 1] = hunters
+        if hunters.any():
+            points[hunters] = self._hunt(wasps[hunters], rng)
+        if not hunters.all():
+            mothers = ~hunters if hunters.any() else slice(None)
+            if self.adaptive:
+                steps, memos[mothers, 2:] = self._mate_adaptively(wasps[mothers], rng)
+            else:
+                steps = self._mate(wasps[mothers], rng)
+            points[mothers] += steps
+        return Brood(points, memos)
+
+    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+        wasps = self.parents(brood)
+        before, after = self.standing[wasps], relax(scores, self.tolerance)
+        improved = after < before
+        # On a plateau the adaptive wasps drift, where the published ones would stand still.
+        moved = np.flatnonzero(after <= before if self.adaptive else improved)
+        moved = moved[best_of_each(wasps[moved], after[moved])]
+        if self.adaptive:
+            self._learn(brood.memos, improved, before, after)
+            self._retire(wasps[moved], rng)
+        self.positions[wasps[moved]] = brood.points[moved]
+        self.scores[wasps[moved]] = scores[moved]
+
+    def _best_so_far(self) -> tuple[Floats, Scores]:
+        leader = int(self.standing.argmin())
+        if self.best_score[0] < self.scores[leader]:
+            return self.best, self.best_score
+        return self.positions[leader].copy(), self.scores[[leader]]
+
+    def _draw_ell(self, count: int, rng: Rng) -> Floats:
+        return 1 - (2 + self.progress) * rng.random(count)
+
+    def _hunt(self, wasps: Indices, rng: Rng) -> Floats:
+        count, k = len(wasps), 1 - self.progress  # Eq. 13
+        p, coin, r = rng.random((3, count))
+        if self.screened:
+            early = rng.random(count) < k
+        else:
+            early = wasps < self.size * k
+        stage = np.where(early, np.where(p < k, 0, 1), 2)  # Eqs. 15 and 20
+        move = 2 * stage + (coin < 0.5)  # Eqs. 9, 14 and 19
+        order, (m4, m6, m10, m12, m16, m17) = group_by_move(move, 6)
+
+        wasps = wasps[order]
+        x = self.positions.take(wasps, axis=0)
+        a, b, c = (self.positions.take(i, axis=0) for i in partners(wasps, self.size, 3, rng))
+        r, ell = r[:, None], self._draw_ell(count, rng)[:, None]
+        rn, u, v = rng.standard_normal((3, count, 1))
+        vector = rng.random(x.shape)
+        best = self._best_so_far()[0]
+        origin: Floats | float
+        if self.adaptive:
+            # Eqs. 6, 10 and 12 measure from the best wasp, and Eq. 10's sign is per coordinate.
+            origin = best
+            spot = K("spot", 3.0) * self.spread() * (2 * vector[m6] - 1)
+            r6 = r[m10] * rng.choice([-1.0, 1.0], x[m10].shape) * K("follow", 0.5)
+        else:
+            origin, spot, r6 = 0.0, self.start(vector[m6]), 2 * r[m10] - 1
+        moved = np.empty_like(x)
+        moved[order] = np.concatenate(
+            [
+                search(x[m4], a[m4], b[m4], rn[m4], r[m4]),
+                search_around(c[m6], spot, ell[m6]),
+                origin + follow(x[m10] - origin, a[m10] - origin, k, vector[m10], r6),
+                origin + escape(x[m12] - origin, k, vector[m12]),
+                nest_at_best(x[m16], best, ell[m16]),
+                nest_apart(
+                    x[m17], a[m17], b[m17], c[m17], r[m17], levy(u[m17], v[m17]), vector[m17] < 0.5
+                ),  # Eq. 18 is a fair coin for each coordinate
+            ]
+        )
+        return moved
+
+    def _mate(self, wasps: Indices, rng: Rng) -> Floats:
+        count = len(wasps)
+        a, b, c = partners(wasps, self.size, 3, rng)
+        first, second = male_weights(self._draw_ell(count, rng), *rng.standard_normal((2, count)))
+        steps = downhill(self.positions, self.scores, a, wasps, first)
+        steps += downhill(self.positions, self.scores, b, c, second)  # Eq. 22
+        steps *= crossover_mask(np.full(count, self.option("cr")), self.dim, rng)  # Eq. 21
+        return steps
+
+    def _mate_adaptively(self, wasps: Indices, rng: Rng) -> tuple[Floats, Floats]:
+        """Eq. 22 with `a` among the best wasps and one learnt weight for both of its terms."""
+        count = len(wasps)
+        step = rng.random(count) if self.screened else self.step.steps(count, rng)
+        points = np.concatenate([self.positions, self.retired])
+        scores = relax(np.concatenate([self.scores, self.retired_scores]), self.tolerance)
+        a = self.leaders(count, K("p0", 0.2) + (K("p1", 0.1) - K("p0", 0.2)) * self.progress, rng)
+        (b,) = partners(wasps, self.size, 1, rng)
+        if K("rsp", 0):
+            order = self.standing.argsort()
+            b = order[
+                (self.size * (1 - np.sqrt(rng.random(count)))).astype(int).clip(0, self.size - 1)
+            ]
+        (c,) = partners(b, len(scores), 1, rng)
+        steps = downhill(points, scores, a, wasps, step)
+        if K("directed", 1):
+            steps += downhill(points, scores, b, c, step)
+        else:
+            steps += (points[b] - points[c]) * step[:, None]
+        steps, memos = self.crossover.cross(steps, self.screened, rng)
+        return steps, np.column_stack([step, memos])
+
+    def _learn(self, memos: Floats, improved: Mask, before: Scores, after: Scores) -> None:
+        hunted = memos[:, 1] > 0
+        # Hunts mostly win by copying good wasps, so only beating the best ones counts.
+        self.hunting.learn(hunted, after < np.sort(self.standing)[self.size // K("huntq", 10)])
+        if hunted.any():
+            memos, improved, before, after = (v[~hunted] for v in (memos, improved, before, after))
+        weights = gains(before[improved], after[improved])
+        if len(weights):
+            self.step.learn(memos[improved, 2], weights)
+        self.crossover.learn(memos[:, 3:], improved, weights, self.positions)
+
+    def _retire(self, wasps: Indices, rng: Rng) -> None:
+        self.retired = np.concatenate([self.retired, self.positions[wasps]])
+        self.retired_scores = np.concatenate([self.retired_scores, self.scores[wasps]])
+        room = int(K("arc", 1.0) * self.size)
+        if len(self.retired) > room:
+            kept = rng.permutation(len(self.retired))[:room]
+            self.retired, self.retired_scores = self.retired[kept], self.retired_scores[kept]

@@ -1,0 +1,266 @@
+"""The black widows: BWO and its two variants, which differ in a few steps only.
+
+Equation numbers are those of IBWO (Abu-Hashem and Shambour, 2024) and of MBWO (Semchedine and
+Bensoula, 2022, doi:10.18280/ria.360101). Both papers restate BWO.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, partners, pick
+from optuna_spiders._algorithms.scores import Scores, relax
+from optuna_spiders._arrays import Floats, Indices, Rng
+from optuna_spiders._knobs import K
+
+# A child's memo is its mother, family and father; a mutant's is its parent, _MUTANT, and the
+# two variables that changed.
+_MUTANT = -1
+
+
+def procreate(mother: Floats, father: Floats, alpha: Floats) -> tuple[Floats, Floats]:
+    shift = alpha * (mother - father)
+    return father + shift, mother - shift  # IBWO Eq. 2, MBWO Eq. 1
+
+
+def swap(points: Floats, first: Indices, second: Indices) -> Floats:
+    rows, swapped = np.arange(len(points)), points.copy()
+    swapped[rows, first], swapped[rows, second] = points[rows, second], points[rows, first]
+    return swapped
+
+
+def from_pool(first: Floats, second: Floats, r: Floats) -> Floats:
+    return first + r * (second - first)  # IBWO Eq. 3
+
+
+def opposite(points: Floats, lower: Floats, upper: Floats) -> Floats:
+    return lower + (upper - points)  # MBWO Eq. 2
+
+
+def scheduled(start: float, end: float, progress: float) -> float:
+    """MBWO Eqs. 3 and 4, which cover 1/e of the way from `start` to `end`."""
+    return start + (end - start) * (math.exp(-1 / progress) if progress else 0.0)
+
+
+def sibling_survivors(families: Indices, scores: Scores, share: float) -> Indices:
+    """The best `share` of each family, and at least one. Each family's best comes first."""
+    order = scores.argsort(kind="stable")
+    order = order[families[order].argsort(kind="stable")]
+    grouped = families[order]
+    starts = np.searchsorted(grouped, grouped)
+    sizes = np.searchsorted(grouped, grouped, side="right") - starts
+    return order[np.arange(len(order)) - starts < np.maximum(1, np.rint(share * sizes))]
+
+
+class BlackWidows(Algorithm):
+    name = "bwo"
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        "procreation_rate": Parameter(0.6),
+        "cannibalism_rate": Parameter(0.44),
+        "mutation_rate": Parameter(0.4),
+    }
+    paper_population = 100
+    memo_size = 4
+
+    def rates(self) -> tuple[float, float]:
+        """Of procreation and of mutation."""
+        return self.option("procreation_rate"), self.option("mutation_rate")
+
+    def saves_fathers(self) -> bool:
+        return False
+
+    def _plan(self, population: int) -> tuple[int, int, int]:
+        """The number of breeders (and so of pairs), of each pair's children, and of mutants."""
+        procreation, mutation = self.rates()
+        litter = K("litter", 2) if self.adaptive else 2 * max(1, self.dim // 2)
+        return max(2, round(procreation * population)), litter, round(mutation * population)
+
+    def generation_size(self, population: int) -> int:
+        breeders, litter, mutants = self._plan(population)
+        return breeders * litter + mutants
+
+    def breed(self, count: int, rng: Rng) -> Brood:
+        breeders, litter, mutants = self._plan(self.size)
+        mutants = count * mutants // self.generation_size(self.size)
+        children, ranked = count - mutants, self.standing.argsort(kind="stable")[:breeders]
+        first = pick(breeders, -(-children // litter), rng)
+        (second,) = partners(first, breeders, 1, rng)
+        mothers, fathers = ranked[np.minimum(first, second)], ranked[np.maximum(first, second)]
+        alpha = rng.random((len(first), litter // 2, self.dim))
+        if self.adaptive:
+            # Children that all lie between their parents draw the population to its centre.
+            alpha = 0.5 + (alpha - 0.5) * K("blx", 2.2)
+        twins = procreate(self.positions[mothers, None], self.positions[fathers, None], alpha)
+        points, memos = np.empty((count, self.dim)), np.zeros((count, self.memo_size))
+        points[:children] = np.concatenate(twins, axis=1).reshape(-1, self.dim)[:children]
+        for column, entry in enumerate((mothers, np.arange(len(first)), fathers)):
+            memos[:children, column] = entry.repeat(litter)[:children]
+        parents = ranked[pick(breeders, mutants, rng)]
+        points[children:], memos[children:, 2], memos[children:, 3] = self.mutate(parents, rng)
+        memos[children:, 0], memos[children:, 1] = parents, _MUTANT
+        return Brood(points, memos)
+
+    def mutate(self, parents: Indices, rng: Rng) -> tuple[Floats, Indices, Indices]:
+        """The mutants, and the two variables in which each differs from its parent."""
+        points, first = self.positions.take(parents, axis=0), pick(self.dim, len(parents), rng)
+        second = partners(first, self.dim, 1, rng)[0]
+        if self.adaptive:
+            # What is swapped is the offset from the population's centre, in units of its spread.
+            centre, spread = self.positions.sum(axis=0) / self.size, self.spread() + 1e-300
+            swapped = swap((points - centre) / spread, first, second)
+            rows = np.arange(len(points))
+            for column, stretch in zip(
+                (first, second), rng.standard_cauchy((2, len(rows))), strict=True
+            ):
+                points[rows, column] = (
+                    centre[column] + spread[column] * stretch * swapped[rows, column]
+                )
+            return points, first, second
+        if self.dim == 1:
+            return self.start(rng.random(points.shape)), first, second  # nothing to swap
+        return swap(points, first, second), first, second
+
+    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+        standing, after = self.standing, relax(scores, self.tolerance)
+        families = brood.memos[:, 1].astype(np.intp)
+        children, mutants = np.flatnonzero(families != _MUTANT), np.flatnonzero(families == _MUTANT)
+        spared = children[
+            sibling_survivors(families[children], after[children], self.option("cannibalism_rate"))
+        ]
+        eldest = spared[np.diff(families[spared], prepend=-2) != 0]
+        adults = self.parents(brood)[eldest]  # the mother has eaten the father
+        if self.saves_fathers():
+            fathers = brood.memos[eldest, 2].astype(np.intp) % self.size
+            adults = np.concatenate([adults, fathers[standing[fathers] < after[eldest]]])
+        if self.adaptive:
+            adults = np.append(adults, standing.argmin())
+        if self.adaptive or K("uniq", 0):
+            adults = np.flatnonzero(np.bincount(adults))  # copies would crowd out the rest
+        young = np.concatenate([spared, mutants])
+        missing = self.size - len(adults) - len(young)
+        if missing > 0:
+            adults = np.concatenate([adults, np.setdiff1d(np.arange(self.size), adults)[:missing]])
+        size = self.size
+        self.keep(adults)
+        # A mother whom the young crowd out of the best has been eaten by them.
+        self.admit(brood.points[young], scores[young], size, rng)
+
+
+class PooledWidows(BlackWidows):
+    """IBWO: half the mutations draw on a pool of the values that successful mutants had."""
+
+    name = "ibwo"
+    learnt_state = ("pool", "pool_counts")
+
+    def __init__(
+        self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
+    ) -> None:
+        super().__init__(lower, upper, adaptive, options)
+        depth = min(max(self.dim, 2), 1000)
+        self.pool: Floats = np.zeros((depth, self.dim))  # a ring for each variable
+        self.pool_counts: Indices = np.zeros(self.dim, dtype=np.int64)
+
+    def mutate(self, parents: Indices, rng: Rng) -> tuple[Floats, Indices, Indices]:
+        points, first, second = super().mutate(parents, rng)
+        if self.screened:  # the population, being the best of many, is the pool
+            pool, counts = self.positions, np.full(self.dim, self.size)
+        else:
+            pool, counts = self.pool, np.minimum(self.pool_counts, len(self.pool))
+        coin, r1, r2, r = rng.random((4, len(parents)))
+        rows = np.flatnonzero((coin < 0.5) & (counts[first] >= 2))
+        columns = second[rows] = first[rows]
+        one = (r1[rows] * counts[columns]).astype(np.intp)
+        other = (one + 1 + (r2[rows] * (counts[columns] - 1)).astype(np.intp)) % counts[columns]
+        points[rows] = self.positions[parents[rows]]
+        points[rows, columns] = from_pool(pool[one, columns], pool[other, columns], r[rows])
+        return points, first, second
+
+    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+        fitter = relax(scores, self.tolerance) < self.standing[self.parents(brood)]
+        rows = np.flatnonzero(fitter & (brood.memos[:, 1] == _MUTANT))
+        first, second = brood.memos[rows, 2:].astype(np.intp).T % self.dim
+        rows = np.concatenate([rows, rows[first != second]])
+        columns = np.concatenate([first, second[first != second]])
+        order = columns.argsort(kind="stable")
+        rows, columns = rows[order], columns[order]
+        places = (
+            self.pool_counts[columns] + np.arange(len(rows)) - np.searchsorted(columns, columns)
+        )
+        self.pool[places % len(self.pool), columns] = brood.points[rows, columns]
+        self.pool_counts += np.bincount(columns, minlength=self.dim)
+        super().survive(brood, scores, rng)
+
+
+class ModifiedWidows(BlackWidows):
+    """MBWO: an opposition start, saved fathers, and rates that follow a schedule."""
+
+    name = "mbwo"
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        "procreation_min": Parameter(0.6),
+        "procreation_max": Parameter(0.83),
+        "mutation_min": Parameter(0.25),
+        "mutation_max": Parameter(0.5),
+        "cannibalism_rate": Parameter(0.44),
+        "opposition_start": Parameter(True),
+        "save_fathers": Parameter(True),
+        "adaptive_rates": Parameter(True),
+    }
+
+    @classmethod
+    def _range(cls, options: Mapping[str, Any], rate: str) -> tuple[float, float]:
+        """An end that the user left alone gives way to the one that they set."""
+        low, high = (options.get(f"{rate}_{end}") for end in ("min", "max"))
+        paper_low, paper_high = (cls.parameters[f"{rate}_{end}"].paper for end in ("min", "max"))
+        if low is None:
+            low = paper_low if high is None else min(paper_low, high)
+        return low, max(paper_high, low) if high is None else high
+
+    @classmethod
+    def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
+        for rate in ("procreation", "mutation"):
+            low, high = cls._range(options, rate)
+            if low > high:
+                raise ValueError(f"{rate}_min must be at most {rate}_max ({high}), got {low}")
+
+    @classmethod
+    def mend_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        for rate in ("procreation", "mutation"):
+            ends = f"{rate}_min", f"{rate}_max"
+            if all(end in options for end in ends):
+                options = options | dict(
+                    zip(ends, sorted(options[end] for end in ends), strict=True)
+                )
+        return options
+
+    def rates(self) -> tuple[float, float]:
+        fewest_pairs, most_pairs = self._range(self.options, "procreation")
+        fewest_mutants, most_mutants = self._range(self.options, "mutation")
+        if not self.option("adaptive_rates"):  # BWO's rates, as far as the ranges allow
+            procreation, mutation = (
+                BlackWidows.parameters[f"{rate}_rate"].paper for rate in ("procreation", "mutation")
+            )
+            return (
+                min(max(procreation, fewest_pairs), most_pairs),
+                min(max(mutation, fewest_mutants), most_mutants),
+            )
+        return (
+            scheduled(most_pairs, fewest_pairs, self.progress),
+            scheduled(fewest_mutants, most_mutants, self.progress),
+        )
+
+    def saves_fathers(self) -> bool:
+        return bool(self.option("save_fathers"))
+
+    def start_size(self, population: int) -> int:
+        return 2 * population if self.option("opposition_start") else population
+
+    def start(self, uniform: Floats) -> Floats:
+        points = super().start(uniform)
+        if self.option("opposition_start") and not self.size:
+            half = len(points) // 2
+            points[len(points) - half :] = opposite(points[:half], self.lower, self.upper)
+        return points

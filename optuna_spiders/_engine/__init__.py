@@ -1,0 +1,1 @@
+"""The engine: ask/tell, budget, surrogate, checkpoints and `minimize`. It imports no Optuna."""

@@ -1,0 +1,136 @@
+"""Checkpoint files: a zip of plain arrays and a JSON header, described in docs/formats.md."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+FORMAT = "optuna-spiders checkpoint"
+VERSION = 1
+_MAX_BYTES = 4 * 2**30
+
+PathLike = str | os.PathLike[str]
+
+
+def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
+    """The attributes that `owner.stored` names, and theirs in turn, as arrays by dotted name."""
+    state: dict[str, Any] = {}
+    for name in owner.stored:
+        value, key = getattr(owner, name), prefix + name.lstrip("_")
+        if hasattr(value, "stored"):
+            state.update(flatten(value, key + "."))
+        elif isinstance(value, set):
+            state[key] = np.array(sorted(value), dtype=np.uint64)
+        else:
+            state[key] = np.asarray(value)
+    return state
+
+
+def restore(owner: Any, state: Mapping[str, Any], prefix: str = "") -> None:
+    for name in owner.stored:
+        fresh, key = getattr(owner, name), prefix + name.lstrip("_")
+        if hasattr(fresh, "stored"):
+            restore(fresh, state, key + ".")
+        elif isinstance(fresh, set):
+            fresh.update(state[key].tolist())
+        elif not isinstance(fresh, np.ndarray):
+            setattr(owner, name, type(fresh)(state[key].item()))
+        elif _fits(state[key], fresh):
+            setattr(owner, name, state[key])
+        else:
+            raise ValueError(f"{key} has the wrong shape or type")
+
+
+def _fits(array: Any, fresh: Any) -> bool:
+    """A length of zero in a fresh engine is one that grows."""
+    return (
+        array.dtype.kind == fresh.dtype.kind
+        and array.ndim == fresh.ndim
+        and all(wanted in (0, got) for got, wanted in zip(array.shape, fresh.shape, strict=True))
+    )
+
+
+@contextlib.contextmanager
+def blaming(path: PathLike) -> Iterator[None]:
+    """Turn whatever a bad file causes into one clear error."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, IsADirectoryError):
+        raise
+    except (
+        *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
+        *(KeyError, IndexError, TypeError, ValueError, MemoryError),
+    ) as error:
+        raise ValueError(
+            f"{path} is not a usable checkpoint: it is truncated, damaged, or was written by "
+            f"something else ({error})"
+        ) from error
+
+
+def _read_header(path: PathLike, algorithm: str) -> dict[str, Any]:
+    with blaming(path), zipfile.ZipFile(path) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
+            raise ValueError(f"it unpacks to more than {_MAX_BYTES:,} bytes")
+        header = json.loads(archive.read("header.json"))
+        if header["format"] != FORMAT:
+            raise ValueError(f"its format is {header['format']!r}")
+        version = header["version"]
+        if version == VERSION:
+            written_by, arguments = header["algorithm"], dict(header["arguments"])
+    if version != VERSION:
+        raise ValueError(
+            f"{path} is a checkpoint of format version {version!r}, and this release reads "
+            f"version {VERSION}; upgrade optuna-spiders to open a newer one"
+        )
+    if written_by != algorithm:
+        raise ValueError(
+            f"{path} is a checkpoint of another algorithm: {written_by!r}, not {algorithm!r}"
+        )
+    return arguments
+
+
+def read(path: PathLike, algorithm: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The engine's arguments and its state."""
+    arguments, state = _read_header(path, algorithm), {}
+    with blaming(path), zipfile.ZipFile(path) as archive:
+        if damaged := archive.testzip():
+            raise ValueError(f"{damaged} fails its checksum")
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                with archive.open(name) as entry:
+                    state[name[:-4]] = np.lib.format.read_array(entry, allow_pickle=False)
+    return arguments, state
+
+
+def write(
+    path: PathLike, algorithm: str, arguments: Mapping[str, Any], state: Mapping[str, Any]
+) -> None:
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write the checkpoint {path}: its folder does not exist")
+    if target.exists() and target.stat().st_size:
+        if _read_header(path, algorithm).get("bounds") != arguments["bounds"]:
+            raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
+    header = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "arguments": arguments}
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+    try:
+        with partial.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr("header.json", json.dumps(header))
+                for name, array in state.items():
+                    with archive.open(name + ".npy", "w") as entry:
+                        np.lib.format.write_array(entry, array, allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,119 @@
+"""The distance that the model measures in: a weight for each variable, and a rotation."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_spiders._arrays import Floats
+from optuna_spiders._engine.space import Space
+from optuna_spiders._knobs import K
+
+_MAX_ROTATED = 24  # a local model's few points cannot determine a larger rotation
+_MIN_LEVELS = 20  # coarser grids are weighted but not rotated
+
+
+class Features(NamedTuple):
+    turned: Floats  # weighted and rotated
+    upright: Floats  # only weighted
+
+
+class Ascent:
+    """Adam steps (Kingma and Ba, 2015) with short memories, since the optimum keeps moving."""
+
+    stored = ("mean", "square")
+
+    def __init__(self, shape: int | tuple[int, ...]) -> None:
+        self.mean: Floats = np.zeros(shape)
+        self.square: Floats = np.ones(shape)
+
+    def step(self, gradient: Floats) -> Floats:
+        self.mean += K("b1", 0.5) * (gradient - self.mean)
+        self.square += K("b2", 0.1) * (gradient**2 - self.square)
+        return self.mean / np.sqrt(self.square + K("adameps", 0.1))
+
+
+class Metric:
+    """Maps points to features whose Euclidean distance is the model's.
+
+    It is learnt a step at a time and carried along the run, so that it can follow a narrow
+    valley which no single set of points would reveal.
+    """
+
+    stored = ("matrix", "log_weights", "matrix_ascent", "weight_ascent")
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        fine = ~space.categorical & (~space.discrete | (space.levels >= _MIN_LEVELS))
+        fine &= 1 < fine.sum() <= _MAX_ROTATED
+        self.rotated = np.flatnonzero(fine)
+        self._numeric = np.concatenate([self.rotated, np.flatnonzero(~fine & ~space.categorical)])
+        self._categories = np.flatnonzero(space.categorical)
+        self.matrix: Floats = np.eye(len(self.rotated))
+        self.log_weights: Floats = np.zeros(space.dim)
+        self.matrix_ascent = Ascent(self.matrix.shape)
+        self.weight_ascent = Ascent(space.dim)
+
+    def basis(self, points: Floats) -> tuple[Floats, Floats]:
+        """The variable and the category of each one-hot feature: those that `points` have."""
+        pairs = [
+            (column, level)
+            for column in self._categories
+            for level in np.unique(points[:, column])
+            if not np.isnan(level)
+        ]
+        columns, levels = np.array(pairs).reshape(-1, 2).T
+        return columns, levels
+
+    def features(self, points: Floats, centre: Floats, basis: tuple[Floats, Floats]) -> Features:
+        """A variable that a point lacks counts as the centre's."""
+        offsets = (points - centre) / self._space.width
+        offsets[np.isnan(offsets)] = 0
+        weights = np.exp(self.log_weights)
+        if len(self.rotated) == self._space.dim:
+            return Features(offsets @ self.matrix, offsets * weights)
+        upright = offsets[:, self._numeric] * weights[self._numeric]
+        if len(self._categories):
+            columns, levels = basis[0].astype(int), basis[1]
+            values = points[:, columns]
+            hot = (values == levels).astype(float) - (centre[columns] == levels)
+            hot[np.isnan(values)] = 0
+            upright = np.concatenate([upright, hot * (K("hot", 0.35) * weights[columns])], axis=1)
+        turned = upright.copy()
+        turned[:, : len(self.rotated)] = offsets[:, self.rotated] @ self.matrix
+        return Features(turned, upright)
+
+    def learn(
+        self, features: Features, slopes: Features, basis: tuple[Floats, Floats], rate: float
+    ) -> None:
+        """One step uphill, given the log likelihood's gradient at each feature."""
+        size, dim = len(self.rotated), self._space.dim
+        per_feature = np.einsum("ij,ij->j", features.upright, slopes.upright)
+        per_feature[size:] += np.einsum(
+            "ij,ij->j", features.turned[:, size:], slopes.turned[:, size:]
+        )
+        owners = np.concatenate([self._numeric, basis[0].astype(int)])
+        # The prior keeps the weights alike, with a bounded pull that strong evidence overcomes.
+        pull = K("lprior", 4.0) * np.minimum(
+            np.maximum(self.log_weights, -K("lcap", 2.0)), K("lcap", 2.0)
+        )
+        gradient = np.bincount(owners, per_feature, minlength=dim) - pull
+        rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
+        if size < dim:
+            self.log_weights += rate * self.weight_ascent.step(gradient)
+        if size:
+            turn = features.turned[:, :size].T @ slopes.turned[:, :size]
+            turn = (turn + turn.T) / 2 + rows.T @ (gradient[self.rotated, None] * rows)
+            # An LKJ prior, which keeps the variables unmixed.
+            turn -= (K("lkj", 6.0) + K("lkjn", 0.0) * size**2 / len(features.turned)) * (
+                rows.T @ rows - np.eye(size)
+            )
+            rates = K("rotrate", 0.4) + (1 - K("rotrate", 0.4)) * np.eye(size)
+            step = rate * rates * self.matrix_ascent.step(turn)
+            self.matrix = self.matrix @ (np.eye(size) + step + step @ step / 2)
+            self.log_weights[self.rotated] = np.log(np.linalg.norm(self.matrix, axis=1))
+        level = self.log_weights.mean()
+        bounded = (self.log_weights - level).clip(-9, 9)
+        self.matrix *= np.exp(bounded - self.log_weights)[self.rotated, None]
+        self.log_weights = bounded

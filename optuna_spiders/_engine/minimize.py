@@ -1,0 +1,251 @@
+"""`minimize`: the ask/tell loop, with workers, progress and checkpoints."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optuna_spiders import _checks
+from optuna_spiders._arrays import Floats
+from optuna_spiders._engine.named import ENGINES
+from optuna_spiders._engine.objective import Objective
+from optuna_spiders._engine.optimizer import Optimizer
+from optuna_spiders._engine.workers import Mapper, open_workers, split
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+COMMON_OPTIONS = ("mode", "surrogate", "population_size")
+_SAVE_INTERVAL = 0.5  # seconds
+
+
+def minimize(
+    fun: Any,
+    bounds: Any = None,
+    *,
+    method: str = "swo",
+    max_evals: int | None = None,
+    seed: int | None = None,
+    x0: ArrayLike | None = None,
+    args: Sequence[Any] = (),
+    constraints: Any = None,
+    integrality: ArrayLike | None = None,
+    vectorized: bool = False,
+    workers: Any = 1,
+    callback: Callable[[OptimizeResult], object] | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    batch_size: int | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimize a function within bounds.
+
+        result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 3, max_evals=3000)
+
+    Args:
+        fun: `fun(x, *args)` gives a number, NaN if it failed. Or a `Problem`, which brings its
+            own bounds, constraints and integrality.
+        bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
+        method: "swo", "jsoa", "esoa", "bwo", "ibwo" or "mbwo".
+        max_evals: The exact budget; by default 2,000 for each variable, and at least 10,000.
+        seed: Makes the run repeatable.
+        x0: A point, or rows of points, to evaluate first.
+        args: Further arguments for `fun`.
+        constraints: A callable that is <= 0 where feasible, a scipy `NonlinearConstraint` or
+            `LinearConstraint`, or a list of these. An equality is met within 1e-4.
+        integrality: True for each variable that takes whole numbers only.
+        vectorized: `fun` and `constraints` take points as rows, (n, d).
+        workers: A number of processes (-1 for all cores), a map-like callable, or an `Executor`.
+        callback: Gets the result so far after each batch, and stops the run by returning True
+            or raising StopIteration.
+        progress: Show a progress bar.
+        checkpoint: A file to save the run in as it goes, and to resume from if it exists.
+        batch_size: The points evaluated between updates. By default the algorithm's natural
+            batch, widened in adaptive mode to keep all workers busy.
+        **options: `mode`, `surrogate`, `population_size`, and the algorithm's own parameters.
+
+    Returns:
+        A scipy `OptimizeResult`, as `SWO.result` gives. An exception that ends the run, Ctrl-C
+        included, carries the best so far as its attribute `result`.
+    """
+    engine = check_method(method, options)
+    own_constraints = None
+    if is_problem(fun):
+        problem, fun = fun, fun.fun
+        bounds = problem.bounds if bounds is None else bounds
+        integrality = problem.integrality if integrality is None else integrality
+        own_constraints, vectorized = problem.constraints, vectorized or constraints is None
+    if not callable(fun):
+        raise TypeError(f"fun must be a callable or a Problem, got {type(fun).__name__}")
+    if bounds is None:
+        raise ValueError("bounds is required: a (low, high) pair for each variable")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a callable, got {type(callback).__name__}")
+    if batch_size is not None:
+        batch_size = _checks.whole_number("batch_size", batch_size, 1)
+    arguments = {"max_evals": max_evals, "seed": seed, "integrality": integrality, **options}
+    optimizer = engine(bounds, **arguments)
+    dim = optimizer._box.dim
+    args = args if isinstance(args, tuple | list) else (args,)
+    objective = Objective(fun, args, constraints, vectorized, dim, own_constraints)
+    first_rows = _check_x0(x0, optimizer)
+    if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
+        optimizer = _resume(checkpoint, optimizer, arguments)
+    else:
+        if max_evals is None:
+            arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
+            optimizer = engine(optimizer._box.bounds, **arguments)
+        optimizer._hand_out(first_rows)
+    with open_workers(workers) as (mapper, worker_count):
+        run = _Run(optimizer, objective, mapper, worker_count, checkpoint)
+        return run.finish(batch_size, callback, progress)
+
+
+def is_problem(candidate: object) -> bool:
+    return all(hasattr(candidate, name) for name in ("fun", "bounds", "constraints", "integrality"))
+
+
+def check_method(method: object, options: Sequence[str] | dict[str, Any]) -> Any:
+    """The method's engine class, once every option's name is known to be one of its own."""
+    name = _checks.one_of("method", method, ENGINES)
+    known = [*COMMON_OPTIONS, *ENGINES[name]._algorithm.parameters]
+    for option in options:
+        if option not in known:
+            raise TypeError(f"{name} has no option {option!r}; its options are {', '.join(known)}")
+    return ENGINES[name]
+
+
+def _check_x0(x0: ArrayLike | None, optimizer: Optimizer) -> Floats:
+    dim = optimizer._box.dim
+    rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(_checks.float_array("x0", x0))
+    if rows.ndim != 2 or rows.shape[1] != dim:
+        raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {np.shape(x0)}")  # type: ignore[arg-type]
+    if len(rows) > (optimizer.max_evals or math.inf):
+        raise ValueError(f"x0 has {len(rows)} points, more than max_evals ({optimizer.max_evals})")
+    optimizer._box.check_inside("x0", rows)
+    return rows
+
+
+def _resume(path: str | os.PathLike[str], fresh: Optimizer, given: dict[str, Any]) -> Optimizer:
+    saved = type(fresh).load(path)
+    wanted, found = fresh._arguments(), saved._arguments()
+    open_to_choice = {name for name in ("seed", "surrogate") if given.get(name) is None}
+    for name in (wanted | found).keys() - open_to_choice - {"max_evals"}:
+        if wanted.get(name) != found.get(name):
+            raise ValueError(
+                f"{path} is a checkpoint for other {'bounds' if name == 'bounds' else 'settings'}: "
+                f"its {name} is {str(found.get(name))[:200]}, not {str(wanted.get(name))[:200]}"
+            )
+    if given["max_evals"] is not None:
+        saved.max_evals = given["max_evals"]
+    elif saved.max_evals is None:
+        raise ValueError(f"{path} is a checkpoint with no budget, so max_evals is required")
+    return saved
+
+
+class _Run:
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        objective: Objective,
+        mapper: Mapper,
+        workers: int,
+        checkpoint: str | os.PathLike[str] | None,
+    ) -> None:
+        self._optimizer, self._objective = optimizer, objective
+        self._mapper, self._workers = mapper, workers
+        self._checkpoint, self._saved_at = checkpoint, -math.inf
+
+    def _save(self, interval: float = 0.0) -> None:
+        if self._checkpoint is not None and time.monotonic() - self._saved_at >= interval:
+            self._optimizer.save(self._checkpoint)
+            self._saved_at = time.monotonic()
+
+    def _batches(self, size: int | None) -> Iterator[Floats]:
+        optimizer = self._optimizer
+        if len(unfinished := optimizer.open_asks):
+            yield unfinished
+        least = self._workers if optimizer._settings.adaptive else 1
+        while not optimizer.done:
+            yield optimizer.ask(size or max(optimizer._natural_batch(), least))
+
+    def _evaluate(self, rows: Floats) -> None:
+        parts: list[Floats] = []
+        try:
+            for part in self._mapper(self._objective, split(rows, self._objective, self._workers)):
+                parts.append(part)  # noqa: PERF402  (what is done must outlive an exception)
+        except BaseException:
+            # The checkpoint keeps the whole batch open, so that a resumed run is exact.
+            with contextlib.suppress(OSError):
+                self._save()
+            if parts:
+                self._tell(rows[: sum(map(len, parts))], parts)
+            raise
+        self._tell(rows, parts)
+
+    def _tell(self, rows: Floats, parts: list[Floats]) -> None:
+        if len({part.shape[1] for part in parts}) > 1:
+            raise ValueError("constraints must return the same number of values at every point")
+        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        self._optimizer.tell(rows, table[:, 0], table[:, 1:])
+
+    def finish(
+        self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
+    ) -> OptimizeResult:
+        optimizer, stopped = self._optimizer, False
+        self._save()  # a path that cannot be written fails now, before any work is at stake
+        try:
+            with _progress_bar(optimizer, progress) as advance:
+                for rows in self._batches(batch_size):
+                    self._evaluate(rows)
+                    self._save(_SAVE_INTERVAL)
+                    advance(len(rows))
+                    if stopped := callback is not None and self._stops(callback):
+                        break
+            self._save()
+        except BaseException as error:
+            with contextlib.suppress(AttributeError):  # some exceptions take no attributes
+                error.result = result = optimizer.result  # type: ignore[attr-defined]
+                error.add_note(
+                    f"The best of {result.nfev} evaluations so far is {result.fun:g}; it is kept "
+                    "as this exception's attribute `result`."
+                )
+            raise
+        result = optimizer.result
+        if stopped:
+            result.message = optimizer._explain("Stopped by the callback.")
+        return result
+
+    def _stops(self, callback: Callable[[Any], object]) -> bool:
+        try:
+            return bool(callback(self._optimizer.result))
+        except StopIteration:
+            return True
+        except BaseException:
+            self._save()
+            raise
+
+
+@contextlib.contextmanager
+def _progress_bar(optimizer: Optimizer, shown: bool) -> Iterator[Callable[[int], None]]:
+    if not shown:
+        yield lambda count: None
+        return
+    from tqdm.auto import tqdm
+
+    def advance(count: int) -> None:
+        best = optimizer._record.score[0]
+        label = f"violation {best.real:.3g}" if best.real else f"best {best.imag:.8g}"
+        bar.set_postfix_str(label, refresh=False)
+        bar.update(count)
+
+    with tqdm(total=optimizer.max_evals, initial=optimizer.result.nfev, unit="eval") as bar:
+        yield advance

@@ -1,0 +1,85 @@
+"""The rows that were handed out and not yet told, and what the search knows of each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_spiders._arrays import Floats, Indices
+
+_MAX_ROWS = 20_000
+_MAX_NUMBERS = 4_000_000
+
+
+class OpenAsks:
+    """Each row has a record: its ticket, its point and its memo, side by side.
+
+    Past a limit the oldest rows are forgotten, so that memory stays flat when asks are never
+    told. A forgotten row that does come back is simply a warm start.
+    """
+
+    stored = ("rows", "records")
+
+    def __init__(self, dim: int, record_size: int) -> None:
+        self._dim, self._record_size = dim, record_size
+        self._limit = max(1000, min(_MAX_ROWS, _MAX_NUMBERS // dim))
+        # The usual loop tells just what it last asked, so that batch is indexed only on demand.
+        self._latest: tuple[Floats, Floats] | None = None
+        self._by_ticket: dict[int, tuple[bytes, bytes]] = {}
+        self._by_row: dict[bytes, list[int]] = {}
+
+    def __len__(self) -> int:
+        return len(self._by_ticket) + (len(self._latest[0]) if self._latest else 0)
+
+    def add(self, rows: Floats, records: Floats) -> None:
+        self._index()
+        self._latest = rows, records
+
+    def _index(self) -> None:
+        if self._latest is None:
+            return
+        (rows, records), self._latest = self._latest, None
+        for row, record in zip(rows + 0.0, records, strict=True):  # -0.0 is 0.0
+            key, ticket = row.tobytes(), int(record[0])
+            self._by_ticket[ticket] = key, record.tobytes()
+            self._by_row.setdefault(key, []).append(ticket)
+        excess = len(self._by_ticket) - max(self._limit, len(rows))
+        if excess > self._limit // 8:  # in bulk, as finding a dict's oldest key is slow
+            for key, _ in list(self._by_ticket.values())[:excess]:
+                self._pop(key)
+
+    def _pop(self, key: bytes) -> bytes:
+        tickets = self._by_row[key]
+        if len(tickets) == 1:
+            del self._by_row[key]
+        return self._by_ticket.pop(tickets.pop(0))[1]
+
+    def take_latest(self, rows: Floats) -> Floats | None:
+        """The records of `rows`, if they are exactly the last batch."""
+        if self._latest is None or not np.array_equal(rows, self._latest[0]):
+            return None
+        records, self._latest = self._latest[1], None
+        return records
+
+    def take(self, rows: Floats) -> tuple[Floats, Indices]:
+        """The records of `rows`, and which rows were never asked for and so have none."""
+        self._index()
+        records, strangers = np.empty((len(rows), self._record_size)), []
+        for index, row in enumerate(rows + 0.0):
+            if (key := row.tobytes()) in self._by_row:
+                records[index] = np.frombuffer(self._pop(key))
+            else:
+                strangers.append(index)
+        return records, np.array(strangers, dtype=int)
+
+    def _column(self, part: int, width: int) -> Floats:
+        self._index()
+        joined = b"".join(entry[part] for entry in self._by_ticket.values())
+        return np.frombuffer(joined).reshape(-1, width).copy()
+
+    @property
+    def rows(self) -> Floats:
+        return self._column(0, self._dim)
+
+    @property
+    def records(self) -> Floats:
+        return self._column(1, self._record_size)

@@ -1,0 +1,266 @@
+"""The ask/tell engine that every algorithm's class is built on."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optuna_spiders import _checks
+from optuna_spiders._algorithms.base import Algorithm, Brood
+from optuna_spiders._algorithms.scores import FAILED, score
+from optuna_spiders._arrays import Floats
+from optuna_spiders._engine import checkpoint
+from optuna_spiders._engine.bounds import Box
+from optuna_spiders._engine.open_asks import OpenAsks
+from optuna_spiders._engine.proposer import Proposer
+from optuna_spiders._engine.record import Record
+from optuna_spiders._engine.search import NO_PARENT, Results
+from optuna_spiders._engine.settings import MAX_BATCH_NUMBERS, check_settings
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+SURROGATE_BUDGET = 2000  # up to here evaluations are taken to be costly enough for a model
+_MAX_SEEN = 50_000
+
+
+class Optimizer:
+    _algorithm: ClassVar[type[Algorithm]]
+    stored = ("_asked", "_tells", "_constraint_count", "_record", "_proposer")
+
+    def __init__(
+        self,
+        bounds: Any,
+        max_evals: int | None,
+        seed: int | None,
+        mode: str,
+        surrogate: bool | None,
+        population_size: int | None,
+        integrality: ArrayLike | None,
+        options: Mapping[str, object],
+    ) -> None:
+        budget = None if max_evals is None else _checks.whole_number("max_evals", max_evals, 1)
+        self._settings = check_settings(
+            self._algorithm,
+            seed=seed,
+            mode=mode,
+            budget=budget,
+            surrogate=surrogate,
+            surrogate_if_adaptive=budget is not None and budget <= SURROGATE_BUDGET,
+            population_size=population_size,
+            options=options,
+        )
+        self._box = Box(bounds, integrality, unit=self._settings.adaptive)
+        self._check_batch("population_size", self._settings.population_size or 0)
+        space = self._box.space
+        self._proposer = Proposer(self._settings, space, distinct=self._settings.surrogate)
+        self._open = OpenAsks(self._box.dim, 1 + space.dim + self._algorithm.memo_size)
+        self._record = Record(self._box.dim)
+        self._asked = 0
+        self._tells = 0
+        self._constraint_count = -1  # unknown until a tell
+
+    def _check_batch(self, name: str, rows: int) -> None:
+        if rows * self._box.dim > MAX_BATCH_NUMBERS:
+            raise ValueError(
+                f"{name} times the number of variables is {rows:,} x {self._box.dim:,}; "
+                f"the limit is {MAX_BATCH_NUMBERS:,}"
+            )
+
+    @property
+    def max_evals(self) -> int | None:
+        """The budget. Assign to it to carry a run further; None means no limit."""
+        return self._settings.budget
+
+    @max_evals.setter
+    def max_evals(self, value: int | None) -> None:
+        if value is not None:
+            value = _checks.whole_number("max_evals", value, max(self._asked, 1))
+        if value != self._settings.budget:
+            self._settings.budget = value
+            self._proposer.search.replan()
+
+    @property
+    def done(self) -> bool:
+        """Whether the whole budget has been handed out. Open asks can still be told."""
+        return self.max_evals is not None and self._asked >= self.max_evals
+
+    @property
+    def open_asks(self) -> Floats:
+        """The rows that were asked for and not yet told, oldest first."""
+        return self._open.rows
+
+    def ask(self, n: int | None = None) -> Floats:
+        """An (n, d) array of points to evaluate; by default the algorithm's natural batch.
+
+        There are fewer rows only at the budget's end, and none after it.
+        """
+        count = self._natural_batch() if n is None else _checks.whole_number("n", n, 0)
+        if self.max_evals is not None:
+            count = min(count, self.max_evals - self._asked)
+        if count <= 0:
+            return np.empty((0, self._box.dim))
+        self._check_batch("n", count)
+        dim = self._box.space.dim
+        running = np.empty((0, dim))
+        if self._settings.surrogate:
+            running = self._open.records[:, 1 : 1 + dim]
+        points, memos = self._proposer.propose(self._asked, count, running)
+        rows = self._box.to_rows(points)
+        self._open_rows(rows, Brood(points, memos))
+        return rows.copy()
+
+    def _natural_batch(self) -> int:
+        return self._proposer.search.natural_batch(self._asked)
+
+    def _population(self) -> Floats:
+        return self._box.to_rows(self._proposer.search.population)
+
+    def _open_rows(self, rows: Floats, brood: Brood) -> None:
+        tickets = np.arange(self._asked, self._asked + len(rows))[:, None]
+        self._open.add(rows, np.concatenate([tickets, *brood], axis=1))
+        self._asked += len(rows)
+
+    def _hand_out(self, rows: Floats) -> None:
+        """Open the user's own starting points as if they had been asked for."""
+        self._open_rows(rows, self._proposer.search.orphans(self._box.to_points(rows)))
+
+    def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+        """Report results for any rows, in any order. A row never asked for is a warm start.
+
+        Args:
+            X: The points, (n, d), or one point, (d,).
+            values: One for each point. NaN or +inf marks a failed evaluation.
+            constraints: (n, m), feasible where <= 0. Give them in every tell or in none;
+                only a tell of nothing but failures may leave them out.
+        """
+        rows, numbers, limits = self._check_results(X, values, constraints)
+        if not len(rows):
+            return
+        search, dim = self._proposer.search, self._box.space.dim
+        records = self._open.take_latest(rows)
+        if records is None:
+            self._box.check_inside("X", rows)
+            records, strangers = self._open.take(rows)
+            records[strangers, 0] = max(self._asked, search.told + len(rows)) - 1
+            records[strangers, 1 : 1 + dim] = self._box.to_points(rows[strangers])
+            records[strangers, 1 + dim :] = NO_PARENT
+        if constraints is not None or (numbers < np.inf).any():
+            self._constraint_count = limits.shape[1]
+        scores = score(numbers, limits)
+        self._record.update(rows, scores, search.told)
+        if len(self._proposer.seen.keys) > _MAX_SEEN:
+            self._proposer.seen.keys.clear()
+        tickets, points = records[:, 0].astype(np.int64), records[:, 1 : 1 + dim]
+        self._proposer.observe(
+            Results(tickets, points, records[:, 1 + dim :], scores, limits, len(self._open))
+        )
+        self._asked = max(self._asked, search.told)
+        self._tells += 1
+
+    def _check_results(
+        self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None
+    ) -> tuple[Floats, Floats, Floats]:
+        rows, numbers = _checks.float_array("X", X), _checks.float_array("values", values)
+        dim = self._box.dim
+        if rows.ndim < 2 and (rows.size in (0, dim) or dim == 1):
+            rows = rows.reshape(-1, dim)
+        if rows.ndim != 2 or rows.shape[1] != dim:
+            raise ValueError(f"X must have shape (n, {dim}), got {rows.shape}")
+        count = len(rows)
+        if numbers.size != count or numbers.shape[1:] not in ((), (1,)):
+            raise ValueError(
+                f"values must have shape ({count},), one for each row of X, got {numbers.shape}"
+            )
+        numbers = numbers.reshape(count)
+        limits = np.empty((count, 0))
+        if constraints is not None and count:
+            limits = _checks.float_array("constraints", constraints)
+            if limits.ndim < 2 and (count == 1 or limits.size == count):
+                limits = limits.reshape(count, -1)
+            if limits.ndim != 2 or len(limits) != count:
+                raise ValueError(f"constraints must have shape ({count}, m), got {limits.shape}")
+        if self._constraint_count not in (-1, limits.shape[1]) and (
+            limits.size or (numbers < np.inf).any()
+        ):
+            raise ValueError(
+                f"constraints must have {self._constraint_count} columns, as in earlier tells, "
+                f"got {limits.shape[1] or None}"
+            )
+        return rows, numbers, limits
+
+    @property
+    def result(self) -> OptimizeResult:
+        """The best so far.
+
+        It has `x`, `fun`, `feasible`, `violation`, `nfev`, `nit` (the tells), `success` and
+        `message`. `history` holds the best feasible value each time that it improved, and
+        `history_nfev` the evaluations used by then. Until an evaluation succeeds, `x` is NaN
+        and `fun` is inf.
+        """
+        from scipy.optimize import OptimizeResult
+
+        record, told = self._record, self._proposer.search.told
+        best = complex(record.score[0])
+        if not self.done:
+            message = f"Running: {told} evaluations so far."
+        elif told < self._asked:
+            message = f"Handed out the budget of {self.max_evals} evaluations; {told} were told."
+        else:
+            message = f"Used the budget of {self.max_evals} evaluations."
+        steps = record.steps[: record.length]
+        return OptimizeResult(
+            x=record.row.copy(),
+            fun=best.imag,
+            feasible=best.real == 0,
+            violation=best.real,
+            nfev=told,
+            nit=self._tells,
+            success=best.real == 0,
+            message=self._explain(message) if told else message,
+            history=steps[:, 1].copy(),
+            history_nfev=steps[:, 0].astype(int),
+        )
+
+    def _explain(self, reason: str) -> str:
+        best = self._record.score[0]
+        if best == FAILED:
+            return f"{reason} Every evaluation failed."
+        if best.real:
+            return f"{reason} No feasible point was found; the least violation is {best.real:g}."
+        return reason
+
+    def _arguments(self) -> dict[str, Any]:
+        settings = self._settings
+        return {
+            "bounds": self._box.bounds.tolist(),
+            "integrality": self._box.integrality.tolist(),
+            "max_evals": settings.budget,
+            "seed": settings.seed,
+            "mode": settings.mode,
+            "surrogate": settings.surrogate,
+            "population_size": settings.population_size,
+            **settings.options,
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state, open asks included. The file is replaced in one step.
+
+        A file already there must be a checkpoint of this algorithm and these bounds.
+        """
+        state = {**checkpoint.flatten(self), **checkpoint.flatten(self._open, "open.")}
+        checkpoint.write(path, self._algorithm.name, self._arguments(), state)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """The engine that `save` wrote. It goes on exactly as that one would have."""
+        arguments, state = checkpoint.read(path, cls._algorithm.name)
+        with checkpoint.blaming(path):
+            optimizer = cls(**arguments)
+            checkpoint.restore(optimizer, state)
+            optimizer._open.add(state["open.rows"], state["open.records"])
+        return optimizer

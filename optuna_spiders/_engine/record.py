@@ -1,0 +1,33 @@
+"""The best point so far, and how it improved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_spiders._algorithms.scores import FAILED, Scores
+from optuna_spiders._arrays import Floats
+
+_MAX_HISTORY = 2000
+
+
+class Record:
+    stored = ("row", "score", "steps", "length")
+
+    def __init__(self, dim: int) -> None:
+        self.row: Floats = np.full(dim, np.nan)
+        self.score: Scores = np.full(1, FAILED)
+        self.steps: Floats = np.zeros((_MAX_HISTORY, 2))  # evaluations and value, when feasible
+        self.length = 0
+
+    def update(self, rows: Floats, scores: Scores, evaluations: int) -> None:
+        """`evaluations` counts those before these rows."""
+        best = int(scores.argmin())
+        if not scores[best] < self.score[0]:
+            return
+        self.row, self.score = rows[best].copy(), scores[[best]]
+        if scores[best].real == 0:
+            if self.length == len(self.steps):
+                self.length //= 2
+                self.steps[: self.length] = self.steps[::2]
+            self.steps[self.length] = evaluations + best + 1, scores[best].imag
+            self.length += 1

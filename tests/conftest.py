@@ -1,0 +1,32 @@
+import os
+
+import optuna
+import pytest
+from hypothesis import settings
+
+import optuna_spiders
+
+os.environ["MPLBACKEND"] = "Agg"
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+NAMES = ["SWO", "JSOA", "ESOA", "BWO", "IBWO", "MBWO"]
+
+
+@pytest.fixture(params=NAMES)
+def engine(request):
+    return getattr(optuna_spiders, request.param)
+
+
+@pytest.fixture(params=["adaptive", "paper"])
+def mode(request):
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
