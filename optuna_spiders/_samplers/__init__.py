@@ -1,0 +1,1 @@
+"""Optuna samplers: its hooks, distributions to and from vectors, and state from the trials."""

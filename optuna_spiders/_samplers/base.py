@@ -1,0 +1,165 @@
+"""Optuna's hooks, for any of the algorithms."""
+
+from __future__ import annotations
+
+import threading
+import warnings
+import weakref
+import zlib
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.samplers import BaseSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_spiders import _checks
+from optuna_spiders._algorithms.base import Algorithm
+from optuna_spiders._engine.search import INDEPENDENT, keyed_rng
+from optuna_spiders._engine.settings import check_settings
+from optuna_spiders._engine.space import Space
+from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.history import History
+from optuna_spiders._samplers.layout import axis, native
+
+_STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt if it comes back
+
+
+class Sampler(BaseSampler):
+    """All state is a cache of what the study's trials imply, so none of it is pickled."""
+
+    _algorithm: ClassVar[type[Algorithm]]
+
+    def __init__(
+        self,
+        n_trials: int | None,
+        seed: int | None,
+        mode: str,
+        surrogate: bool | None,
+        population_size: int | None,
+        options: Mapping[str, object],
+    ) -> None:
+        self._settings = settings = check_settings(
+            self._algorithm,
+            seed=seed,
+            mode=mode,
+            budget=None if n_trials is None else _checks.whole_number("n_trials", n_trials, 1),
+            surrogate=surrogate,
+            surrogate_if_adaptive=True,
+            population_size=population_size,
+            options=options,
+        )
+        self._forget()
+        if not settings.adaptive and settings.budget is not None:
+            algorithm = self._algorithm(np.zeros(1), np.ones(1), False, settings.options)
+            first = algorithm.start_size(settings.population_size or algorithm.paper_population)
+            if first >= settings.budget:
+                warnings.warn(
+                    f"Paper mode's first population takes {first} trials and n_trials is "
+                    f"{settings.budget}, so this study will be a random search. Lower "
+                    "population_size, or use mode='adaptive'.",
+                    stacklevel=3,
+                )
+
+    def _forget(self) -> None:
+        self._lock = threading.Lock()
+        self._histories: weakref.WeakKeyDictionary[object, dict[object, History]]
+        self._histories = weakref.WeakKeyDictionary()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_histories")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._forget()
+
+    def __repr__(self) -> str:
+        settings = self._settings
+        given = {"n_trials": settings.budget, "population_size": settings.population_size}
+        shown = {"mode": settings.mode, **given, **settings.options}
+        arguments = ", ".join(f"{k}={v!r}" for k, v in shown.items() if v is not None)
+        return f"{type(self).__name__}({arguments})"
+
+    def _history(self, study: Study) -> History:
+        if len(study.directions) > 1:
+            raise ValueError(
+                f"{type(self).__name__} optimizes one objective, and this study has "
+                f"{len(study.directions)}; use NSGAIISampler or TPESampler for several"
+            )
+        where, key = storage.identity(study)
+        with self._lock:
+            histories = self._histories.setdefault(where, {})
+            history = histories[key] = histories.pop(key, None) or History(self._settings, study)
+            if len(histories) > _STUDIES_KEPT:
+                del histories[next(iter(histories))]
+        return history
+
+    def _caught_up(self, study: Study, trial: FrozenTrial, history: History) -> None:
+        try:
+            history.catch_up(study, trial)
+        except BaseException:
+            self._forget()  # an interrupt may have left a trial half folded
+            raise
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        history = self._history(study)
+        with history.lock:
+            self._caught_up(study, trial, history)
+            return dict(history.layout.distributions)
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        history = self._history(study)
+        with history.lock:
+            self._caught_up(study, trial, history)
+            params = history.propose(study, trial)
+        return {
+            name: params[name] if name in params else self._draw(trial, name, distribution)[0]
+            for name, distribution in search_space.items()
+        }
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        """Called for a new parameter, and where the proposal misses this trial's own range."""
+        history = self._history(study)
+        with history.lock:
+            proposed = (history.proposal(trial.number) or {}).get(param_name)
+            numeric = not isinstance(param_distribution, CategoricalDistribution)
+            if numeric and isinstance(proposed, int | float):
+                return self._bring_inside(trial, param_name, param_distribution, proposed)
+            draws = self._draw(trial, param_name, param_distribution)
+            if not axis(param_distribution).step:
+                return draws[0]
+            tried = history.tried_with(trial.params, param_name, trial.number)
+        return min(draws, key=tried.count)
+
+    def _draw(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> list[Any]:
+        rng = keyed_rng(
+            self._settings.seed,
+            INDEPENDENT,
+            trial.number,
+            zlib.crc32(name.encode(errors="replace")),
+        )
+        space = Space([axis(distribution)], unit=True)
+        return [native(distribution, v) for v in space.decode(rng.random((32, 1)))[:, 0].tolist()]
+
+    def _bring_inside(
+        self, trial: FrozenTrial, name: str, distribution: BaseDistribution, proposed: float
+    ) -> Any:
+        """The nearest value on the grid, or from outside the range, one near its closer end."""
+        space = Space([axis(distribution)], unit=True)
+        point = space.encode(np.array([[proposed]], dtype=float))
+        if not 0 <= point[0, 0] <= 1:
+            draw = space.encode(np.array([[self._draw(trial, name, distribution)[0]]], dtype=float))
+            point = draw**3 if point[0, 0] < 0 else 1 - draw**3
+        return native(distribution, float(space.decode(point)[0, 0]))

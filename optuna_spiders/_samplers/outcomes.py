@@ -1,0 +1,55 @@
+"""A finished trial's place in the ranking."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_spiders._algorithms.scores import FAILED, UNFINISHED, score
+
+
+class Outcomes:
+    """Scores trials, in the order in which they finish.
+
+    A pruned trial counts as the best completed trial's value, plus the gap by which it trailed
+    that trial at its last step. Where there is no such gap it ranks behind all completed
+    trials: by the step that it reached, and then by its last value.
+    """
+
+    def __init__(self, sign: float) -> None:
+        self._sign = sign
+        self._constraint_columns: dict[str, int] = {}
+        self._best = FAILED
+        self._best_curve: dict[int, float] = {}
+
+    def judge(self, trial: FrozenTrial) -> tuple[complex, list[float]]:
+        """The trial's score, and its constraints in the order in which they first appeared."""
+        given = trial.constraints
+        for name in sorted(given):
+            self._constraint_columns.setdefault(name, len(self._constraint_columns))
+        constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
+        if trial.state == TrialState.COMPLETE and trial.value is not None:
+            outcome = _score(self._sign * trial.value, list(given.values()))
+            if outcome < self._best and math.isfinite(outcome.imag):
+                self._best, self._best_curve = outcome, trial.intermediate_values
+            return outcome, constraints
+        if trial.state != TrialState.PRUNED:
+            return FAILED, constraints
+        step = trial.last_step
+        last = math.nan if step is None else trial.intermediate_values[step]
+        if step is None or not math.isfinite(last):
+            return complex(4 * UNFINISHED, 0), constraints
+        gap = self._sign * (last - self._best_curve.get(step, math.nan))
+        if gap > 0:
+            estimate = _score(self._best.imag + gap, list(given.values()))
+            return (estimate if given else complex(self._best.real, estimate.imag)), constraints
+        return complex(UNFINISHED * (1 + 1 / (1 + step)), self._sign * last), constraints
+
+
+def _score(value: float, constraints: list[float]) -> np.complex128:
+    if not constraints and value < math.inf:
+        return np.complex128(complex(0, value))
+    scores = score(np.array([value]), np.array([constraints], dtype=float))
+    return np.complex128(scores[0])

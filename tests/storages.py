@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import optuna
+import pytest
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from sqlalchemy import event
+
+POSTGRES = "OPTUNA_SPIDERS_TEST_POSTGRES"
+
+
+def open_storage(kind, folder, **options):
+    if kind == "memory":
+        return optuna.storages.InMemoryStorage()
+    if kind == "journal":
+        path = str(Path(folder, "study.log"))
+        lock = JournalFileOpenLock(path, grace_period=3)
+        return optuna.storages.JournalStorage(JournalFileBackend(path, lock_obj=lock))
+    if kind == "postgres":
+        if not os.environ.get(POSTGRES):
+            pytest.skip(f"no PostgreSQL server: {POSTGRES} is not set (.ci/run starts one)")
+        return optuna.storages.RDBStorage(os.environ[POSTGRES], **options)
+    url = f"sqlite:///{Path(folder, 'study.db')}"
+    storage = optuna.storages.RDBStorage(url, {"connect_args": {"timeout": 60}}, **options)
+    # Waiting for the disk would take most of the tests' time.
+    event.listen(storage.engine, "checkout", lambda db, *_: db.execute("PRAGMA synchronous=OFF"))
+    return storage

@@ -1,0 +1,306 @@
+"""What every sampler owes its users, on every sampler, and on every kind of storage."""
+
+import copy
+import itertools
+import json
+import math
+import pickle
+import random
+from functools import partial
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import FloatDistribution
+from optuna.trial import TrialState
+
+import optuna_spiders
+from tests.conftest import NAMES
+from tests.storages import open_storage
+
+PLAIN, PAPER = {"surrogate": False}, {"mode": "paper", "population_size": 8}
+# Every sampler runs in memory, with and without the surrogate. The storages are shared code,
+# so one sampler covers them.
+SETUPS = [
+    *((name, options, "memory") for name in NAMES for options in ({}, PLAIN)),
+    *(("SWO", {}, storage) for storage in ("sqlite", "journal")),
+]
+WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), ("SWO", PAPER, "sqlite")]
+
+
+class Bench:
+    def __init__(self, name, options, storage, folder):
+        self.sampler = partial(getattr(optuna_spiders, f"{name}Sampler"), **{"seed": 0, **options})
+        self.kind, self.folder = storage, folder
+        self.storage = open_storage(storage, folder)
+        self.effort = 1 if not options else 6  # without the surrogate, results take more trials
+
+    def study(self, sampler=None, **arguments):
+        return optuna.create_study(
+            storage=self.storage, sampler=sampler or self.sampler(), **arguments
+        )
+
+    def run(self, objective, n_trials, **arguments):
+        study = self.study(**arguments)
+        study.optimize(objective, n_trials, catch=(ArithmeticError,))
+        return study
+
+    def reopen(self, study):
+        storage = self.storage if self.kind == "memory" else open_storage(self.kind, self.folder)
+        return optuna.load_study(
+            study_name=study.study_name, storage=storage, sampler=self.sampler()
+        )
+
+
+def fixture_of(setups):
+    @pytest.fixture(params=setups, ids=lambda setup: "-".join([setup[0], *setup[1], setup[2]]))
+    def fixture(request, tmp_path):
+        return Bench(*request.param, tmp_path)
+
+    return fixture
+
+
+bench, any_mode = fixture_of(SETUPS), fixture_of(WITH_PAPER)
+
+
+def plane(trial):
+    return (trial.suggest_float("y", -5, 5) - 1) ** 2 + (trial.suggest_float("x", -5, 5) + 2) ** 2
+
+
+def branching(trial):
+    if trial.suggest_categorical("model", ["a", "b", "c"]) == "b":
+        return plane(trial) / 10
+    return 1 + abs(trial.suggest_int("depth", 1, 20) - 7) / 10 + trial.suggest_float("rate", 0, 1)
+
+
+def params(study):
+    return [trial.params for trial in study.trials]
+
+
+def distinct(study):
+    return len({tuple(sorted(each.items())) for each in params(study)})
+
+
+def late(study, count=15):
+    return study.trials[-count:]
+
+
+def test_every_kind_of_parameter_is_evolved_as_a_native_value(bench):
+    def objective(trial):
+        return (
+            (trial.suggest_float("float", -5, 5) - 1) ** 2 / 4
+            + (math.log10(trial.suggest_float("log", 1e-8, 1, log=True)) + 6) ** 2 / 4
+            + (trial.suggest_float("step", 0.1, 5.1, step=0.25) - 1.1) ** 2
+            + (trial.suggest_int("int", 3, 93, step=3) - 30) ** 2 / 400
+            + 3 * (trial.suggest_categorical("kind", ["p", None, 2.5, True, "q"]) is not None)
+        )
+
+    study = bench.run(objective, 70 * bench.effort)
+    for each in params(study):
+        assert [type(each[name]) for name in ("float", "log", "step", "int")] == [float] * 3 + [int]
+        assert each["int"] % 3 == 0
+        assert (each["step"] - 0.1) / 0.25 == pytest.approx(round((each["step"] - 0.1) / 0.25))
+    assert study.best_value < 0.25  # one random trial in 5,000 is
+    assert study.best_params["kind"] is None
+
+
+def test_conditional_parameters_are_evolved(bench):
+    assert bench.run(branching, 60 * bench.effort).best_value < 0.005
+
+
+@pytest.mark.parametrize("low", [-9, -3])
+def test_a_changed_range_or_a_new_parameter_keeps_what_was_learnt(bench, low):
+    def changed(trial):
+        x, y = trial.suggest_float("x", low, 4), trial.suggest_float("y", -5, 5)
+        return (x + 2) ** 2 + (y - 1) ** 2 + trial.suggest_float("z", 0, 0.01)
+
+    study = bench.run(plane, 25 * bench.effort)
+    study.optimize(changed, 16)
+    assert np.median([trial.value for trial in late(study)]) < 2  # 20 at random
+
+
+def test_a_range_that_depends_on_another_parameter(bench):
+    def objective(trial):
+        x = trial.suggest_float("x", 1, 10)
+        return (x - 6) ** 2 + (trial.suggest_float("y", 0, x) - 4) ** 2
+
+    study = bench.run(objective, 45 * bench.effort)
+    assert all(each["y"] <= each["x"] for each in params(study))
+    assert study.best_value < 0.03
+
+
+def test_maximizing_is_minimizing_the_negative(any_mode):
+    maximized = any_mode.run(lambda trial: -plane(trial), 25, direction="maximize")
+    assert params(maximized) == params(any_mode.run(plane, 25))
+    with pytest.raises(ValueError, match="one objective"):
+        any_mode.run(lambda trial: (plane(trial), 0), 1, directions=["minimize"] * 2)
+
+
+def awkward(trial):
+    value = branching(trial)
+    trial.set_constraint("limit", 0.1 - value)
+    trial.report(value + 1, 0)
+    if trial.number % 7 == 3:
+        raise ZeroDivisionError
+    if trial.number % 5 == 4:
+        raise optuna.TrialPruned
+    return value
+
+
+def test_a_resumed_or_copied_study_equals_a_straight_one(any_mode):
+    straight, first = any_mode.run(awkward, 50), any_mode.run(awkward, 25)
+    elsewhere = optuna.storages.InMemoryStorage()
+    optuna.copy_study(
+        from_study_name=first.study_name, from_storage=any_mode.storage, to_storage=elsewhere
+    )
+    copied = optuna.load_study(study_name=None, storage=elsewhere, sampler=any_mode.sampler())
+    for study in (any_mode.reopen(first), copied):
+        study.optimize(awkward, 25, catch=(ArithmeticError,))
+        assert params(study) == params(straight)
+
+
+def test_threads_and_batches_repeat_no_point_and_wait_for_nothing(any_mode):
+    def corner(trial):
+        return trial.suggest_float("x", 0, 1) + trial.suggest_float("y", 0, 1)
+
+    study = any_mode.study()
+    corner(study.ask())  # it stays running
+    for _ in range(3):
+        batch = [study.ask() for _ in range(9)]
+        for trial, value in [(trial, corner(trial)) for trial in reversed(batch)]:
+            study.tell(trial, value)
+    study.optimize(corner, 24, n_jobs=4)
+    assert distinct(study) == 52
+
+
+@pytest.mark.parametrize("batch", [1, 6, 24])
+def test_a_small_space_is_exhausted_before_any_repeat(bench, batch):
+    def objective(trial):
+        if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+            return trial.suggest_int("n", 1, 4)
+        return trial.suggest_int("m", 0, 4) + trial.suggest_float("s", 0, 0.3, step=0.1)
+
+    study = bench.run(objective, 0)
+    for kind in "ab":
+        study.enqueue_trial({"kind": kind})
+    study.optimize(objective, 2)
+    while len(study.trials) < 24:
+        trials = [study.ask() for _ in range(min(batch, 24 - len(study.trials)))]
+        for trial, value in [(trial, objective(trial)) for trial in trials]:
+            study.tell(trial, value)
+    assert distinct(study) == 24
+    study.optimize(objective, 3)
+    assert distinct(study) == 24
+
+
+def test_other_peoples_trials_join_the_population(bench):
+    def wide(trial):
+        return sum(abs(trial.suggest_float(f"x{i}", -50, 50) - i) for i in range(6))
+
+    space, rng = {f"x{i}": FloatDistribution(-50, 50) for i in range(6)}, random.Random(0)
+    study = bench.run(wide, 3, sampler=optuna.samplers.RandomSampler(0))
+    for _ in range(25):
+        near = {f"x{i}": i + rng.uniform(-1, 1) for i in range(6)}
+        value = sum(abs(x - i) for i, x in enumerate(near.values()))
+        study.add_trial(optuna.create_trial(params=near, distributions=space, value=value))
+    study.sampler = bench.sampler()
+    study.enqueue_trial({"x0": 0.0})
+    study.enqueue_trial({"x1": 700.0})
+    with pytest.warns(UserWarning, match="out of range"):
+        study.optimize(wide, 17)
+    assert np.median([trial.value for trial in late(study)]) < 30  # 150 at random
+
+
+@pytest.mark.filterwarnings("ignore:The value nan")
+@pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: math.nan, lambda: math.inf])
+def test_the_search_leaves_a_failing_region(bench, failure):
+    def objective(trial):
+        value = plane(trial)
+        return failure() if trial.params["x"] > -1 else value
+
+    study = bench.run(objective, 40 * bench.effort)
+    assert np.mean([each["x"] > -1 for each in params(study)[15:]]) < 0.35  # 0.6 at random
+    assert study.best_value < 0.05
+
+
+@pytest.mark.parametrize(
+    "pruner",
+    [
+        partial(optuna.pruners.PercentilePruner, 20, n_startup_trials=2),
+        partial(optuna.pruners.HyperbandPruner, 1, 4, 2),
+        partial(optuna.pruners.ThresholdPruner, upper=1.1),
+    ],
+)
+def test_the_search_advances_when_most_trials_are_pruned(bench, pruner):
+    def objective(trial):
+        value = plane(trial)
+        for step in range(4):
+            trial.report(value + 1 / (1 + step), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    study = bench.run(objective, 45 * bench.effort, pruner=pruner(), study_name="pruned")
+    assert study.get_trials(states=[TrialState.PRUNED])
+    assert study.best_value < 0.02
+
+
+def test_the_best_trial_ends_up_feasible(bench):
+    def objective(trial):
+        value = plane(trial)
+        trial.set_constraint(
+            "disc", (trial.params["x"] - 2) ** 2 + (trial.params["y"] - 1) ** 2 - 1
+        )
+        return value
+
+    assert 9 <= bench.run(objective, 45 * bench.effort).best_value < 9.5
+
+
+def test_zero_is_a_seed_and_the_global_generators_are_untouched(any_mode):
+    before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
+    runs = [
+        params(any_mode.run(plane, 12, sampler=any_mode.sampler(seed=s)))
+        for s in (0, 0, 1, None, None)
+    ]
+    assert runs[0] == runs[1]
+    assert all(a != b for a, b in itertools.combinations(runs[1:], 2))
+    assert before == (random.getstate(), np.random.get_state()[1].tolist())  # noqa: NPY002
+
+
+def test_copies_work_and_nothing_leaks_between_studies(any_mode):
+    sampler = any_mode.sampler()
+    study, other = (
+        any_mode.study(sampler, study_name="same"),
+        optuna.create_study(sampler=sampler, study_name="same"),
+    )
+    for clone in (copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s)), lambda s: s):
+        for _ in range(7):
+            study.optimize(plane, 1)
+            other.optimize(lambda trial: -plane(trial), 1)
+        study.sampler = clone(sampler)
+    assert params(study) == params(any_mode.run(plane, 21))
+
+
+def test_stored_state_is_small_versioned_json(any_mode):
+    study = any_mode.run(plane, 20)
+    for trial in study.trials:
+        assert trial.system_attrs["optuna_spiders"]["version"] == 1
+        assert len(json.dumps(trial.system_attrs, allow_nan=False)) < 250
+    study.add_trial(optuna.create_trial(value=1, system_attrs={"optuna_spiders": {"version": 99}}))
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
+        study.optimize(plane, 1)
+
+
+def test_a_trial_reads_only_what_is_new(any_mode, monkeypatch):
+    study, reads = any_mode.run(plane, 45), []
+    storage = study._storage
+
+    def counted(read, *arguments, **options):
+        found = read(*arguments, **options)
+        reads.extend(found if isinstance(found, list) else [found])
+        return found
+
+    for name in ("get_trial", "get_all_trials"):
+        monkeypatch.setattr(storage, name, partial(counted, getattr(storage, name)))
+    study.tell(trial := study.ask(), plane(trial))
+    assert 44 in {each.number for each in reads} <= {44, 45}
