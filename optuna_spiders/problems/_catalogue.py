@@ -1,0 +1,107 @@
+"""Problems and suites by name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders import _checks
+from optuna_spiders._arrays import Floats
+from optuna_spiders.problems._cec import CEC, cec_problem
+from optuna_spiders.problems._electrical import ELECTRICAL
+from optuna_spiders.problems._fixed import FIXED
+from optuna_spiders.problems._mechanical import MECHANICAL
+from optuna_spiders.problems._problem import Problem
+from optuna_spiders.problems._process import PROCESS
+from optuna_spiders.problems._scalable import SCALABLE
+from optuna_spiders.problems._suites import SUITES, Entry
+
+_DESIGNS = {build.__name__: build for build in (*MECHANICAL, *PROCESS, *ELECTRICAL)}
+_DEFAULT_DIM = 10
+_SOURCE = "a standard test function"
+
+
+def names() -> list[str]:
+    """The problems that need no extra. The CEC functions are `cec2017_f1` and so on."""
+    return [*_DESIGNS, *SCALABLE, *FIXED]
+
+
+def suite_names() -> list[str]:
+    return list(SUITES)
+
+
+def get(name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0) -> Problem:
+    """A problem by name.
+
+    Args:
+        name: One of `names()`, or a CEC function such as "cec2017_f5".
+        dim: For a function with a free dimension; by default 10.
+        shift: A seed that moves such a function's optimum to a random point of the box.
+        seed: For the noise of a noisy function.
+    """
+    name = _checks.one_of("problem", name, [*names(), *CEC])
+    problem = _build(Entry(name), _DEFAULT_DIM if dim is None else dim, shift, seed)
+    if dim not in (None, problem.dim):
+        raise ValueError(f"{name} has {problem.dim} variables, so dim cannot be {dim}")
+    if shift is not None and name not in SCALABLE:
+        raise ValueError(
+            f"shift is for test functions with a free dimension, and {name} is not one"
+        )
+    return problem
+
+
+def suite(
+    name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0
+) -> list[Problem]:
+    """A paper's problems in its order, so that its F1 comes first, with its bounds.
+
+    `dim` (by default the paper's) and `shift` apply to the problems that can take them.
+    """
+    usual_dim, entries = SUITES[_checks.one_of("suite", name, SUITES)]
+    return [_build(entry, usual_dim if dim is None else dim, shift, seed) for entry in entries]
+
+
+def _build(entry: Entry, dim: int, shift: int | None, seed: int) -> Problem:
+    name = entry.name
+    if name in _DESIGNS:
+        return _DESIGNS[name]()
+    if name in FIXED:
+        formula, bounds, best, at = FIXED[name]
+        return Problem(name, formula, bounds, best_known=float(best), best_x=at, source=_SOURCE)
+    if name in CEC:
+        return cec_problem(name, dim)
+    function = SCALABLE[name]
+    dim = _checks.whole_number("dim", dim, function.min_dim, _checks.MAX_DIM)
+    low = function.low if entry.low is None else entry.low
+    high = function.high if entry.high is None else entry.high
+    index = np.arange(1.0, dim + 1)
+    usual = function.at(index) if callable(function.at) else np.full(dim, float(function.at))
+    moved = None
+    if shift is not None:
+        rng = np.random.default_rng(_checks.whole_number("shift", shift, 0))
+        moved = low + (high - low) * rng.uniform(0.1, 0.9, dim)
+    return Problem(
+        name,
+        _Placed(name, usual, moved, _checks.whole_number("seed", seed, 0)),
+        [(low, high)] * dim,
+        best_known=float(function.best + function.best_per_variable * dim),
+        best_x=usual if moved is None else moved,
+        source=_SOURCE,
+    )
+
+
+class _Placed:
+    """A scalable function with its optimum, usually at `usual`, at `moved`."""
+
+    def __init__(self, name: str, usual: Floats, moved: Floats | None, seed: int) -> None:
+        self._name, self._usual, self._moved = name, usual, moved
+        self._rng = np.random.default_rng(seed)
+
+    def __call__(self, rows: Floats) -> Any:
+        function = SCALABLE[self._name]
+        if self._moved is not None:
+            rows = rows - self._moved + self._usual
+            if function.wraps:
+                rows = function.low + (rows - function.low) % (function.high - function.low)
+        return function.formula(rows, self._rng) if function.noisy else function.formula(rows)

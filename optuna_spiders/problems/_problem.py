@@ -1,0 +1,115 @@
+"""A problem: a vectorized function with its bounds, constraints and best known value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optuna_spiders import _checks
+from optuna_spiders._arrays import Floats
+
+if TYPE_CHECKING:
+    from optuna import Trial
+
+
+class Problem:
+    """A function to minimize. Build one for your own, to use with `compare` or `tune_algorithm`.
+
+    Args:
+        name: What reports call it.
+        fun: Takes points as rows, (n, d), and gives n values.
+        bounds: A (low, high) pair for each variable.
+        constraints: Takes rows and gives (n, m), feasible where <= 0.
+        integrality: True for each variable that takes whole numbers only.
+        best_known: The lowest feasible value known, if any.
+        best_x: A point that has it.
+        variables: The variables' names; by default x1, x2 and so on.
+        units: Their units; an empty string for none.
+        source: Where the problem comes from.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        fun: Callable[[Floats], ArrayLike],
+        bounds: Sequence[Sequence[float]] | Floats,
+        *,
+        constraints: Callable[[Floats], ArrayLike] | None = None,
+        integrality: ArrayLike | None = None,
+        best_known: float | None = None,
+        best_x: ArrayLike | None = None,
+        variables: Sequence[str] | None = None,
+        units: Sequence[str] | None = None,
+        source: str = "",
+    ) -> None:
+        if not callable(fun) or not (constraints is None or callable(constraints)):
+            raise TypeError("fun and constraints must be callables that take points as rows")
+        self.name, self.source, self.best_known = name, source, best_known
+        self._fun, self._constraints = fun, constraints
+        self.bounds = [(low, high) for low, high in _checks.bounds(bounds).tolist()]
+        self.dim = len(self.bounds)
+        self.integrality = _checks.integrality(integrality, self.dim)
+        self.best_x = None if best_x is None else _checks.float_array("best_x", best_x)
+        self.variables = tuple(variables or (f"x{i + 1}" for i in range(self.dim)))
+        self.units = tuple(units or [""] * self.dim)
+        if not len(set(self.variables)) == len(self.variables) == len(self.units) == self.dim:
+            raise ValueError(
+                f"variables (all different) and units must each have {self.dim} entries"
+            )
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}, {self.dim} variables>"
+
+    def _rows(self, X: ArrayLike) -> Floats:
+        rows = _checks.float_array("X", X)
+        if rows.ndim not in (1, 2) or rows.shape[-1] != self.dim:
+            raise ValueError(
+                f"X must have shape (n, {self.dim}) or ({self.dim},), got {rows.shape}"
+            )
+        rows = rows.reshape(-1, self.dim)
+        return np.where(self.integrality, np.rint(rows), rows) if self.integrality.any() else rows
+
+    def fun(self, X: ArrayLike) -> Any:
+        """The n values of rows (n, d), or the one value of a point (d,)."""
+        rows = self._rows(X)
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._fun(rows), dtype=float)
+        if values.shape != (len(rows),):
+            raise ValueError(
+                f"{self.name}'s fun must take rows (n, d) and give shape (n,); for {len(rows)} "
+                f"rows it gave {values.shape}"
+            )
+        return values if np.ndim(X) == 2 else float(values[0])
+
+    def constraints(self, X: ArrayLike) -> Floats:
+        """(n, m) for rows, or (m,) for a point; feasible where <= 0. m may be zero."""
+        if self._constraints is None:
+            return np.empty((*np.shape(X)[:-1], 0))
+        rows = self._rows(X)
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._constraints(rows), dtype=float)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or len(values) != len(rows):
+            raise ValueError(
+                f"{self.name}'s constraints must give shape ({len(rows)}, m), got {values.shape}"
+            )
+        return values if np.ndim(X) == 2 else values[0]
+
+    def objective(self, trial: Trial) -> float:
+        """For `study.optimize`: suggests the variables and sets the constraints."""
+        point = [
+            trial.suggest_int(name, math.ceil(low), math.floor(high))
+            if whole
+            else trial.suggest_float(name, low, high)
+            for name, (low, high), whole in zip(
+                self.variables, self.bounds, self.integrality, strict=True
+            )
+        ]
+        for index, value in enumerate(self.constraints(point).tolist(), 1):
+            # Optuna refuses NaN, and not every storage keeps an infinity.
+            trial.set_constraint(f"g{index}", max(value, -1e300) if value < 1e300 else 1e300)
+        return float(self.fun(point))

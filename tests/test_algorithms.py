@@ -1,0 +1,139 @@
+"""Paper mode reproduces the published figures; adaptive mode has no favourite place."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from optuna_spiders import BWO, MBWO, SWO, minimize, problems
+from tests.helpers import bowl, drive
+
+
+def median(problem, runs=3, **arguments):
+    return np.median([minimize(problem, seed=seed, **arguments).fun for seed in range(runs)])
+
+
+@pytest.mark.parametrize(
+    ("method", "number", "max_evals", "low", "high"),
+    [
+        ("swo", 5, 50_000, 39, 44),  # the paper has 41.89
+        ("swo", 6, 50_000, 1e-10, 5e-8),  # 3.1e-9
+        ("swo", 8, 50_000, -20_000, -16_500),  # -18,500
+        ("swo", 12, 50_000, 1e-13, 3e-10),  # 1.4e-11
+        ("jsoa", 7, 6030, 1e-80, 1e-60),  # 3.6e-66
+        ("jsoa", 15, 6030, 0, 0),
+        ("jsoa", 16, 6030, 0, 2),  # 0.33
+        ("esoa", 1, 75_050, 0, 0),
+        ("esoa", 5, 75_050, 27, 29),  # 28.1
+        ("ibwo", 13, 320_100, 0, 1e-9),  # 1e-11
+        ("ibwo", 7, 320_100, 0, 1e-3),  # 2e-6
+    ],
+)
+def test_paper_mode_reproduces_its_paper(method, number, max_evals, low, high):
+    problem = problems.suite(method)[number - 1]
+    assert low <= median(problem, method=method, mode="paper", max_evals=max_evals) <= high
+
+
+@pytest.mark.parametrize("method", ["bwo", "mbwo"])
+def test_the_other_widows_reproduce_their_order_of_magnitude(method):
+    arguments = {"method": method, "mode": "paper", "max_evals": 320_100, "runs": 5}
+    assert median(problems.get("sphere"), **arguments) < 1e-8  # the papers have 6e-12 and 8e-13
+    assert 10 < median(problems.get("schwefel"), **arguments) < 600  # 127 and 95
+
+
+@pytest.mark.parametrize("name", ["welded_beam", "pressure_vessel", "pv_single"])
+def test_paper_swo_reproduces_tables_10_11_and_13(name):
+    problem = problems.get(name)
+    settings = {"population_size": 50, "n_min": 25, "tr": 0.06, "cr": 0.99}
+    found = median(problem, mode="paper", max_evals=50_000, **settings)
+    assert found == pytest.approx(problem.best_known, rel=1e-7)
+
+
+def test_adaptive_mode_solves_a_moved_sphere(engine):
+    method = engine.__name__
+    assert median(problems.get("sphere", shift=3), method=method, max_evals=10_000) < 1e-3
+
+
+def test_adaptive_mode_is_pulled_nowhere(engine):
+    """Under random results, points stay uniform: not central, not diagonal, not to one side."""
+    noise, clouds = np.random.default_rng(0), []
+    for seed in range(40):
+        opt = engine([(0, 1)] * 4, seed=seed, population_size=10)
+        clouds.append(drive(opt, lambda X: noise.random(len(X)), batches=8)[-10:])
+    points = np.concatenate(clouds)
+    assert_allclose(points.mean(), 0.5, atol=0.04)
+    assert points.std() > 0.2  # uniform is 0.29, and keeping to the box takes a little of that
+    assert abs(np.corrcoef(points.T)[np.triu_indices(4, 1)].mean()) < 0.12
+
+
+@pytest.mark.parametrize("surrogate", [False, True])
+def test_scaling_a_range_changes_nothing(engine, surrogate):
+    scale, budget = 2.0 ** np.array([-30, 0, 40]), 30 if surrogate else 600
+    plain = drive(engine([(-3, 5)] * 3, max_evals=budget, seed=1, surrogate=surrogate))
+    scaled = engine(np.outer(scale, [-3, 5]), max_evals=budget, seed=1, surrogate=surrogate)
+    assert_array_equal(drive(scaled, lambda X: bowl(X / scale)) / scale, plain)
+
+
+@pytest.mark.parametrize("max_evals", [None, 300])
+def test_with_no_budget_or_past_it_the_search_keeps_improving(engine, max_evals):
+    opt = engine([(-5, 5)] * 5, max_evals=max_evals, seed=0, surrogate=False)
+    while opt.result.nfev < 300:
+        drive(opt, batches=1)
+    early, opt.max_evals = opt.result.fun, None
+    while opt.result.nfev < 8000:
+        drive(opt, batches=10)
+    assert opt.result.fun < 1e-4 * early
+
+
+def test_a_collapsed_population_restarts(engine):
+    rows = drive(engine([(-5, 5)] * 2, max_evals=12_000, seed=0, population_size=8))
+    converged = np.argmax(bowl(rows) < 1e-12)
+    assert converged > 0
+    assert (bowl(rows[converged + 200 :]) > 4).sum() >= 4
+
+
+def test_swo_learns_cr_unless_it_is_fixed():
+    rastrigin = problems.get("rastrigin", dim=20, shift=1)
+
+    def share_changed(**options):
+        opt = SWO(rastrigin.bounds, max_evals=40_000, seed=0, tr=0, **options)
+        drive(opt, rastrigin.fun, batches=120)
+        return opt._proposer.search.algorithm, opt
+
+    learnt, _ = share_changed()
+    assert (
+        learnt.crossover.plain.means.mean() < 0.35
+    )  # it starts at 0.5; a separable task wants less
+    _, opt = share_changed(cr=1.0)
+    before = opt._population()
+    assert (opt.ask() != before).mean() > 0.95
+
+
+def test_population_size_follows_the_budget_and_the_user():
+    sizes = [
+        len(SWO([(0, 1)] * 10, max_evals=n, surrogate=False).ask()) for n in (500, 5000, 50_000)
+    ]
+    assert sizes[0] < sizes[1] < sizes[2]
+    opt = SWO([(0, 1)] * 10, max_evals=3000, population_size=30, n_min=12, seed=0)
+    batches = []
+    while not opt.done:
+        batches.append(len(drive(opt, batches=1)))
+    assert (batches[0], batches[-2]) == (30, 12)
+
+
+def test_mbwo_with_its_three_ideas_off_is_bwo():
+    arguments = {"bounds": [(-5, 5)] * 4, "max_evals": 1500, "seed": 2, "mode": "paper"}
+    off = {"opposition_start": False, "save_fathers": False, "adaptive_rates": False}
+    plain = drive(BWO(**arguments))
+    assert_array_equal(drive(MBWO(**arguments, **off)), plain)
+    for idea in off:
+        assert not np.array_equal(drive(MBWO(**arguments, **{**off, idea: True})), plain)
+
+
+def test_every_parameter_has_an_effect(engine, mode):
+    def run(**options):
+        return drive(engine([(-5, 5)] * 6, max_evals=2500, seed=0, mode=mode, **options))
+
+    usual = run()
+    for name, parameter in engine._algorithm.parameters.items():
+        other = {bool: False, int: 10, float: 0.8 if name != "procreation_max" else 0.7}
+        assert not np.array_equal(run(**{name: other[type(parameter.paper)]}), usual), name
