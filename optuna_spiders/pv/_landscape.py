@@ -1,0 +1,130 @@
+"""A fit's objective, in the coordinates of the global search and of the polish."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders import _checks
+from optuna_spiders._arrays import Floats
+from optuna_spiders._diode import Circuit, parameter_names, root_mean_square
+from optuna_spiders.pv._curve import IVCurve
+
+_SEARCH_POINTS = 120
+_FAINTEST_DIODE = -10.0  # log of its share of the current at open circuit
+
+
+class Landscape:
+    """Parameters are handled as logarithms, in the order of `parameter_names`."""
+
+    def __init__(
+        self,
+        curve: IVCurve,
+        diodes: int,
+        string_voltage: float,
+        exact: bool,
+        bounds: Mapping[str, Any],
+    ) -> None:
+        order = np.lexsort((curve.current, curve.voltage))
+        self.voltage, self.current = curve.voltage[order], curve.current[order]
+        self.names, self.exact, self.string_voltage = parameter_names(diodes), exact, string_voltage
+        self.saturation, self.ideality = slice(1, diodes + 1), slice(diodes + 3, None)
+        # A sample spread evenly through the points has nearly the same optimum as all of them.
+        self.sample = np.unique(np.linspace(0, len(order) - 1, _SEARCH_POINTS).round().astype(int))
+        self._find_scales()
+        derived = self._derive_bounds(diodes)
+        self.bounds = derived.copy()
+        for name, pair in bounds.items():
+            self.bounds[self._rows_named(name)] = _check_pair(name, pair)
+        # A bound of zero has no logarithm; far below the derived bound is as good as zero.
+        floor = (
+            np.minimum(derived[:, 0], np.where(self.bounds[:, 1] > 0, self.bounds[:, 1], 1)) * 1e-3
+        )
+        self.lower, self.upper = np.log(np.where(self.bounds > 0, self.bounds, floor[:, None])).T
+        overlap = np.log(derived).clip(self.lower[:, None], self.upper[:, None])
+        whole = np.column_stack([self.lower, self.upper])
+        self.search_bounds = np.where(overlap[:, :1] < overlap[:, 1:], overlap, whole)
+        self.search_bounds[self.saturation] = _FAINTEST_DIODE, 1.5
+        self.search_bounds[self.ideality] = whole[self.ideality]
+
+    def _find_scales(self) -> None:
+        voltage, current = self.voltage, self.current
+        generating = (voltage > 0) & (current > 0)
+        quarter = max(1, len(current) // 4)
+        if current[:quarter].mean() <= current[-quarter:].mean() or generating.sum() < 2:
+            raise ValueError(
+                "curve must be that of a lit device, with the current positive when it generates "
+                "and falling as the voltage rises; negate a current in the other sign convention"
+            )
+        self.short_circuit = float(np.quantile(current[generating], 0.9))
+        self.open_circuit = float(voltage[generating].max())
+
+    def _derive_bounds(self, diodes: int) -> Floats:
+        current, resistance = self.short_circuit, self.open_circuit / self.short_circuit
+        # Voc / (n * Ns * Vt) is 10 to 45 in real devices, whatever number of cells was given.
+        exponent = self.open_circuit / self.string_voltage
+        ideality = max(min(0.5, exponent / 50), exponent / 200), max(5.0, exponent / 4)
+        saturation = current * np.exp(_FAINTEST_DIODE - exponent / ideality[0]), current
+        return np.array(
+            [
+                (current / 2, current * 3),
+                *[saturation] * diodes,
+                (1e-6 * resistance, 2 * resistance),
+                (0.1 * resistance, 1e7 * resistance),
+                *[ideality] * diodes,
+            ]
+        )
+
+    def _rows_named(self, name: str) -> list[int]:
+        """A diode's parameter without its number stands for that of every diode."""
+        known = dict.fromkeys([*self.names, "saturation_current", "ideality"])
+        name = _checks.one_of("a key of bounds", name, known)
+        return [row for row, own in enumerate(self.names) if name in (own, own[:-2])]
+
+    def from_search(self, rows: Floats) -> Floats:
+        """The search sets each diode's current at open circuit, which ideality barely affects."""
+        logs = rows.copy()
+        slopes = np.exp(rows[:, self.ideality]) * self.string_voltage
+        logs[:, self.saturation] += np.log(self.short_circuit) - self.open_circuit / slopes
+        return logs.clip(self.lower, self.upper)
+
+    def search_objective(self, rows: Floats) -> Floats:
+        return root_mean_square(self.errors(np.exp(self.from_search(rows)), self.sample))
+
+    def errors(self, parameters: Floats, points: Any = slice(None)) -> Floats:
+        circuit = Circuit.from_rows(parameters, self.string_voltage)
+        return circuit.errors(self.voltage[points], self.current[points], self.exact)
+
+    def jacobian(self, logs: Floats, points: Any) -> Floats:
+        """Of the errors with respect to the logarithms, by implicit differentiation."""
+        circuit = Circuit.from_rows(np.exp(logs)[None], self.string_voltage)
+        voltage, current = self.voltage[points], self.current[points]
+        if self.exact:
+            junction = circuit.junction_voltage(voltage)
+            current = circuit.output(junction)[0]
+        else:
+            junction = voltage + current * circuit.series
+        diodes, conductance = circuit.diode_currents(junction), circuit.conductance(junction)
+        columns = np.concatenate(
+            [
+                np.broadcast_to(circuit.photocurrent, junction.shape),
+                (circuit.saturation - diodes)[:, 0],
+                -conductance * current * circuit.series,
+                junction / circuit.shunt,
+                (diodes * junction / circuit.slope)[:, 0],
+            ]
+        )
+        return (columns / (1 + conductance * circuit.series) if self.exact else columns).T
+
+
+def _check_pair(name: str, pair: Any) -> Floats:
+    ends = _checks.float_array(f"bounds[{name!r}]", pair)
+    positive = name.startswith("ideality")
+    if ends.shape != (2,) or not (0 <= ends[0] <= ends[1] < 1e30) or (positive and not ends[0]):
+        raise ValueError(
+            f"bounds[{name!r}] must be finite (low, high) with 0 {'<' if positive else '<='} low "
+            f"<= high, got {pair!r}"
+        )
+    return ends
