@@ -1,0 +1,203 @@
+"""The commands. Each gives its report twice: as data for `--json`, and as text."""
+
+from __future__ import annotations
+
+import re
+import sys
+import textwrap
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from optuna_spiders import problems, pv
+from optuna_spiders._engine.minimize import check_method, minimize
+from optuna_spiders._engine.named import ENGINES
+from optuna_spiders._plotting import pyplot
+
+Report = tuple[dict[str, Any], str]
+
+_READ_ARGUMENTS = (
+    *("curve", "voltage_column", "current_column", "voltage_unit", "current_unit"),
+    *("area_cm2", "current_limit", "decimal", "encoding"),
+)
+_FLAGS = {
+    **{
+        name: "--" + name.replace("_", "-")
+        for name in (*_READ_ARGUMENTS, "max_evals", "study_name")
+    },
+    "temperature_c": "--temperature",
+    "cells_in_series": "--cells",
+    "cells_in_parallel": "--strings",
+    "n_trials": "--trials",
+    "n_jobs": "--jobs",
+}
+
+
+def in_flags(message: str) -> str:
+    """The library's message, with its arguments called by their flags."""
+    # "curve", "decimal" and "encoding" are also plain words.
+    names = "|".join(name if "_" in name else f"(?<=set ){name}|{name}(?= must)" for name in _FLAGS)
+    return re.sub(
+        rf"(?<![\w/'.-])(?:{names})(?![\w/']|\.\w)", lambda found: _FLAGS[found[0]], message
+    )
+
+
+def _search_arguments(arguments: Namespace) -> dict[str, Any]:
+    options = dict(arguments.option)
+    check_method(arguments.method, options)
+    budget = {} if arguments.max_evals is None else {"max_evals": arguments.max_evals}
+    return {
+        **options,
+        **budget,
+        "method": arguments.method,
+        "mode": arguments.mode,
+        "seed": arguments.seed,
+        "progress": sys.stderr.isatty(),
+    }
+
+
+def list_all(arguments: Namespace) -> Report:
+    algorithms = {name: list(engine._algorithm.parameters) for name, engine in ENGINES.items()}
+    listed = [
+        {
+            "name": problem.name,
+            "dim": problem.dim,
+            "constraints": len(problem.constraints([high for _, high in problem.bounds])),
+            "best_known": problem.best_known,
+        }
+        for problem in map(problems.get, problems.names())
+    ]
+    lines = ["Algorithms, with their own options:"]
+    lines += [f"  {name:<6}{', '.join(options)}" for name, options in algorithms.items()]
+    lines += ["", f"{'Problems:':<32}{'variables':>9} {'constraints':>12}  best known"]
+    for each in listed:
+        best = "unknown" if each["best_known"] is None else f"{each['best_known']:.10g}"
+        lines.append(f"  {each['name']:<30}{each['dim']:>9} {each['constraints']:>12}  {best}")
+    lines += ["  and, with minionpy, cec2014_f1, cec2017_f1, cec2020_f1 and so on", ""]
+    lines.append(
+        textwrap.fill(f"Suites: {', '.join(problems.suite_names())}", subsequent_indent="  ")
+    )
+    return {
+        "algorithms": algorithms,
+        "problems": listed,
+        "suites": problems.suite_names(),
+    }, "\n".join(lines)
+
+
+def solve(arguments: Namespace) -> Report:
+    problem = problems.get(arguments.problem, dim=arguments.dim, shift=arguments.shift)
+    result = minimize(problem, checkpoint=arguments.checkpoint, **_search_arguments(arguments))
+    data = {
+        "problem": problem.name,
+        "method": arguments.method.lower(),
+        "mode": arguments.mode.lower(),
+        "x": result.x.tolist(),
+        "variables": problem.variables,
+        "units": problem.units,
+        "best_known": problem.best_known,
+        **{
+            key: result[key]
+            for key in ("fun", "feasible", "violation", "nfev", "success", "message")
+        },
+    }
+    known = "" if problem.best_known is None else f" (best known {problem.best_known:.10g})"
+    lines = [
+        f"{problem.name}, by {data['method']} in {data['mode']} mode. {result.message}",
+        f"Best value {result.fun:.10g}{known}, {'feasible' if result.feasible else 'infeasible'}, at:",
+    ]
+    for name, value, unit in zip(problem.variables, result.x, problem.units, strict=True):
+        lines.append(f"  {name:<22}{value:.10g} {unit}".rstrip())
+    return data, "\n".join(lines)
+
+
+def fit_pv(arguments: Namespace) -> Report:
+    if arguments.plot:
+        _check_plot_path(Path(arguments.plot))
+    curve = pv.read_iv(
+        arguments.file, **{name: getattr(arguments, name) for name in _READ_ARGUMENTS}
+    )
+    notes = list(curve.notes)
+    if arguments.temperature is None:
+        notes.append("No --temperature was given, so 25 C was assumed.")
+    fit = pv.fit(
+        curve,
+        arguments.model,
+        temperature_c=25.0 if arguments.temperature is None else arguments.temperature,
+        cells_in_series=arguments.cells,
+        cells_in_parallel=arguments.strings,
+        objective=arguments.objective,
+        bounds=dict(arguments.bound),
+        **_search_arguments(arguments),
+    )
+    if arguments.plot:
+        pyplot().close(fit.plot(arguments.plot))
+    fields = (
+        *("model", "objective", "temperature_c", "cells_in_series", "cells_in_parallel"),
+        *("rmse", "rmse_before_polish", "params", "cell_params", "on_bounds"),
+        *("isc", "voc", "vmp", "imp", "pmp", "fill_factor"),
+    )
+    data = {**{name: getattr(fit, name) for name in fields}, "points": len(curve), "notes": notes}
+    if fit.model == "single":
+        data["pvlib"] = fit.to_pvlib()
+    return data, "\n".join([str(fit), "Notes:", *(f"  {in_flags(note)}" for note in notes)])
+
+
+def _check_plot_path(path: Path) -> None:
+    pyplot()
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"--plot must end in an image type such as .png, .svg or .pdf, got {path}")
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot is in the folder {path.parent}, which does not exist")
+
+
+def tune(arguments: Namespace) -> Report:
+    from optuna.exceptions import OptunaError
+    from optuna.storages import get_storage
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from optuna_spiders._tuning.tune import tune_algorithm
+
+    search = _search_arguments(arguments)
+    names = arguments.problems
+    if len(names) > 1 and names[0].lower() in ENGINES:  # in the order of tune_algorithm's arguments
+        search["method"], names = names[0], names[1:]
+    tasks = [problems.get(name, dim=arguments.dim, shift=arguments.shift) for name in names]
+    try:
+        storage = get_storage(arguments.storage)
+    except (SQLAlchemyError, OptunaError) as error:
+        raise ValueError(
+            f"--storage must be the URL of a database that can be opened, such as "
+            f"sqlite:///tuning.db ({str(error).splitlines()[0]})"
+        ) from error
+    tuned = tune_algorithm(
+        problems=tasks,
+        n_trials=arguments.trials,
+        runs=arguments.runs,
+        storage=storage,
+        study_name=arguments.study_name,
+        n_jobs=arguments.jobs,
+        **search,
+    )
+    validation = tuned.validation
+    data = {
+        "method": search["method"].lower(),
+        "mode": arguments.mode.lower(),
+        "best_params": tuned.best_params,
+        "validation": {
+            **{name: getattr(validation, name) for name in ("improved", "p_value", "message")},
+            "problems": validation.table.to_dict("index"),
+        },
+    }
+    lines = [f"Best settings of {data['method']} in {data['mode']} mode:"]
+    for name, value in tuned.best_params.items():
+        shown = (
+            f"{value:.4g}"
+            if isinstance(value, float)
+            else "left to adapt"
+            if value is None
+            else value
+        )
+        lines.append(f"  {name:<22}{shown}")
+    return data, "\n".join([*lines, str(validation)])

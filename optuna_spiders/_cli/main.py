@@ -1,0 +1,183 @@
+"""Arguments in, a report out, and one line for a user's mistake."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from optuna_spiders import __version__
+from optuna_spiders._cli import commands
+from optuna_spiders._engine.named import ENGINES
+
+_PROGRAM = "optuna-spiders"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **arguments: Any) -> None:
+        # An abbreviation that works today could become ambiguous in a later release.
+        super().__init__(allow_abbrev=False, **arguments)
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def _number(text: str) -> float:
+    """Also 1e4 and 25,5. The library checks the range, and whether it must be whole."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            decimal_comma = text.count(",") == 1 and len(text.partition(",")[2]) != 3
+            return float(text.replace(",", ".") if decimal_comma else text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected a number, got {text!r}") from None
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
+    flags = {"true": True, "false": False}
+    return name.replace("-", "_"), flags[value.lower()] if value.lower() in flags else _number(
+        value
+    )
+
+
+def _bound(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, ends = text.partition("=")
+    low, colon, high = ends.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"expected NAME=LOW:HIGH, got {text!r}")
+    return name, (_number(low), _number(high))
+
+
+def _column(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog=_PROGRAM, description="Population optimizers, and fits of I-V curves.")
+    parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(name: str, run: Any, summary: str, searches: bool = True) -> Any:
+        add = subparsers.add_parser(name, help=summary, description=summary)
+        add.set_defaults(run=run)
+        add.add_argument("--json", action="store_true", help="print JSON, for programs")
+        if searches:
+            add.add_argument("--method", default="swo", help=f"{', '.join(ENGINES)} (default swo)")
+            add.add_argument("--mode", default="adaptive", help="adaptive (default) or paper")
+            add.add_argument("--max-evals", type=_number, metavar="N", help="a run's budget")
+            add.add_argument("--seed", type=_number, help="makes the result repeatable")
+            add.add_argument(
+                "--option",
+                type=_option,
+                action="append",
+                default=[],
+                metavar="NAME=VALUE",
+                help="an option of the algorithm, such as population_size=50; may be repeated",
+            )
+        return add.add_argument
+
+    command("list", commands.list_all, "List the algorithms, problems and suites.", searches=False)
+
+    solve = command("solve", commands.solve, "Minimize a built-in problem.")
+    solve("problem", metavar="PROBLEM")
+    solve("--checkpoint", metavar="FILE", help="save the run here, and resume from it")
+
+    fit = command(
+        "fit-pv", commands.fit_pv, "Fit a diode model to an I-V curve in a text or xlsx file."
+    )
+    fit("file", metavar="FILE")
+    fit("--temperature", type=_number, metavar="C", help="of the cells, in Celsius (default 25)")
+    fit("--cells", type=_number, default=1, metavar="N", help="cells in series (default 1)")
+    fit("--strings", type=_number, default=1, metavar="N", help="strings in parallel (default 1)")
+    fit("--model", default="single", metavar="M", help="single (default), double or triple")
+    fit("--objective", default="exact", help="exact (default) or residual RMSE")
+    fit(
+        "--bound",
+        type=_bound,
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="may be repeated",
+    )
+    fit("--plot", metavar="OUT", help="save the plots as an image")
+    fit("--curve", type=_number, metavar="N", help="which of several curves, from 1")
+    for quantity, examples in (("voltage", "V or mV"), ("current", "A, mA, uA or mA/cm2")):
+        fit(
+            f"--{quantity}-column", type=_column, metavar="COLUMN", help="heading, or number from 1"
+        )
+        fit(f"--{quantity}-unit", metavar="UNIT", help=f"such as {examples}")
+    fit("--area-cm2", type=_number, metavar="AREA", help="for a current density")
+    fit("--current-limit", type=_number, metavar="A", help="drop points that reach it")
+    fit("--decimal", metavar="MARK", help="'.' or ','")
+    fit("--encoding", help="the text encoding")
+
+    tune = command(
+        "tune", commands.tune, "Tune an algorithm's own parameters on built-in problems."
+    )
+    tune("problems", nargs="+", metavar="PROBLEM")
+    tune(
+        "--trials",
+        "--n-trials",
+        type=_number,
+        default=40,
+        metavar="N",
+        help="settings to try (default 40)",
+    )
+    tune("--runs", type=_number, default=5, metavar="N", help="seeds for each setting (default 5)")
+    tune("--storage", metavar="URL", help="such as sqlite:///tuning.db; a study there is resumed")
+    tune("--study-name", metavar="NAME", help="the study's name in the storage")
+    tune("--jobs", type=_number, default=1, metavar="N", help="processes (default 1)")
+
+    for add in (solve, tune):
+        add("--dim", type=_number, metavar="D", help="for a function with a free dimension")
+        add("--shift", type=_number, metavar="SEED", help="move such a function's optimum")
+    return parser
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity and no NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _show(text: str, stream: Any) -> None:
+    """Text from a user's file must not steer the terminal, nor fail to encode."""
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    encoding = stream.encoding or "utf-8"
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parser().parse_args(argv)
+        data, text = arguments.run(arguments)
+        _show(json.dumps(_strict(data), indent=2) if arguments.json else text, sys.stdout)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        return 1
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        has_file = isinstance(error, OSError) and error.filename
+        message = (
+            f"{error.filename}: {error.strerror}"
+            if isinstance(error, OSError) and has_file
+            else str(error)
+        )
+        _show(f"{_PROGRAM}: {' '.join(commands.in_flags(message).split())}", sys.stderr)
+        return 2
+    except KeyboardInterrupt as interrupt:
+        best = getattr(interrupt, "result", None)
+        so_far = f"; the best so far is {best.fun:.10g}, at {best.x.tolist()}" if best else ""
+        _show(f"{_PROGRAM}: interrupted{so_far}", sys.stderr)
+        return 130
+    return 0

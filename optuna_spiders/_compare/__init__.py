@@ -1,0 +1,1 @@
+"""`compare`: methods by problems by seeds, with the papers' statistics and plots."""

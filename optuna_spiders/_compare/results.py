@@ -1,0 +1,204 @@
+"""A comparison's table, with its statistics and plots."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from optuna_spiders import _checks
+from optuna_spiders._algorithms.scores import ranks, score
+from optuna_spiders._arrays import Floats
+from optuna_spiders._plotting import plain, pyplot
+
+
+class Friedman(NamedTuple):
+    ranks: pd.Series[float]  # each method's mean rank over the problems; 1 is the best
+    statistic: float  # NaN with fewer than three methods or two problems, or if all tie
+    p_value: float
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm's step-down correction, which SciPy lacks."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def _standing(runs: pd.DataFrame) -> Floats:
+    """Each run's rank: feasible by value, then infeasible by violation, then failed."""
+    scores = score(runs["fun"].to_numpy(float), runs[["violation"]].to_numpy(float))
+    return ranks(scores).astype(float)
+
+
+class Comparison(pd.DataFrame):
+    """A row for each run.
+
+    The columns are `method`, `problem`, `run`, `seed`, `fun`, `feasible`, `violation`, `nfev`,
+    `max_evals`, `seconds` and `error` (from the best known value). A selection of rows is a
+    Comparison too.
+    """
+
+    _metadata = ["_traces"]  # noqa: RUF012
+    _traces: dict[tuple[str, str, int], dict[str, Floats]]
+
+    @property
+    def _constructor(self) -> type[Comparison]:
+        return Comparison
+
+    def _by(self, column: str) -> Iterator[tuple[str, Comparison]]:
+        for label in self[column].unique():
+            yield label, self.loc[self[column] == label]
+
+    def summary(self) -> pd.DataFrame:
+        """The papers' figures for each problem and method, over the feasible runs.
+
+        `mae` is the mean absolute error. `rank` goes by the share of feasible runs, then `mean`.
+        """
+        runs = pd.DataFrame(self).assign(
+            fun=self["fun"].where(self["feasible"]), error=self["error"].abs()
+        )
+        table = runs.groupby(["problem", "method"], sort=False).agg(
+            best=("fun", "min"),
+            mean=("fun", "mean"),
+            median=("fun", "median"),
+            worst=("fun", "max"),
+            std=("fun", "std"),
+            mae=("error", "mean"),
+            feasible=("feasible", "mean"),
+        )
+        # Means that agree to twelve digits differ by rounding alone.
+        means = table["mean"].fillna(0).map(lambda mean: float(f"{mean:.11e}"))
+        order = pd.Series(
+            ranks(score(means.to_numpy(), 1 - table[["feasible"]].to_numpy())), table.index
+        )
+        return table.assign(
+            rank=order.groupby("problem", sort=False).rank(method="min").astype(int)
+        )
+
+    def effectiveness(self) -> pd.DataFrame:
+        """For each method: the problems that it wins alone, ties for first on, and loses.
+
+        `effectiveness` is the percentage not lost (SWO, section 6), and `mae` the mean absolute
+        error over the problems.
+        """
+        table = self.summary()
+        first = table["rank"] == 1
+        shared = first.groupby("problem").transform("sum") > 1
+        counts = pd.DataFrame({"wins": first & ~shared, "ties": first & shared, "losses": ~first})
+        return (
+            counts.groupby("method", sort=False)
+            .sum()
+            .assign(
+                effectiveness=100 * first.groupby("method").mean(),
+                mae=table["mae"].groupby("method").mean(),
+            )
+        )
+
+    def wilcoxon(self, reference: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Two-sided rank-sum tests of each method against `reference`, by default the first.
+
+        `p_holm` is corrected over the whole table. `verdict` says whether the method is
+        "better" or "worse" than the reference at level `alpha`, or "undecided".
+        """
+        methods = list(self["method"].unique())
+        reference = methods[0] if reference is None else reference
+        if reference not in methods:
+            raise ValueError(f"reference must be one of {methods}, got {reference!r}")
+        alpha, rows = _checks.real_number("alpha", alpha, 0, 1), []
+        for problem, runs in self._by("problem"):
+            standing = _standing(runs)
+            theirs = standing[runs["method"] == reference]
+            for method in (m for m in runs["method"].unique() if m != reference and len(theirs)):
+                ours = standing[runs["method"] == method]
+                test = stats.mannwhitneyu(ours, theirs)
+                p_value = 1.0 if math.isnan(test.pvalue) else float(test.pvalue)
+                side = "better" if test.statistic < len(ours) * len(theirs) / 2 else "worse"
+                rows.append((problem, method, reference, p_value, side))
+        table = pd.DataFrame(rows, columns=["problem", "method", "reference", "p_value", "verdict"])
+        table.insert(4, "p_holm", holm(table["p_value"].to_numpy(float)))
+        return table.assign(verdict=table["verdict"].where(table["p_holm"] < alpha, "undecided"))
+
+    def friedman(self) -> Friedman:
+        """Each method's mean rank over the problems, and Friedman's test that they are alike."""
+        table = self.summary()["rank"].unstack("method", sort=False).rank(axis=1)
+        statistic = p_value = math.nan
+        if table.shape[0] > 1 and table.shape[1] > 2 and (table.nunique(axis=1) > 1).any():
+            statistic, p_value = map(float, stats.friedmanchisquare(*table.to_numpy().T))
+        return Friedman(table.mean().sort_values(), statistic, p_value)
+
+    def _panels(self, xlabel: str, ylabel: str) -> tuple[Any, list[tuple[Any, Comparison]]]:
+        problems = list(self._by("problem"))
+        columns = min(len(problems), 3)
+        rows = -(-len(problems) // columns)
+        figure, grid = pyplot().subplots(
+            rows, columns, figsize=(4.5 * columns, 3.4 * rows), squeeze=False, layout="constrained"
+        )
+        for axes, problem in itertools.zip_longest(grid.flat, problems):
+            if problem is None:
+                axes.remove()
+            else:
+                axes.set(title=plain(problem[0]), xlabel=xlabel, ylabel=ylabel)
+        return figure, [(axes, runs) for axes, (_, runs) in zip(grid.flat, problems, strict=False)]
+
+    def _curves(self, name: str) -> Floats:
+        keys = zip(self["method"], self["problem"], self["run"], strict=True)
+        return np.array([self._traces[key][name] for key in keys])
+
+    def _draw(self, axes: Any, curve: Floats, label: str) -> None:
+        evaluations = np.linspace(0, self["max_evals"].iloc[0], len(curve) + 1)[1:]
+        axes.plot(evaluations, curve, label=plain(label))
+
+    def plot_convergence(self) -> Any:
+        """A matplotlib figure of each method's median error, or value, by evaluations."""
+        figure, panels = self._panels("Evaluations", "Median best value")
+        for axes, problem in panels:
+            optimum = (
+                (problem["fun"] - problem["error"]).median()
+                if problem["error"].notna().any()
+                else math.nan
+            )
+            for method, runs in problem._by("method"):
+                curve = np.median(runs._curves("convergence"), axis=0)
+                runs._draw(
+                    axes,
+                    curve if math.isnan(optimum) else np.maximum(curve - optimum, 1e-16),
+                    method,
+                )
+            if not math.isnan(optimum):
+                axes.set(yscale="log", ylabel="Median error")
+        panels[0][0].legend()
+        return figure
+
+    def plot_box(self) -> Any:
+        """A matplotlib figure of the feasible runs' final values."""
+        figure, panels = self._panels("", "Final value")
+        for axes, problem in panels:
+            values = {
+                plain(m): runs.loc[runs["feasible"], "fun"].to_numpy()
+                for m, runs in problem._by("method")
+            }
+            axes.boxplot(list(values.values()))
+            axes.set_xticks(range(1, len(values) + 1), list(values), rotation=20, ha="right")
+        return figure
+
+    def plot_diversity(self) -> Any:
+        """A matplotlib figure of exploration; exploitation is the rest of 100%.
+
+        Your own methods are left out, as their populations cannot be seen.
+        """
+        figure, panels = self._panels("Evaluations", "Exploration (% of the greatest diversity)")
+        for axes, problem in panels:
+            for method, runs in problem._by("method"):
+                if (curves := runs._curves("diversity")).size:
+                    greatest = np.maximum(curves.max(axis=1, keepdims=True), 1e-300)
+                    runs._draw(axes, (100 * curves / greatest).mean(axis=0), method)  # ESOA Eq. 20
+        if panels[0][0].lines:
+            panels[0][0].legend()
+        return figure

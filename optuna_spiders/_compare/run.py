@@ -1,0 +1,202 @@
+"""Running the comparison."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders import _checks
+from optuna_spiders._algorithms.scores import score
+from optuna_spiders._arrays import Floats
+from optuna_spiders._compare.results import Comparison
+from optuna_spiders._engine.minimize import check_method
+from optuna_spiders._engine.record import Record
+from optuna_spiders._jobs import run_jobs
+from optuna_spiders._named_problems import distinct_labels, fingerprint, label_problems
+from optuna_spiders.problems import Problem
+
+_CACHE_VERSION = 1  # part of each file's name, so another version's files are never misread
+_SAMPLES = 100  # of each run's convergence and diversity
+
+
+def compare(
+    methods: Any,
+    problems: Any,
+    *,
+    runs: int = 25,
+    max_evals: int = 50_000,
+    seed: int | None = 0,
+    n_jobs: int = 1,
+    cache: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Run every method on every problem, `runs` times each, at equal evaluations.
+
+    Args:
+        methods: A list, or a dict by label. Each is a name such as "swo"; a name with options,
+            `("swo", {"mode": "paper"})`; or your own `method(problem, max_evals, seed)`, which
+            is judged by the best of its first `max_evals` calls of `problem.fun`.
+        problems: A list, or a dict by label, of `Problem`s, names or `(fun, bounds)` pairs.
+        runs: Run r of every method has the seed `seed + r`.
+        max_evals: Each run's budget.
+        seed: The first run's seed.
+        n_jobs: Processes to run in; -1 for all cores.
+        cache: A folder in which each finished run is kept, so that the comparison resumes. Your
+            own method is known there by its label: clear the folder when you change its code.
+        progress: Show a progress bar.
+
+    Returns:
+        A DataFrame with a row for each run, and methods for statistics and plots.
+    """
+    runs = _checks.whole_number("runs", runs, 1)
+    max_evals = _checks.whole_number("max_evals", max_evals, 1)
+    first_seed = (
+        _checks.seed_or_entropy(seed) if seed is not None else _checks.seed_or_entropy(None) % 2**30
+    )
+    labelled, tasks = _label_methods(methods), label_problems(problems)
+    keys = [(m, p, run) for p in tasks for m in labelled for run in range(runs)]
+    jobs = [(labelled[m], tasks[p], max_evals, first_seed + run) for m, p, run in keys]
+    paths = None
+    if cache is not None:
+        prints = {label: fingerprint(problem) for label, problem in tasks.items()}
+        names = {
+            m: m if callable(each) else (each[0], sorted(each[1].items()))
+            for m, each in labelled.items()
+        }
+        identities = [
+            repr((names[m], prints[p], max_evals, first_seed + run)) for m, p, run in keys
+        ]
+        digests = [hashlib.sha256(each.encode()).hexdigest()[:32] for each in identities]
+        paths = [Path(cache) / f"v{_CACHE_VERSION}-{digest}.json" for digest in digests]
+    outcomes = run_jobs(_run, jobs, n_jobs, paths, "compare" if progress else None)
+    rows, traces = [], {}
+    for (method, problem, run), outcome in zip(keys, outcomes, strict=True):
+        traces[method, problem, run] = {
+            name: np.array(outcome.pop(name), dtype=float)
+            for name in ("x", "convergence", "diversity")
+        }
+        best = tasks[problem].best_known
+        error = np.nan if best is None or not outcome["feasible"] else outcome["fun"] - best
+        rows.append(
+            {
+                "method": method,
+                "problem": problem,
+                "run": run,
+                "seed": first_seed + run,
+                **outcome,
+                "error": error,
+            }
+        )
+    comparison = Comparison(rows)
+    comparison._traces = traces
+    return comparison
+
+
+def _label_methods(methods: Any) -> dict[str, Any]:
+    def normal(method: Any) -> Any:
+        if callable(method):
+            return method
+        name, options = (method, {}) if isinstance(method, str) else _pair(method)
+        check_method(name, options)([(0, 1)], **options)  # a bad option fails before any run
+        return name.lower(), dict(options)
+
+    def label(method: Any) -> str:
+        if callable(method):
+            return str(getattr(method, "__name__", type(method).__name__))
+        options = ", ".join(f"{key}={value}" for key, value in method[1].items())
+        return f"{method[0]} ({options})" if options else str(method[0])
+
+    if isinstance(methods, Mapping):
+        labelled = {str(name): normal(method) for name, method in methods.items()}
+    else:
+        listed = [
+            normal(each)
+            for each in ([methods] if isinstance(methods, str) or callable(methods) else methods)
+        ]
+        labelled = dict(zip(distinct_labels([label(each) for each in listed]), listed, strict=True))
+    if not labelled:
+        raise ValueError("methods is empty; expected at least one")
+    return labelled
+
+
+def _pair(method: Any) -> tuple[str, Mapping[str, Any]]:
+    if isinstance(method, tuple | list) and len(method) == 2 and isinstance(method[1], Mapping):
+        return method[0], method[1]
+    raise TypeError(
+        f"each of methods must be a name, a (name, options) pair or a callable, got {method!r}"
+    )
+
+
+def diversity(population: Floats) -> float:
+    return float(np.abs(population - np.median(population, axis=0)).mean())  # ESOA Eq. 19
+
+
+class _Referee:
+    """Keeps the best of the first `budget` evaluations, whoever makes them."""
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        self.problem, self.budget = problem, budget
+        self.record, self.count = Record(problem.dim), 0
+        self._lower, self._upper = np.array(problem.bounds).T
+
+    def evaluate(self, rows: Floats) -> tuple[Floats, Floats]:
+        values, limits = self.problem.fun(rows), self.problem.constraints(rows)
+        if counted := min(len(rows), self.budget - self.count):
+            inside = ((rows >= self._lower) & (rows <= self._upper)).all(axis=1)
+            scores = score(np.where(inside, values, np.nan), limits)
+            self.record.update(rows[:counted], scores[:counted], self.count)
+            self.count += counted
+        return values, limits
+
+    def watched(self) -> Problem:
+        watched = copy.copy(self.problem)
+        watched._fun = lambda rows: self.evaluate(rows)[0]
+        return watched
+
+
+def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, Any]:
+    referee = _Referee(copy.deepcopy(problem), max_evals)
+    marks = np.linspace(0, max_evals, _SAMPLES + 1)[1:]
+    spreads: list[float] = []
+    started = time.perf_counter()
+    if callable(method):
+        method(referee.watched(), max_evals, seed)
+        if not referee.count:
+            raise ValueError(f"the method {method!r} never called problem.fun, so it has no result")
+    else:
+        name, options = method
+        engine = check_method(name, options)(
+            problem.bounds,
+            max_evals=max_evals,
+            seed=seed,
+            integrality=problem.integrality,
+            **options,
+        )
+        while not engine.done:
+            rows = engine.ask()
+            engine.tell(rows, *referee.evaluate(rows))
+            if len(spreads) < _SAMPLES and referee.count >= marks[len(spreads)]:
+                population = engine._population()
+                spread = diversity(population if len(population) else rows)
+                spreads += [spread] * int((marks <= referee.count).sum() - len(spreads))
+    record = referee.record
+    steps = record.steps[: record.length]
+    curve = np.append(np.inf, steps[:, 1])[np.searchsorted(steps[:, 0], marks, side="right")]
+    return {
+        "fun": float(record.score[0].imag),
+        "feasible": bool(record.score[0].real == 0),
+        "violation": float(record.score[0].real),
+        "nfev": referee.count,
+        "max_evals": max_evals,
+        "seconds": time.perf_counter() - started,
+        "x": record.row.tolist(),
+        "convergence": curve.tolist(),
+        "diversity": spreads,
+    }

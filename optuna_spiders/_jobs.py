@@ -1,0 +1,58 @@
+"""Independent jobs run in processes, each result kept on disk so that a long run resumes."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from optuna_spiders._engine.workers import count_jobs
+
+
+def _run(index: int, function: Callable[..., Any], job: Sequence[Any], path: Path | None) -> Any:
+    result = function(*job)
+    if path is not None:
+        partial = path.with_suffix(f".{os.getpid()}.part")
+        partial.write_text(json.dumps(result))
+        partial.replace(path)
+    return index, result
+
+
+def _load(path: Path | None) -> Any:
+    try:
+        return None if path is None else json.loads(path.read_text())
+    except (FileNotFoundError, ValueError):  # a damaged result is simply computed again
+        return None
+
+
+def run_jobs(
+    function: Callable[..., Any],
+    jobs: Sequence[Sequence[Any]],
+    n_jobs: int,
+    paths: Sequence[Path] | None = None,
+    progress: str | None = None,
+) -> list[Any]:
+    """`function(*job)` for each job. With `paths`, results must be JSON, and are kept there.
+
+    `progress` is the label of a progress bar.
+    """
+    places: Sequence[Path | None] = paths or [None] * len(jobs)
+    for folder in {path.parent for path in paths or ()}:
+        folder.mkdir(parents=True, exist_ok=True)
+    results = [_load(path) for path in places]
+    missing = [index for index, result in enumerate(results) if result is None]
+    parallel = Parallel(count_jobs("n_jobs", n_jobs), return_as="generator_unordered")
+    runs = (
+        parallel(delayed(_run)(i, function, jobs[i], places[i]) for i in missing) if missing else ()
+    )
+    done = len(jobs) - len(missing)
+    for index, result in tqdm(
+        runs, progress, len(jobs), initial=done, disable=not progress, unit="run"
+    ):
+        results[index] = result
+    return results

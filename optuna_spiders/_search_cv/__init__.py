@@ -1,0 +1,1 @@
+"""`SpiderSearchCV`, for scikit-learn."""

@@ -1,0 +1,125 @@
+"""scikit-learn's `param_distributions` as Optuna parameters."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+_TAIL = 1e-3  # of an unbounded distribution, left out at each end
+_DRAWS = 256  # that stand in for a distribution that can only be sampled
+
+
+class _Parameter(NamedTuple):
+    suffix: str  # marks a study's parameter that is not the estimator's value itself
+    distribution: BaseDistribution
+    to_value: Callable[[Any], Any] = lambda value: value
+    listed: int | None = None  # how many values a list has
+
+
+def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
+    values = list(given)
+    if not values:
+        raise ValueError(f"param_distributions[{name!r}] is empty; expected at least one value")
+    numeric = all(
+        isinstance(v, numbers.Real) and not isinstance(v, bool) and v == v for v in values
+    )
+    if numeric and len(values) > 2:  # near numbers behave alike, which categories would hide
+        ordered = sorted(values)
+        return _Parameter(
+            " (index)", IntDistribution(0, len(values) - 1), ordered.__getitem__, len(values)
+        )
+    native = all(type(value) in (str, int, float, bool, type(None)) for value in values)
+    if native and len(set(values)) == len(values):
+        return _Parameter("", CategoricalDistribution(values), listed=len(values))
+    labels = {f"{index}: {str(value)[:60]}": value for index, value in enumerate(values)}
+    return _Parameter(
+        " (choice)", CategoricalDistribution(list(labels)), labels.__getitem__, len(values)
+    )
+
+
+def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
+    if not hasattr(given, "ppf"):
+        draws = [given.rvs(random_state=random_state) for _ in range(_DRAWS)]
+        return _from_list(name, draws)._replace(listed=None)
+    family = getattr(getattr(given, "dist", None), "name", "")
+    low, high = map(float, given.support()) if hasattr(given, "support") else (-math.inf, math.inf)
+    if math.isnan(low):
+        raise ValueError(f"param_distributions[{name!r}] is a distribution with invalid arguments")
+    if family == "uniform":
+        return _Parameter("", FloatDistribution(low, high))
+    if family == "randint":
+        return _Parameter("", IntDistribution(int(low), int(high)))
+    if family in ("loguniform", "reciprocal") and math.isclose(given.median() ** 2, low * high):
+        return _Parameter("", FloatDistribution(low, high, log=True))
+
+    def to_value(quantile: float) -> float:
+        value = float(given.ppf(quantile))
+        return int(value) if hasattr(given, "pmf") and value.is_integer() else value
+
+    return _Parameter(" (quantile)", FloatDistribution(_TAIL, 1 - _TAIL), to_value)
+
+
+def _parameter(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
+    if isinstance(given, BaseDistribution):
+        return _Parameter("", given)
+    if hasattr(given, "rvs"):
+        return _from_scipy(name, given, random_state)
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+        raise TypeError(
+            f"param_distributions[{name!r}] is not iterable or a distribution: expected a list, "
+            f"a scipy.stats distribution or an Optuna distribution, got {given!r}"
+        )
+    return _from_list(
+        name, sorted(given, key=repr) if isinstance(given, set | frozenset) else given
+    )
+
+
+class SearchSpace:
+    """With several dicts, the parameter "space" picks one, and its number prefixes the names."""
+
+    def __init__(self, given: Any, random_state: np.random.RandomState) -> None:
+        dicts = [given] if isinstance(given, Mapping) else list(given)
+        if not dicts or not all(isinstance(each, Mapping) for each in dicts):
+            raise TypeError(f"param_distributions must be a dict or a list of dicts, got {given!r}")
+        self._spaces = [
+            {name: _parameter(name, each[name], random_state) for name in sorted(each)}
+            for each in dicts
+        ]
+
+    @property
+    def size(self) -> float:
+        """The number of candidates if every parameter is a list, and else infinity."""
+        return sum(
+            math.prod(p.listed or math.inf for p in space.values()) for space in self._spaces
+        )
+
+    def suggest(self, trial: optuna.Trial) -> dict[str, Any]:
+        count = len(self._spaces)
+        chosen = trial.suggest_categorical("space", range(count)) if count > 1 else 0
+        prefix = f"{chosen}: " if count > 1 else ""
+        return {
+            name: parameter.to_value(
+                _suggest(trial, prefix + name + parameter.suffix, parameter.distribution)
+            )
+            for name, parameter in self._spaces[chosen].items()
+        }
+
+
+def _suggest(trial: optuna.Trial, name: str, of: BaseDistribution) -> Any:
+    if isinstance(of, FloatDistribution):
+        return trial.suggest_float(name, of.low, of.high, step=of.step, log=of.log)
+    if isinstance(of, IntDistribution):
+        return trial.suggest_int(name, of.low, of.high, step=of.step, log=of.log)
+    assert isinstance(of, CategoricalDistribution)
+    return trial.suggest_categorical(name, of.choices)

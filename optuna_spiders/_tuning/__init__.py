@@ -1,0 +1,1 @@
+"""The meta-layer: an Optuna study tunes an algorithm's own parameters."""

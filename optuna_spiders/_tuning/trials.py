@@ -1,0 +1,63 @@
+"""Running an algorithm with given settings, and scoring the results on a common scale."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders._arrays import Floats
+from optuna_spiders._engine.minimize import minimize
+from optuna_spiders._jobs import run_jobs
+from optuna_spiders.problems import Problem
+
+_MAX_SCORE = 10.0
+# One infeasible run outweighs any feasible ones, for up to 5,000 runs a candidate.
+_INFEASIBLE = 1e5
+
+
+def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[float, float]:
+    result = minimize(copy.deepcopy(problem), seed=seed, **arguments)
+    return result.fun, result.violation
+
+
+@dataclass(frozen=True)
+class Runner:
+    problems: Mapping[str, Problem]
+    arguments: Mapping[str, Any]  # of `minimize`
+    n_jobs: int
+
+    def run(
+        self, params: Mapping[str, Any], seeds: Sequence[int], progress: str | None = None
+    ) -> Floats:
+        """Value and violation, with shape (seeds, problems, 2)."""
+        arguments = {**self.arguments, **params}
+        jobs = [(problem, seed, arguments) for seed in seeds for problem in self.problems.values()]
+        outcomes = run_jobs(_run, jobs, self.n_jobs, progress=progress)
+        return np.array(outcomes, dtype=float).reshape(len(seeds), len(self.problems), 2)
+
+
+def yardsticks(stock: Floats) -> Floats:
+    """For each problem, the stock settings' median value and its runs' mean distance from it."""
+    rows = []
+    for values, violations in stock.transpose(1, 2, 0):
+        usable = np.isfinite(values) & ((violations == 0) | (violations > 0).all())
+        centre = np.median(values[usable]) if usable.any() else 0.0
+        distance = np.abs(values[usable] - centre).mean() if usable.any() else 1.0
+        rows.append((centre, max(distance, 1e-12 * abs(centre), 1e-300)))
+    return np.array(rows)
+
+
+def scores(outcomes: Floats, yardsticks: Floats) -> Floats:
+    """0 for a typical stock run and lower for a better one, whatever a problem's scale or offset.
+
+    The arcsinh keeps one disastrous run from outweighing all the others.
+    """
+    values, violations = outcomes[..., 0], outcomes[..., 1]
+    with np.errstate(over="ignore"):
+        feasible = np.arcsinh((values - yardsticks[:, 0]) / yardsticks[:, 1])
+    infeasible = _INFEASIBLE + np.log1p(np.minimum(violations, 1e300))
+    return np.where(violations == 0, feasible.clip(-_MAX_SCORE, _MAX_SCORE), infeasible)

@@ -1,0 +1,208 @@
+import pickle
+import warnings
+
+import numpy as np
+import optuna
+import pandas as pd
+import pytest
+import sklearn
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.base import BaseEstimator, clone
+from sklearn.datasets import load_iris
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, cross_val_score
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.svm import SVC
+from sklearn.utils.estimator_checks import check_estimator
+
+from optuna_spiders import SpiderSearchCV
+
+X, y = load_iris(return_X_y=True)
+SPACE = {"C": stats.loguniform(1e-3, 1e2), "kernel": ["rbf", "linear"]}
+
+
+class Dial(BaseEstimator):
+    """Scores best at a=0.3 and b=7, and cannot be fitted when a is negative."""
+
+    def __init__(self, a=0.0, b=0, c=None):
+        self.a, self.b, self.c = a, b, c
+
+    def fit(self, X, y=None):
+        if self.a < 0:
+            raise RuntimeError("a is negative")
+        self.rows_ = X.sum()
+        return self
+
+    def score(self, X, y=None):
+        return -((self.a - 0.3) ** 2) - (self.b - 7) ** 2 / 100
+
+
+def search(estimator=None, space=SPACE, kind=SpiderSearchCV, **options):
+    return kind(
+        SVC() if estimator is None else estimator,
+        space,
+        **{"n_iter": 6, "cv": 3, "random_state": 0, **options},
+    )
+
+
+def test_results_have_the_form_of_randomized_searchs():
+    options = {"scoring": ["accuracy", "f1_macro"], "refit": "f1_macro", "return_train_score": True}
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    ours, theirs = (
+        search(kind=kind, **options).fit(frame, y) for kind in (SpiderSearchCV, RandomizedSearchCV)
+    )
+    assert {k: np.shape(v) for k, v in ours.cv_results_.items()} == {
+        k: np.shape(v) for k, v in theirs.cv_results_.items()
+    }
+    assert list(ours.feature_names_in_) == list("abcd")
+    assert (
+        ours.best_score_
+        == cross_val_score(SVC(**ours.best_params_), X, y, cv=3, scoring="f1_macro").mean()
+    )
+    assert [t.params for t in ours.study_.trials] == ours.cv_results_["params"]
+    assert_allclose([t.value for t in ours.study_.trials], ours.cv_results_["mean_test_f1_macro"])
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        {"a": stats.uniform(0, 2), "b": stats.randint(0, 30)},
+        {"a": stats.expon(scale=1), "b": stats.poisson(10)},
+        {"a": np.linspace(3, 0, 101), "b": range(30)},
+        {
+            "a": optuna.distributions.FloatDistribution(0, 2),
+            "b": optuna.distributions.IntDistribution(1, 31, step=2),
+        },
+        [
+            {"a": stats.uniform(1, 2)},
+            {"a": stats.uniform(0, 2), "b": [1, 7, 9], "c": [{"x": 1}, (2, 3), None]},
+        ],
+    ],
+)
+def test_every_kind_of_distribution_is_searched(space):
+    fitted = search(Dial(), space, n_iter=35, cv=2).fit(X)
+    assert fitted.best_score_ > -1e-3
+    assert fitted.best_params_["b"] == 7
+    assert isinstance(fitted.best_params_["b"], int)
+
+
+def test_objects_in_lists_and_a_grid_smaller_than_n_iter():
+    pipeline = Pipeline([("scale", "passthrough"), ("model", SVC())])
+    space = [
+        {"scale": [StandardScaler(), MinMaxScaler(), "passthrough"], "model__C": [0.1, 1, 10]},
+        {"model": [LogisticRegression(max_iter=500)]},
+    ]
+    with pytest.warns(UserWarning, match="smaller than n_iter"):
+        fitted = search(pipeline, space, n_iter=50).fit(X, y)
+    assert (
+        len(fitted.cv_results_["params"]) == len(set(map(str, fitted.cv_results_["params"]))) == 10
+    )
+    assert not hasattr(space[0]["scale"][0], "mean_")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"random_state": np.random.RandomState(0)}, {"sampler": optuna.samplers.RandomSampler(0)}],
+)
+def test_every_fit_starts_afresh(options):
+    original = search(**options)
+    before = pickle.dumps([original.sampler, original.random_state])
+    first = original.fit(X, y).cv_results_["params"]
+    assert pickle.dumps([original.sampler, original.random_state]) == before
+    for again in (
+        original,
+        clone(original),
+        pickle.loads(pickle.dumps(original)),
+        clone(original).set_params(n_jobs=2),
+    ):
+        assert again.fit(X, y).cv_results_["params"] == first
+        assert len(again.study_.trials) == 6
+    assert cross_val_score(original, X, y, cv=2).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    "cv", [lambda: KFold(3, shuffle=True), lambda: KFold(3, shuffle=True).split(X)]
+)
+def test_all_candidates_see_the_same_folds(cv):
+    fitted = search(
+        Dial(), {"a": stats.uniform()}, cv=cv(), scoring=lambda model, X: model.rows_
+    ).fit(X)
+    assert len(set(fitted.cv_results_["split0_test_score"])) == 1
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_groups_and_sample_weights(routing):
+    extra = {"groups": np.arange(150) % 5, "sample_weight": 1 + np.arange(150) % 7}
+    with sklearn.config_context(enable_metadata_routing=routing):
+        model = (
+            Ridge().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+            if routing
+            else Ridge()
+        )
+        scores = [
+            search(model, {"alpha": [30]}, kind, n_iter=1, cv=GroupKFold(5))
+            .fit(X, y, **extra)
+            .best_score_
+            for kind in (SpiderSearchCV, RandomizedSearchCV)
+        ]
+    assert scores[0] == scores[1]
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the")
+@pytest.mark.parametrize("error_score", [np.nan, -9])
+@pytest.mark.parametrize("scoring", [None, lambda model, X: {"main": model.score(X), "other": 0}])
+def test_a_candidate_that_fails_on_every_fold_gets_error_score(error_score, scoring):
+    options = {"error_score": error_score, "scoring": scoring, "refit": "main" if scoring else True}
+    with pytest.warns(FitFailedWarning, match="a is negative") as caught:
+        fitted = search(
+            Dial(), {"a": stats.uniform(-2, 3)}, n_iter=15, return_train_score=True, **options
+        ).fit(X)
+    assert [each.category for each in caught].count(FitFailedWarning) == 1
+    a = np.array(fitted.cv_results_["param_a"], dtype=float)
+    expected = np.where(a < 0, error_score, -((a - 0.3) ** 2) - 0.49)
+    assert_allclose(
+        fitted.cv_results_["mean_test_main" if scoring else "mean_test_score"], expected
+    )
+    assert_array_equal([trial.value is None for trial in fitted.study_.trials], a < 0)
+
+
+def test_only_a_search_in_which_all_fail_raises():
+    with pytest.raises(ValueError, match=r"(?s)All the 18 fits failed.*a is negative"):
+        search(Dial(), {"a": stats.uniform(-2, 1)}).fit(X)
+    with pytest.raises(RuntimeError, match="a is negative"):
+        search(Dial(), {"a": stats.uniform(-2, 1)}, error_score="raise").fit(X)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"space": {"C": 1.0}}, "'C'.*not iterable"),
+        ({"space": {"kernel": "rbf"}}, "'kernel'"),
+        ({"space": {"C": []}}, "empty"),
+        ({"space": [1]}, "list of dicts"),
+        ({"space": {"see": stats.uniform()}}, "Invalid parameter 'see'"),
+        ({"n_iter": 0}, "n_iter"),
+        ({"sampler": "swo"}, "sampler"),
+    ],
+)
+def test_bad_arguments_name_their_cause(options, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        search(**options).fit(X, y)
+
+
+@pytest.mark.parametrize(("model", "name"), [(Ridge(), "alpha"), (LogisticRegression(), "C")])
+def test_estimator_checks_pass_wherever_randomized_searchs_do(model, name):
+    def failures(kind):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            checks = check_estimator(
+                search(model, {name: [0.1, 1.0]}, kind, n_iter=2, cv=2), on_fail=None
+            )
+        assert len(checks) > 30
+        return {check["check_name"] for check in checks if check["status"] == "failed"}
+
+    ours = failures(SpiderSearchCV)
+    assert not ours or ours <= failures(RandomizedSearchCV)

@@ -1,0 +1,131 @@
+import numpy as np
+import optuna
+import pytest
+from numpy.testing import assert_allclose
+from optuna.trial import TrialState
+
+import optuna_spiders
+from optuna_spiders import minimize, problems, tune_algorithm
+from optuna_spiders._tuning import trials
+from tests.helpers import bowl
+
+SPHERE = problems.get("sphere", dim=3, shift=1)
+SMALL = {
+    "max_evals": 200,
+    "n_trials": 4,
+    "runs": 3,
+    "validation_runs": 3,
+    "seed": 0,
+    "surrogate": False,
+}
+
+
+def outcomes(tuned):
+    return [(trial.params, trial.value, trial.state) for trial in tuned.study.trials]
+
+
+def test_it_finds_that_the_pressure_vessel_wants_a_high_cr():
+    tuned = tune_algorithm(
+        "swo",
+        ["pressure_vessel"],
+        mode="paper",
+        max_evals=4000,
+        n_trials=18,
+        runs=3,
+        validation_runs=8,
+        seed=0,
+    )
+    assert tuned.study.trials[0].params == {"tr": 0.3, "cr": 0.2, "n_min": 20}
+    assert tuned.best_params["cr"] > 0.7
+    assert tuned.validation.improved
+    assert "Tuning helped" in str(tuned.validation)
+    assert [axes.get_xlabel() for axes in tuned.plot().axes] == ["tr", "cr", "n_min"]
+
+
+def test_poor_candidates_are_pruned_early():
+    arguments = {**SMALL, "n_trials": 20, "runs": 4, "sampler": optuna.samplers.RandomSampler(0)}
+    study = tune_algorithm("swo", [SPHERE], mode="paper", population_size=10, **arguments).study
+    pruned = study.get_trials(states=[TrialState.PRUNED])
+    assert len(pruned) >= 4
+    assert all(trial.last_step < 3 and trial.value > study.best_value for trial in pruned)
+
+
+def test_best_params_go_straight_into_every_interface(engine, mode):
+    name = engine.__name__
+    best = tune_algorithm(name, [SPHERE], mode=mode, **SMALL).best_params
+    assert best.keys() == engine._algorithm.parameters.keys()
+    engine(SPHERE.bounds, mode=mode, **best)
+    getattr(optuna_spiders, f"{name}Sampler")(mode=mode, **best)
+    assert minimize(SPHERE, method=name, mode=mode, max_evals=10, **best).success
+
+
+def test_it_says_so_when_tuning_did_not_help():
+    tuned = tune_algorithm("swo", [(lambda x: 1.0, [(0, 1)])], **SMALL)
+    assert not tuned.validation.improved
+    assert "did not help" in tuned.validation.message
+    assert tuned.best_params == {"tr": None, "cr": None, "n_min": None}
+
+
+def test_candidates_share_seeds_and_validation_has_its_own(monkeypatch):
+    seeds, run = [], trials._run
+    monkeypatch.setattr(
+        trials,
+        "_run",
+        lambda problem, seed, arguments: seeds.append(seed) or run(problem, seed, arguments),
+    )
+    tuned = tune_algorithm("swo", [SPHERE], **SMALL)
+    assert seeds[:12] == seeds[:3] * 4
+    assert set(seeds[12:]) == set(tuned.validation.seeds)
+    assert not set(seeds[:3]) & set(seeds[12:])
+
+
+def test_a_problems_scale_and_offset_do_not_matter():
+    def values(scale, offset):
+        scaled = (lambda x: scale * bowl(x) + offset, [(-5, 5)] * 2)
+        sampler = optuna.samplers.RandomSampler(0)
+        tuned = tune_algorithm("swo", [SPHERE, scaled], mode="paper", sampler=sampler, **SMALL)
+        return [trial.value for trial in tuned.study.trials]
+
+    assert_allclose(values(1e9, -5e9), values(1, 0), rtol=1e-6)
+
+
+def test_one_infeasible_run_ranks_behind_any_feasible_ones():
+    scale = np.array([[0.0, 1]])
+    dreadful, tainted = np.tile([1e300, 0], (50, 1, 1)), np.tile([-1e300, 0], (50, 1, 1))
+    tainted[0, 0, 1] = 1e-9
+    assert trials.scores(dreadful, scale).mean() < trials.scores(tainted, scale).mean()
+
+
+def test_storage_resumes_and_processes_change_nothing(tmp_path):
+    arguments = {**SMALL, "n_trials": 9, "mode": "paper", "tr": 0.5}
+    stored = {**arguments, "storage": f"sqlite:///{tmp_path / 'tuning.db'}"}
+    straight = tune_algorithm("swo", [SPHERE], **arguments)
+    tune_algorithm("swo", [SPHERE], **{**stored, "n_trials": 5})
+    assert outcomes(
+        tune_algorithm("swo", [SPHERE], n_jobs=2, **{**stored, "seed": None})
+    ) == outcomes(straight)
+    assert "tr" not in straight.best_params
+    with pytest.raises(ValueError, match="other max_evals"):
+        tune_algorithm("swo", [SPHERE], **{**stored, "max_evals": 300})
+    with pytest.raises(ValueError, match="other problems"):
+        tune_algorithm("swo", [problems.get("sphere", dim=3, shift=2)], **stored)
+
+
+def test_progress_is_shown(capsys):
+    tune_algorithm("jsoa", SPHERE, progress=True, **SMALL)
+    assert "4/4" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"problems": []}, "empty"),
+        ({"problems": [3]}, "each of problems"),
+        ({"n_trials": 0}, "n_trials"),
+        ({"sampler": "tpe"}, "sampler"),
+        ({"method": "jsoa", "pheromone_threshold": 0.2}, "none is left"),
+    ],
+)
+def test_bad_arguments_name_their_cause(arguments, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        tune_algorithm(**{"method": "swo", "problems": [SPHERE], **SMALL, **arguments})
