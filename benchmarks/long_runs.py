@@ -1,0 +1,90 @@
+"""CEC2017 at 50,000 evaluations: adaptive SWO beside paper mode and strong peers."""
+
+from __future__ import annotations
+
+import contextlib
+from functools import partial
+
+import minionpy
+import numpy as np
+import pandas as pd
+from scipy.optimize import differential_evolution
+
+from benchmarks.report import CACHE, OURS, parser, publish
+from benchmarks.tuning_tasks import ERROR_FLOOR
+from optuna_spiders import compare, problems
+
+
+def minion(algorithm: str, problem: problems.Problem, max_evals: int, seed: int) -> None:
+    minionpy.Minimizer(
+        lambda rows: problem.fun(rows).tolist(),
+        problem.bounds,
+        algo=algorithm,
+        maxevals=max_evals,
+        seed=seed + 1,
+    ).optimize()
+
+
+def scipy_de(problem: problems.Problem, max_evals: int, seed: int) -> None:
+    """At its defaults, so it may polish and stop early. The budget cuts it off."""
+    calls = 0
+
+    def counted(point: np.ndarray) -> float:
+        nonlocal calls
+        calls += 1
+        if calls > max_evals:
+            raise TimeoutError
+        return problem.fun(point)
+
+    with contextlib.suppress(TimeoutError):
+        differential_evolution(counted, problem.bounds, seed=seed)
+
+
+METHODS = {"SWO, adaptive": "swo", "SWO, paper": ("swo", {"mode": "paper"})}
+PEERS = {
+    "L-SHADE": partial(minion, "LSHADE"),
+    "BIPOP-CMA-ES": partial(minion, "BIPOP_aCMAES"),
+    "scipy DE": scipy_de,
+}
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--runs", type=int, default=3)
+    chosen, rows = arguments.parse_args(), []
+    for dim in (10, 30):
+        run = partial(
+            compare,
+            problems=problems.suite("cec2017", dim=dim),
+            runs=chosen.runs,
+            n_jobs=chosen.jobs,
+            progress=True,
+        )
+        runs = pd.concat(
+            [run(METHODS, cache=OURS / "long"), run(PEERS, cache=CACHE / "peers/long")]
+        )
+        runs["log"] = np.log10(runs["error"].clip(lower=ERROR_FLOOR))
+        logs = (
+            runs.groupby(["problem", "method"], sort=False)["log"]
+            .mean()
+            .unstack(sort=False)
+            .round(2)
+        )
+        for method in logs:
+            gap = logs["SWO, adaptive"] - logs[method]
+            rows.append(
+                {
+                    "Dimension": dim,
+                    "Method": method,
+                    "Mean log10 error": logs[method].mean(),
+                    "Mean rank": logs.rank(axis=1)[method].mean(),
+                    "Adaptive SWO wins, ties, loses": f"{(gap < 0).sum()}, {(gap == 0).sum()}, {(gap > 0).sum()}"
+                    if gap.any()
+                    else "",
+                }
+            )
+    publish("benchmarks-long-runs.md", "cec2017", pd.DataFrame(rows), ".2f")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""Each paper's tables for its own algorithm, in paper mode at the paper's settings."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import published
+from benchmarks.report import OURS, parser, publish
+from optuna_spiders import compare, problems
+from optuna_spiders._engine.named import ENGINES
+
+
+class Table(NamedTuple):
+    method: str
+    figures: str | dict[str, str]  # for the suite of the table's name, or by problem
+    statistic: str
+    runs: int
+    iterations: int = 0  # or else 50,000 evaluations
+    options: tuple[tuple[str, float], ...] = ()
+
+
+DESIGN = (("population_size", 50), ("n_min", 25), ("tr", 0.06), ("cr", 0.99))
+TABLES = {
+    "swo": Table("swo", published.SWO_CLASSIC, "mean", 5),
+    "swo_cec2014": Table("swo", published.SWO_CEC2014, "mean", 5),
+    "swo_cec2017": Table("swo", published.SWO_CEC2017, "mean", 5),
+    "cec2020": Table("swo", published.SWO_CEC2020, "mean", 5),
+    "swo_applications": Table("swo", published.SWO_APPLICATIONS, "mean", 5, 0, DESIGN),
+    "jsoa": Table("jsoa", published.JSOA_FUNCTIONS, "mean", 30, 200),
+    "jsoa_applications": Table("jsoa", published.JSOA_APPLICATIONS, "best", 30, 100),
+    "esoa": Table("esoa", published.ESOA_FUNCTIONS, "mean", 10, 500),
+    "esoa_applications": Table(
+        "esoa", published.ESOA_APPLICATIONS, "mean", 10, 500, (("population_size", 10),)
+    ),
+    "ibwo": Table("ibwo", published.IBWO_FUNCTIONS, "median", 7, 500),
+    "mbwo": Table("mbwo", published.MBWO_FUNCTIONS, "median", 7, 500),
+}
+
+
+def evaluations(table: Table, dim: int) -> int:
+    """The papers count iterations, whose size depends on the algorithm and even on the time."""
+    if not table.iterations:
+        return 50_000
+    options = dict(table.options)
+    algorithm = ENGINES[table.method]._algorithm(np.zeros(dim), np.ones(dim), False, options)
+    population = int(options.get("population_size", algorithm.paper_population))
+    total = algorithm.start_size(population)
+    for iteration in range(table.iterations):
+        algorithm.progress = iteration / table.iterations
+        total += algorithm.generation_size(population)
+    return total
+
+
+def verdict(ours: float, printed: str, optimum: float | None) -> str:
+    if printed == "?":
+        return "no figure"
+    theirs, optimum = float(printed), optimum or 0.0
+    digits = Decimal(printed).as_tuple().exponent
+    rounding = 10.0 ** int(digits) / 2 if digits else 0
+    ours_off, theirs_off = (max(abs(value - optimum), 1e-8) for value in (ours, theirs))
+    # Small errors vary by orders of magnitude from seed to seed; large ones do not.
+    factor = 2 if min(ours_off, theirs_off) > 0.01 else 100
+    if abs(ours - theirs) <= rounding or 1 / factor <= ours_off / theirs_off <= factor:
+        return "yes"
+    return "no, better" if ours < theirs else "no, worse"
+
+
+def reproduce(name: str, table: Table, quick: bool, n_jobs: int) -> pd.DataFrame:
+    if isinstance(table.figures, dict):
+        pairs = [(problems.get(each), figure) for each, figure in table.figures.items()]
+    else:
+        pairs = list(zip(problems.suite(name), table.figures.split(), strict=True))
+    method, rows = (table.method, {"mode": "paper", **dict(table.options)}), []
+    for problem, figure in pairs[: 3 if quick else None]:
+        runs = compare(
+            {"ours": method},
+            [problem],
+            runs=2 if quick else table.runs,
+            max_evals=evaluations(table, problem.dim),
+            n_jobs=n_jobs,
+            cache=OURS / "papers",
+        )
+        ours = runs.summary()[table.statistic].iloc[0]
+        row: dict[str, Any] = {"Problem": problem.name, "Paper": figure, "Ours": ours}
+        if abs(ours - (problem.best_known or 0)) > 0.1 * abs(ours):
+            row["Ours"] = f"{ours:.3g}"
+        rows.append(row | {"Reproduced": verdict(ours, figure, problem.best_known)})
+    return pd.DataFrame(rows)
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument(
+        "--quick", action="store_true", help="three rows a table, two runs each; printed only"
+    )
+    chosen, counts = arguments.parse_args(), []
+    for name, table in TABLES.items():
+        found = reproduce(name, table, chosen.quick, chosen.jobs)
+        publish("reproduction.md", name, found, ".8g", write=not chosen.quick)
+        tally = (
+            found["Reproduced"]
+            .value_counts()
+            .reindex(["yes", "no, better", "no, worse", "no figure"], fill_value=0)
+        )
+        counts.append({"Table": name, "Figure": f"{table.statistic} of {table.runs} runs", **tally})
+    if not chosen.quick:
+        publish("reproduction.md", "summary", pd.DataFrame(counts))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,153 @@
+"""Many workers: search quality, what a trial costs a database, joining, and `workers=2`."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import sqlite3
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pandas as pd
+from sqlalchemy import event
+
+from benchmarks import tuning_tasks
+from benchmarks.report import CACHE, OURS, parser, publish
+from benchmarks.trial_time import objective
+from benchmarks.tuning_suites import EIGHT_FUNCTIONS
+from optuna_spiders import SWOSampler, minimize
+from optuna_spiders._jobs import run_jobs
+
+PAGE = "parallel.md"
+SAMPLERS = {"SWO": SWOSampler, "TPE": optuna.samplers.TPESampler}
+
+
+def simulate(sampler: str, workers: int, function: int, seed: int) -> float:
+    """200 trials of log-normal length, so that results come back out of order."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    task, lengths = (
+        tuning_tasks.bbob(function, seed, 5),
+        np.random.default_rng(seed).lognormal(size=200),
+    )
+    study, running, now, best = (
+        optuna.create_study(sampler=SAMPLERS[sampler](seed=seed)),
+        [],
+        0.0,
+        math.inf,
+    )
+    for length in lengths:
+        if len(running) == workers:
+            now, number, value = heapq.heappop(running)
+            study.tell(number, value)
+        trial = study.ask()
+        value, score = task.evaluate(trial)
+        heapq.heappush(running, (now + length, trial.number, value))
+        best = min(best, score)
+    return best
+
+
+def quality(n_jobs: int) -> None:
+    jobs = [
+        (s, w, f, seed)
+        for s in SAMPLERS
+        for w in (1, 8, 32)
+        for f in EIGHT_FUNCTIONS
+        for seed in (1, 2, 3)
+    ]
+    paths = [
+        (OURS if job[0] == "SWO" else CACHE / "peers")
+        / "parallel"
+        / f"{'-'.join(map(str, job))}.json"
+        for job in jobs
+    ]
+    runs = pd.DataFrame(jobs, columns=["sampler", "Workers", "function", "seed"])
+    runs["score"] = run_jobs(simulate, jobs, n_jobs, paths, "workers")
+    publish(PAGE, "quality", runs.pivot_table("score", "Workers", "sampler").reset_index(), ".2f")
+
+
+def database_costs(sampler: str, folder: Path) -> dict[str, object]:
+    path, statements = folder / f"{sampler}.db", []
+    storage = optuna.storages.RDBStorage(f"sqlite:///{path}")
+    study = optuna.create_study(storage=storage, sampler=SAMPLERS[sampler](seed=0))
+
+    def size() -> int:
+        sqlite3.connect(path).execute("VACUUM").connection.close()
+        return path.stat().st_size
+
+    study.optimize(objective, 20)
+    before = size()
+    event.listen(storage.engine, "before_cursor_execute", lambda *_: statements.append(1))
+    study.optimize(objective, 100)
+    return {
+        "Sampler": sampler,
+        "SQL statements a trial": len(statements) / 100,
+        "Bytes a trial": (size() - before) / 100,
+    }
+
+
+def joining() -> None:
+    """In memory, so that the time is the sampler's own and not the storage's."""
+    study, rows = optuna.create_study(sampler=SWOSampler(seed=0, surrogate=False)), []
+    for size in (2000, 20_000):
+        study.optimize(objective, size - len(study.trials))
+        row = {"Trials": f"{size:,}"}
+        for label, surrogate in (("Seconds to join", True), ("With surrogate=False", False)):
+            study.sampler, started = SWOSampler(seed=0, surrogate=surrogate), time.perf_counter()
+            study.optimize(objective, 1)
+            row[label] = time.perf_counter() - started
+        rows.append(row)
+    publish(PAGE, "joining", pd.DataFrame(rows), ".2g")
+
+
+def busy(point: np.ndarray) -> float:
+    """20 ms of this process's own CPU time."""
+    until = time.process_time() + 0.02
+    while time.process_time() < until:
+        pass
+    return float(((point - 1) ** 2).sum())
+
+
+def speed_up() -> None:
+    rows = []
+    for surrogate in (False, True):
+        seconds = []
+        for workers in (1, 2):
+            started = time.perf_counter()
+            minimize(
+                busy, [(-5, 5)] * 10, max_evals=500, seed=0, surrogate=surrogate, workers=workers
+            )
+            seconds.append(time.perf_counter() - started)
+        rows.append((surrogate, *seconds, seconds[0] / seconds[1]))
+    publish(
+        PAGE,
+        "speed-up",
+        pd.DataFrame(rows, columns=["Surrogate", "One worker, s", "Two workers, s", "Speed-up"]),
+    )
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", choices=["quality", "costs", "joining", "speed-up"])
+    chosen = arguments.parse_args()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    if chosen.only in (None, "speed-up"):
+        speed_up()
+    if chosen.only in (None, "joining"):
+        joining()
+    if chosen.only in (None, "costs"):
+        with tempfile.TemporaryDirectory() as folder:
+            publish(
+                PAGE,
+                "costs",
+                pd.DataFrame([database_costs(s, Path(folder)) for s in SAMPLERS]),
+                ".0f",
+            )
+    if chosen.only in (None, "quality"):
+        quality(chosen.jobs)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""What the benchmarks share: their arguments, their cache, and their place in the docs."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+ROOT = Path(__file__).parents[1]
+CACHE = ROOT / "benchmarks" / ".cache"
+OURS = CACHE / "ours"  # delete this folder after changing how the package searches
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    found = argparse.ArgumentParser(description=description)
+    found.add_argument("--jobs", type=int, default=-1, help="processes (default: one a core)")
+    return found
+
+
+def publish(
+    page: str, name: str, table: pd.DataFrame, digits: str = ".3g", write: bool = True
+) -> None:
+    """Print a table, and put it between its markers in a page of the docs."""
+    cells = table.map(lambda value: _cell(value, digits))
+    text = cells.to_markdown(index=False, disable_numparse=True)
+    text = re.sub(r"-{4,}", "---", re.sub(r" {2,}", " ", text))
+    print(f"\n{name}\n{table.to_string(index=False, na_rep='')}", flush=True)
+    if write:
+        path, begin, end = ROOT / "docs" / page, f"<!-- {name} -->", f"<!-- /{name} -->"
+        before, rest = path.read_text().split(begin)
+        path.write_text(f"{before}{begin}\n{text}\n{end}{rest.split(end)[1]}")
+
+
+def _cell(value: Any, digits: str) -> str:
+    if isinstance(value, float):
+        return "" if pd.isna(value) else format(value, digits)
+    return str(value)
+
+
+def save(figure: Any, name: str) -> None:
+    (ROOT / "docs" / "images").mkdir(exist_ok=True)
+    figure.savefig(ROOT / "docs" / "images" / f"{name}.png", dpi=90)
