@@ -199,7 +199,7 @@ class SpiderWasps(Algorithm):
         if self.adaptive:
             # Eqs. 6, 10 and 12 measure from the best wasp, and Eq. 10's sign is per coordinate.
             origin = best
-            spot = K("spot", 3.0) * self.spread() * (2 * vector[m6] - 1)
+            spot = K("spot", 2.5) * self.spread() * (2 * vector[m6] - 1)
             r6 = r[m10] * rng.choice([-1.0, 1.0], x[m10].shape) * K("follow", 0.5)
         else:
             origin, spot, r6 = 0.0, self.start(vector[m6]), 2 * r[m10] - 1

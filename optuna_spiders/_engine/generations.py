@@ -98,8 +98,7 @@ class Generations(Search):
             row = (ticket - self.brood_ticket) % size
             first = ticket - row
             if self._brood is None or self._brood[0] != first:
-                # A trial that was enqueued long ago can have a ticket from before this brood.
-                self._brood = first, self.breed(size, self.rng(BREED, abs(first), int(first < 0)))
+                self._brood = first, self.breed(size, self.rng(BREED, first))
             taken = min(count, size - row)
             parts.append([array[row : row + taken] for array in self._brood[1]])
             ticket, count = ticket + taken, count - taken

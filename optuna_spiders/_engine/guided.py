@@ -65,8 +65,10 @@ class Guided(Search):
         if settings.population_size or not settings.adaptive:
             return self._design_size
         size = min(
-            K("elitemax", 25), K("elitea", 6) + K("eliteb", 0.1) * (self.told - self.epoch_told)
+            K("elitemax", 25), K("elitea", 8) + K("eliteb", 0.1) * (self.told - self.epoch_told)
         )
+        if self.epoch % 2 and K("slow", 0):
+            size = K("slow", 0)
         return max(int(size), settings.options.get("n_min", 0))
 
     def _elite(self) -> Indices:
@@ -91,6 +93,8 @@ class Guided(Search):
         self.constraints[: len(known), : known.shape[1]] = known
         self.constraints[len(known) :, : given.shape[1]] = given
         if self.settings.adaptive and self._is_spent():
+            if self.scores.min() < self.champion_score[0]:
+                self.champion = self._filled(self.scores.argmin(keepdims=True))[0]
             self.champion_score[0] = min(self.champion_score[0], self.scores.min())
             self.begin_epoch()
             self._clear()
@@ -103,7 +107,7 @@ class Guided(Search):
         self._fitted = False
         if len(self.scores) >= MIN_POPULATION:
             age = self.told - self.epoch_told
-            steps = K("steps", 2) if age < 100 else 1
+            steps = K("steps", 1) if age < 100 else 1
             if self.told < 500 or count > 1 or self.told % K("thin", 2) == 0:
                 with single_thread():
                     self._fit(min(steps * count, 30))
@@ -162,7 +166,10 @@ class Guided(Search):
         algorithm = self.new_algorithm()
         size = self._design_size
         lap, row = divmod(ticket - self.epoch_ticket, size)
-        uniform = self.design(size, self.rng(DESIGN, self.epoch_ticket, abs(lap), int(lap < 0)))
+        uniform = self.design(size, self.rng(DESIGN, self.epoch_ticket, lap))
+        if self.epoch % 2 and K("kick", 0):
+            uniform = (self.champion + K("kick", 0) * (2 * uniform - 1))
+            uniform = 1 - abs(1 - abs(uniform))
         return self.space.snap(algorithm.start(uniform))[row]
 
     def choose(self, ticket: int, running: Floats, rng: Rng) -> Floats:
@@ -187,11 +194,15 @@ class Guided(Search):
             self._filled(elite).clip(self.space.lower, self.space.upper), self.scores[elite], rng
         )
         pool, promise = np.empty((0, self.space.dim)), np.empty(0)
-        rounds = K("rounds", 4) if self.told < 500 else K("rounds2", 3)
-        boldness = K("bold", 1.0)
-        near = K("near", 0.4) * rng.random() * (rng.random() < K("pnear", 0.6))
+        rounds = K("rounds", 3) if self.told < 500 else K("rounds2", 3)
+        if self.epoch % 2 and K("slowrounds", 0):
+            rounds = 1
+        boldness = K("bold", 0.9)
+        near = K("near", 0.3) * rng.random() * (rng.random() < K("pnear", 0.4))
         doubt = min(1.0, max(0.0, (0.8 - self.surrogate.trust) / 0.5))
-        near = max(near, K("neardoubt", 0.2) * doubt)
+        if self.epoch % 2:
+            near = max(near, K("slownear", 0) * doubt)
+        near = max(near, K("neardoubt", 0.25) * doubt)
         far = (
             K("far", 2.5)
             if rng.random() > K("pglobal", 0.15) or known > self.surrogate._size
@@ -201,7 +212,7 @@ class Guided(Search):
             algorithm.progress = K("prog0", 0.3) + (
                 K("prog1", 0.7) - K("prog0", 0.3)
             ) * generation / max(rounds - 1, 1)
-            candidates = self._candidates(algorithm, K("cands", 64), generation, rng)
+            candidates = self._candidates(algorithm, K("cands", 80), generation, rng)
             if generation == 0 and K("uniform", 16):
                 candidates = np.concatenate([candidates, self.space.uniform(K("uniform", 16), rng)])
             masked = self._conditions.mask(candidates)

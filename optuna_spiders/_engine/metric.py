@@ -96,7 +96,7 @@ class Metric:
         owners = np.concatenate([self._numeric, basis[0].astype(int)])
         # The prior keeps the weights alike, with a bounded pull that strong evidence overcomes.
         pull = K("lprior", 4.0) * np.minimum(
-            np.maximum(self.log_weights, -K("lcap", 2.0)), K("lcap", 2.0)
+            np.maximum(self.log_weights, -K("lcap", 1.5)), K("lcap", 1.5)
         )
         gradient = np.bincount(owners, per_feature, minlength=dim) - pull
         rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
@@ -106,7 +106,7 @@ class Metric:
             turn = features.turned[:, :size].T @ slopes.turned[:, :size]
             turn = (turn + turn.T) / 2 + rows.T @ (gradient[self.rotated, None] * rows)
             # An LKJ prior, which keeps the variables unmixed.
-            turn -= (K("lkj", 6.0) + K("lkjn", 0.0) * size**2 / len(features.turned)) * (
+            turn -= (K("lkj", 5.0) + K("lkjn", 0.0) * size**2 / len(features.turned)) * (
                 rows.T @ rows - np.eye(size)
             )
             rates = K("rotrate", 0.4) + (1 - K("rotrate", 0.4)) * np.eye(size)

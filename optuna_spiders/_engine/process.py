@@ -17,11 +17,11 @@ from optuna_spiders._knobs import K
 # noise and of the trend's parts. Those are a slope, any quadratic, and a parabola
 # along each variable. Each has a normal prior, limits and a step size.
 def _prior_mean():
-    return np.array([K("pa", 0.4), K("pn", -6.0), K("p1m", -2.0), K("p2m", -3.0), K("p3m", -2.0)])
+    return np.array([K("pa", 0.4), K("pn", -6.0), K("p1m", -2.0), K("p2m", -4.0), K("p3m", -2.0)])
 
 
 def _prior_precision():
-    return np.array([K("pap", 1.0), K("pnp", 0.04), *[K("ppp", 0.3)] * 3])
+    return np.array([K("pap", 1.0), K("pnp", 0.04), *[K("ppp", 0.8)] * 3])
 
 
 _LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0])

@@ -7,6 +7,7 @@ search is rebuilt exactly from its results, and workers that share a seed never 
 
 from __future__ import annotations
 
+import hashlib
 import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -23,8 +24,17 @@ NO_PARENT = -1.0  # in the memo of a point that no member bred
 DESIGN, BREED, FOLD, REDRAW, INDEPENDENT = range(5)  # separate streams of random numbers
 
 
-def keyed_rng(seed: int, stream: int, *key: int) -> Rng:
-    return np.random.Generator(np.random.PCG64([stream, *key, seed]))
+def keyed_rng(*key: int | str, reuse: Rng | None = None) -> Rng:
+    """A generator that depends on the key alone. Resetting one is far quicker than making one."""
+    digest = hashlib.blake2b(ascii(key).encode(), digest_size=32).digest()
+    rng = reuse or np.random.Generator(np.random.PCG64(0))
+    rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": {"state": int.from_bytes(digest[:16]), "inc": int.from_bytes(digest[16:]) | 1},
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    return rng
 
 
 class Results(NamedTuple):
@@ -49,6 +59,7 @@ class Search(ABC):
 
     def __init__(self, settings: Settings, space: Space) -> None:
         self.settings, self.space = settings, space
+        self._streams = [keyed_rng() for _ in (DESIGN, BREED, FOLD, REDRAW)]
         self.told = 0
         self.next_ticket = 0  # one past the highest ticket told
         # An epoch runs from one restart to the next.
@@ -63,7 +74,8 @@ class Search(ABC):
         )
 
     def rng(self, stream: int, *key: int) -> Rng:
-        return keyed_rng(self.settings.seed, stream, *key)
+        """It holds until the next call for the same stream."""
+        return keyed_rng(self.settings.seed, stream, *map(int, key), reuse=self._streams[stream])
 
     def orphans(self, points: Floats) -> Brood:
         return Brood(points, np.full((len(points), self.settings.algorithm.memo_size), NO_PARENT))

@@ -45,7 +45,7 @@ class Surrogate:
             Kernel(space) for _ in range(3)
         )
         self._size = int(
-            min(max(K("ntrain", 10) * space.dim, K("ntrainmin", 50)), K("ntrainmax", 110))
+            min(max(K("ntrain", 12) * space.dim, K("ntrainmin", 60)), K("ntrainmax", 110))
         )
         self._value: Process | None = None
         self._limits: list[Process] = []
@@ -72,7 +72,7 @@ class Surrogate:
                 process = Process(kernel, points[near], centre)
                 process.fit(targets(near, process))
                 if steps:
-                    process.learn(K("rate", 0.15))
+                    process.learn(K("rate", 0.2))
             return process, near
 
         def best_warp(near: Indices, process: Process) -> Floats:
@@ -134,7 +134,7 @@ class Surrogate:
                 if K("aei", 1):
                     noise = self._value.noise_variance[0]
                     promise += np.log1p(-np.sqrt(noise / (noise + deviation[:, 0] ** 2)) * 0.999999)
-                radius = self._value.radius(int(K("knear", 2.0) * points.shape[1]) + 2) + 1e-300
+                radius = self._value.radius(int(K("knear", 1.3) * points.shape[1]) + 2) + 1e-300
                 promise -= 1e4 * np.maximum(0, 1 - gap / (near * radius + 1e-300))
                 promise -= 1e4 * np.maximum(0, reach / (far * radius) - 1)
             for process in self._limits:

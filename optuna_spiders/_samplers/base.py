@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 import warnings
 import weakref
-import zlib
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -144,12 +143,7 @@ class Sampler(BaseSampler):
         return min(draws, key=tried.count)
 
     def _draw(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> list[Any]:
-        rng = keyed_rng(
-            self._settings.seed,
-            INDEPENDENT,
-            trial.number,
-            zlib.crc32(name.encode(errors="replace")),
-        )
+        rng = keyed_rng(self._settings.seed, INDEPENDENT, trial.number, name)
         space = Space([axis(distribution)], unit=True)
         return [native(distribution, v) for v in space.decode(rng.random((32, 1)))[:, 0].tolist()]
 
