@@ -72,15 +72,14 @@ def main() -> None:
         )
         for method in logs:
             gap = logs["SWO, adaptive"] - logs[method]
+            tally = f"{(gap < 0).sum()}, {(gap == 0).sum()}, {(gap > 0).sum()}"
             rows.append(
                 {
                     "Dimension": dim,
                     "Method": method,
                     "Mean log10 error": logs[method].mean(),
                     "Mean rank": logs.rank(axis=1)[method].mean(),
-                    "Adaptive SWO wins, ties, loses": f"{(gap < 0).sum()}, {(gap == 0).sum()}, {(gap > 0).sum()}"
-                    if gap.any()
-                    else "",
+                    "Adaptive SWO wins, ties, loses": tally if gap.any() else "",
                 }
             )
     publish("benchmarks-long-runs.md", "cec2017", pd.DataFrame(rows), ".2f")

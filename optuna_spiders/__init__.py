@@ -24,9 +24,24 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    *("SWO", "JSOA", "ESOA", "BWO", "IBWO", "MBWO", "minimize"),
-    *("SWOSampler", "JSOASampler", "ESOASampler", "BWOSampler", "IBWOSampler", "MBWOSampler"),
-    *("SpiderSearchCV", "compare", "problems", "pv", "tune_algorithm"),
+    "BWO",
+    "ESOA",
+    "IBWO",
+    "JSOA",
+    "MBWO",
+    "SWO",
+    "BWOSampler",
+    "ESOASampler",
+    "IBWOSampler",
+    "JSOASampler",
+    "MBWOSampler",
+    "SWOSampler",
+    "SpiderSearchCV",
+    "compare",
+    "minimize",
+    "problems",
+    "pv",
+    "tune_algorithm",
 ]
 
 # Loaded on first use, so that a worker process which needs only the engine starts quickly.

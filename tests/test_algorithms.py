@@ -100,9 +100,8 @@ def test_swo_learns_cr_unless_it_is_fixed():
         return opt._proposer.search.algorithm, opt
 
     learnt, _ = share_changed()
-    assert (
-        learnt.crossover.plain.means.mean() < 0.35
-    )  # it starts at 0.5; a separable task wants less
+    # It starts at 0.5, and a separable task wants less.
+    assert learnt.crossover.plain.means.mean() < 0.35
     _, opt = share_changed(cr=1.0)
     before = opt._population()
     assert (opt.ask() != before).mean() > 0.95
@@ -123,17 +122,27 @@ def test_population_size_follows_the_budget_and_the_user():
 def test_mbwo_with_its_three_ideas_off_is_bwo():
     arguments = {"bounds": [(-5, 5)] * 4, "max_evals": 1500, "seed": 2, "mode": "paper"}
     off = {"opposition_start": False, "save_fathers": False, "adaptive_rates": False}
-    plain = drive(BWO(**arguments))
-    assert_array_equal(drive(MBWO(**arguments, **off)), plain)
+    # On a bowl no father is fitter than all his children, so none would be saved.
+    rugged = problems.get("rastrigin", dim=4).fun
+    plain = drive(BWO(**arguments), rugged)
+    assert_array_equal(drive(MBWO(**arguments, **off), rugged), plain)
     for idea in off:
-        assert not np.array_equal(drive(MBWO(**arguments, **{**off, idea: True})), plain)
+        assert not np.array_equal(drive(MBWO(**arguments, **{**off, idea: True}), rugged), plain)
 
 
 def test_every_parameter_has_an_effect(engine, mode):
     def run(**options):
-        return drive(engine([(-5, 5)] * 6, max_evals=2500, seed=0, mode=mode, **options))
+        opt = engine([(-5, 5)] * 6, max_evals=2500, seed=0, mode=mode, **options)
+        return drive(opt, problems.get("rastrigin", dim=6).fun)
 
     usual = run()
     for name, parameter in engine._algorithm.parameters.items():
         other = {bool: False, int: 10, float: 0.8 if name != "procreation_max" else 0.7}
         assert not np.array_equal(run(**{name: other[type(parameter.paper)]}), usual), name
+
+
+@pytest.mark.parametrize("name", ["process_synthesis", "spring"])
+def test_a_shrinking_tolerance_is_not_taken_for_a_stall(name):
+    problem = problems.get(name)
+    found = minimize(problem, max_evals=30_000, seed=200)
+    assert found.fun == pytest.approx(problem.best_known, rel=1e-6)

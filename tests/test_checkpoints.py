@@ -88,7 +88,7 @@ def test_a_finished_run_is_returned_and_its_budget_can_be_raised(path):
     longer = minimize(bowl, BOX, checkpoint=path, max_evals=4000)
     assert longer.nfev == 4000
     assert longer.fun < first.fun / 100
-    with pytest.raises(ValueError, match="max_evals must be .* at least 4000"):
+    with pytest.raises(ValueError, match=r"max_evals must be .* at least 4000"):
         minimize(bowl, BOX, checkpoint=path, max_evals=100)
 
 

@@ -42,6 +42,7 @@ def assert_is_rtc(curve):
 
 
 SAME = {
+    "full-width digits": CLEAN.translate({code: code + 0xFEE0 for code in b"0123456789.-"}),
     "clean": CLEAN,
     "semicolons": table("V;I", V, A, separator=";"),
     "decimal commas": table("Spannung;Strom", V, A, separator=";", decimal=","),

@@ -7,18 +7,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_spiders._algorithms.base import pick
+from optuna_spiders._algorithms.base import column_means, pick
 from optuna_spiders._algorithms.scores import Scores, fitness
 from optuna_spiders._arrays import Floats, Mask, Rng
-from optuna_spiders._knobs import K
 
 _MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
+_SHARE_MEMORY = 200  # evaluations
 
 
 def gains(before: Scores, after: Scores) -> Floats:
     """Weights, summing to one, for moves that improved `before` to `after`."""
     both = fitness(np.concatenate([before, after]))
-    gain = (both[: len(before)] - both[len(before) :]) ** K("gainpow", 1.0) + 1e-300
+    gain = both[: len(before)] - both[len(before) :] + 1e-300
     weights: Floats = gain / gain.sum()
     return weights
 
@@ -29,7 +29,7 @@ class Memory:
     stored = ("means",)
 
     def __init__(self, start: float) -> None:
-        self.means: Floats = np.full(K("mem", 5), start)
+        self.means: Floats = np.full(5, start)
 
     def rates(self, count: int, rng: Rng) -> Floats:
         centres = self.means[pick(len(self.means), count, rng)]
@@ -45,28 +45,29 @@ class Memory:
     def learn(self, successes: Floats, weights: Floats) -> None:
         # The Lehmer mean leans upward, against the many small gains that timid moves make.
         weighted = weights * successes
-        mean = weighted @ successes / max(weighted.sum(), 1e-300)
-        self.means = np.concatenate([self.means[1:], [mean]])
+        self.means[:-1] = self.means[1:]
+        self.means[-1] = weighted.dot(successes) / max(weights.dot(successes), 1e-300)
 
 
 class Share:
     """How often to use an option, in proportion to how often it succeeds beside the other."""
 
-    stored = ("success",)
+    stored = ("success", "other_success")
 
     def __init__(self, start: float, low: float, high: float) -> None:
-        self.success: Floats = 0.2 * np.array([1 - start, start])
-        self.low, self.high = low, high
+        self.success, self.other_success = 0.2 * start, 0.2 * (1 - start)
+        self._low, self._high = low, high
 
     @property
     def value(self) -> float:
-        without, with_option = (self.success + 1e-9) ** K("sharepow", 2)
-        return float(min(max(with_option / (with_option + without), self.low), self.high))
+        odds = ((self.success + 1e-9) / (self.other_success + 1e-9)) ** 2
+        return min(max(odds / (1 + odds), self._low), self._high)
 
     def learn(self, chosen: Mask, succeeded: Mask) -> None:
-        tries = np.bincount(chosen, minlength=2)
-        wins = np.bincount(chosen, succeeded, minlength=2)
-        self.success += (wins - tries * self.success) / (tries + K("sharemem", 200))
+        tries, wins = int(np.count_nonzero(chosen)), int(np.count_nonzero(chosen & succeeded))
+        self.success += (wins - tries * self.success) / (tries + _SHARE_MEMORY)
+        tries, wins = len(chosen) - tries, int(np.count_nonzero(succeeded)) - wins
+        self.other_success += (wins - tries * self.other_success) / (tries + _SHARE_MEMORY)
 
 
 class Crossover:
@@ -81,8 +82,8 @@ class Crossover:
 
     def __init__(self, dim: int, rate: float | None = None) -> None:
         self.fixed_rate = rate
-        self.plain, self.rotated = Memory(K("cr0", 0.5)), Memory(K("cr1", 0.8))
-        self.rotation = Share(0.5, K("rotlo", 0.1), K("rothi", 0.9))
+        self.plain, self.rotated = Memory(0.5), Memory(0.8)
+        self.rotation = Share(start=0.5, low=0.1, high=0.9)
         size = dim if 1 < dim <= _MAX_ROTATED_DIM else 0
         self.covariance: Floats = np.zeros((size, size))
         self.axes: Floats = np.eye(size)
@@ -95,32 +96,40 @@ class Crossover:
         if self.fixed_rate is not None:
             rates = np.full(count, self.fixed_rate)
         elif screened:
-            rates = rng.random(count) * K("crwide", 1.4)
+            rates = np.minimum(1.4 * rng.random(count), 1)
         else:
             rates = (self.rotated if rotate else self.plain).rates(count, rng)
         taken = crossover_mask(rates, dim, rng)
         taken[np.arange(count), pick(dim, count, rng)] = True  # never a copy of the parent
         memos = np.empty((count, 2))
         memos[:, 0], memos[:, 1] = rates, rotate
-        return ((steps @ self.axes * taken) @ self.axes.T if rotate else steps * taken), memos
+        if rotate:
+            return (steps.dot(self.axes) * taken).dot(self.axes.T), memos
+        return steps * taken, memos
 
     def learn(self, memos: Floats, succeeded: Mask, weights: Floats, positions: Floats) -> None:
         """`weights` has an entry for each row that succeeded."""
         rotated = memos[:, 1] > 0
         self.rotation.learn(rotated, succeeded)
-        for memory, rows in ((self.plain, ~rotated[succeeded]), (self.rotated, rotated[succeeded])):
-            if rows.any():
-                memory.learn(memos[succeeded, 0][rows], weights[rows])
+        rates, rotated = memos[:, 0][succeeded], rotated[succeeded]
+        if np.count_nonzero(rotated) not in (0, len(rates)):  # late results mix the frames
+            self.plain.learn(rates[~rotated], weights[~rotated])
+            self.rotated.learn(rates[rotated], weights[rotated])
+        elif len(rates):
+            (self.rotated if rotated[0] else self.plain).learn(rates, weights)
         self.age += len(memos)
-        if len(self.axes) and self.age >= K("eigage", 15) * len(self.axes):
+        if len(self.axes) and self.age >= 30 * len(self.axes):
             self.age = 0
-            offsets = positions - positions.mean(axis=0)
+            offsets = positions - column_means(positions)
             scatter = offsets.T @ offsets
             scatter /= max(scatter.trace(), 1e-300)
-            weight = min(1.0, len(positions) / (K("covmem", 10) * len(self.axes)))
+            weight = min(1.0, len(positions) / (10 * len(self.axes)))
             self.covariance += weight * (scatter - self.covariance)
             self.axes = np.linalg.eigh(self.covariance)[1]
 
 
 def crossover_mask(rates: Floats, dim: int, rng: Rng) -> Mask:
-    return rng.random((len(rates), dim), dtype=np.float32) < rates.astype(np.float32)[:, None]
+    """True at each row's rate. Raw bits come several times faster than random floats."""
+    size = len(rates) * dim
+    bits = rng.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size]
+    return bits.reshape(-1, dim) < (rates * (2**32 - 1)).astype(np.uint32)[:, None]

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from optuna_spiders._algorithms.scores import Scores, relax
+from optuna_spiders._algorithms.scores import Scores, order, relax
 from optuna_spiders._arrays import Floats, Indices, Rng
 
 MIN_POPULATION = 4  # a member and three partners
@@ -62,7 +62,7 @@ class Algorithm(ABC):
         self.scores: Scores = np.empty(0, dtype=complex)
 
     @classmethod
-    def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:  # noqa: B027
+    def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
         """Raise ValueError for options that are each in range but do not go together."""
 
     @classmethod
@@ -127,22 +127,21 @@ class Algorithm(ABC):
 
     def keep_best(self, size: int) -> None:
         if size < self.size:
-            self.keep(np.sort(self.standing.argsort(kind="stable")[:size]))
+            self.keep(np.sort(order(self.standing)[:size]))
 
     def keep(self, members: Indices) -> None:
         for name in self.member_state:
-            setattr(self, name, getattr(self, name)[members])
+            setattr(self, name, getattr(self, name).take(members, axis=0))
 
     def spread(self) -> Floats:
         """The population's standard deviation along each coordinate."""
-        offsets = self.positions - self.positions.sum(axis=0) / self.size
-        spread: Floats = np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / self.size)
+        offsets = self.positions - column_means(self.positions)
+        spread: Floats = np.sqrt(column_means(offsets * offsets)) + 1e-300  # safe to divide by
         return spread
 
     def leaders(self, count: int, share: float, rng: Rng) -> Indices:
         """Members drawn from the best `share` of the population."""
-        best = self.standing.argsort()[: max(2, round(share * self.size))]
-        return best[pick(len(best), count, rng)]
+        return order(self.standing)[pick(max(2, round(share * self.size)), count, rng)]
 
     def repair(self, points: Floats, rng: Rng) -> Floats:
         """How the paper brings points back into the box."""
@@ -164,20 +163,34 @@ class Algorithm(ABC):
         return brood.memos[:, 0].astype(np.intp) % self.size
 
 
+def column_means(rows: Floats) -> Floats:
+    """As a product, which is several times faster than `mean(axis=0)`."""
+    means: Floats = np.full(len(rows), 1 / len(rows)).dot(rows)
+    return means
+
+
+def outside(
+    points: Floats, lower: Floats | float, upper: Floats | float
+) -> tuple[Indices, Indices]:
+    """The rows and columns of the coordinates that are out of bounds, or NaN."""
+    (places,) = (~((points >= lower) & (points <= upper))).ravel().nonzero()
+    return np.divmod(places, points.shape[1])
+
+
 def pick(size: int, shape: int | tuple[int, ...], rng: Rng) -> Indices:
     """Uniform indices below `size`; several times faster than `rng.integers` on few."""
     return (rng.random(shape) * size).astype(np.intp)
 
 
-def partners(members: Indices, size: int, count: int, rng: Rng) -> list[Indices]:
-    """For each member, `count` others that differ from it and from each other."""
-    taken: list[Indices] = []
-    for draw in rng.random((count, len(members))):
-        offset = 1 + (draw * (size - 1 - len(taken))).astype(np.intp)
-        for earlier in np.sort(taken, axis=0) if len(taken) > 1 else taken:
-            offset += offset >= earlier
-        taken.append(offset)
-    return [(members + offset) % size for offset in taken]
+def partners(members: Indices, size: int, count: int, rng: Rng) -> Indices:
+    """For each member, a column of `count` others that differ from it and from each other."""
+    draws = rng.random((count, len(members))) * np.arange(size - 1, size - 1 - count, -1)[:, None]
+    offsets = draws.astype(np.intp)
+    for row in range(count - 2, -1, -1):  # the later draws skip over this one
+        later = offsets[row + 1 :]
+        later += later >= offsets[row]
+    offsets += members + 1
+    return offsets % size
 
 
 def group_by_move(move: Indices, kinds: int) -> tuple[Indices, list[slice]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -18,21 +19,22 @@ _EGRETS = 3
 
 def unit(rows: Floats) -> Floats:
     """Rows scaled to length one. A row of zeros, or one that has overflowed, becomes zeros."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    lengths = np.sqrt(np.vecdot(rows, rows))
     usable = (lengths > 0) & (lengths < np.inf)
-    scaled: Floats = rows / np.where(usable, lengths, 1)[:, None]
-    scaled[~usable] = 0
+    scaled: Floats = rows * (1 / np.where(usable, lengths, 1))[:, None]
+    if np.count_nonzero(usable) < len(rows):
+        scaled[~usable] = 0
     return scaled
 
 
 def error_direction(weights: Floats, x: Floats, y: Floats) -> Floats:
-    error = np.einsum("ij,ij->i", weights, x) - y  # Eqs. 2 and 3
+    error = np.vecdot(weights, x) - y  # Eqs. 2 and 3
     return unit(np.sign(error)[:, None] * x)  # Eq. 4
 
 
 def correction(offset: Floats, gain: Floats, best_direction: Floats) -> Floats:
     """Eqs. 5 and 6, for the offset to a best point and its value less the squad's."""
-    squared = np.einsum("ij,ij->i", offset, offset)
+    squared = np.vecdot(offset, offset)
     slope = gain / np.where(squared > 0, squared, np.inf)
     return offset * slope[:, None] + best_direction
 
@@ -48,7 +50,7 @@ def adam(weights: Floats, m: Floats, v: Floats, g: Floats) -> tuple[Floats, Floa
 
 
 def sit_and_wait(x: Floats, step_a: float, progress: float, hop: Floats, g: Floats) -> Floats:
-    return x + step_a * np.exp(-progress / 0.1) * hop * g  # Eq. 9
+    return x + step_a * math.exp(-progress / 0.1) * hop * g  # Eq. 9
 
 
 def wander(x: Floats, step_b: float, r_b: Floats, hop: Floats, t: int) -> Floats:
@@ -116,7 +118,7 @@ class Egrets(Algorithm):
             spread = self.spread()
             reach = 10 * spread * rng.random((len(x), 1))
             leader = self.best.take(self.leaders(len(x), 0.2, rng), axis=0)
-            first, second = (self.best.take(i, axis=0) for i in partners(squads, self.size, 2, rng))
+            first, second = self.best.take(partners(squads, self.size, 2, rng), axis=0)
             origin = leader + first - second  # Eq. 13 measures from here
             points[:, 0] = sit_and_wait(x, step_a, 0, reach * np.sqrt(self.dim), heading)
             points[:, 1] = wander(x, step_b, r_b, reach / 2, 0)
@@ -155,7 +157,7 @@ class Egrets(Algorithm):
 
     def _learn_slopes(self, squads: Indices, points: Floats, before: Scores, after: Scores) -> None:
         """Eqs. 2 to 4 and 8 on the step just tried: its direction against whether it rose."""
-        steps = unit((points - self.positions[squads]) / (self.spread() + 1e-300))
+        steps = unit((points - self.positions[squads]) / self.spread())
         rise = (after > before).astype(float) - (after < before)
         weights = self.weights[squads]
         gradient = error_direction(weights, steps, rise)
@@ -176,7 +178,7 @@ class Egrets(Algorithm):
         r_h, r_g = rng.random((2, *x.shape), dtype=np.float32) / 2
         if self.adaptive:
             # As printed, Eqs. 5 and 6 point uphill and carry the objective's units.
-            spread = self.spread() + 1e-300
+            spread = self.spread()
             own, squad, flock = -self.weights, unit(to_best / spread), unit(to_leader / spread)
         else:
             own = error_direction(self.weights, x, y)

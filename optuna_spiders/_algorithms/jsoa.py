@@ -9,7 +9,7 @@ import numpy as np
 
 from optuna_spiders._algorithms.adaptation import Crossover, gains
 from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, group_by_move, partners
-from optuna_spiders._algorithms.scores import Scores, best_of_each, fitness, relax
+from optuna_spiders._algorithms.scores import Scores, fitness, relax, winners
 from optuna_spiders._arrays import Floats, Rng
 
 _GRAVITY = 9.80665
@@ -21,8 +21,9 @@ def persecute(spider: Floats, other: Floats) -> Floats:
 
 
 def jump(spider: Floats, angle: Floats) -> Floats:
-    drop = _GRAVITY / (2 * _LAUNCH_SPEED**2 * np.cos(angle) ** 2)
-    return spider * np.tan(angle) - drop * spider**2  # Eq. 6
+    drop: Floats = _GRAVITY / (2 * _LAUNCH_SPEED**2 * np.cos(angle) ** 2)
+    rise: Floats = np.tan(angle)
+    return spider * rise - drop * spider**2  # Eq. 6
 
 
 def search_locally(best: Floats, walk: Floats, epsilon: Floats) -> Floats:
@@ -35,8 +36,9 @@ def search_globally(best: Floats, worst: Floats, cauchy: Floats) -> Floats:
 
 def pheromone(values: Floats) -> Floats:
     """Eq. 9. When all tie it is 0/0, and no spider counts as weak."""
-    span = values.max() - values.min()
-    return (values.max() - values) / span if span else np.ones(len(values))
+    worst = values[values.argmax()]
+    span = worst - values[values.argmin()]
+    return (worst - values) / span if span else np.ones(len(values))
 
 
 def replace_weak(best: Floats, first: Floats, second: Floats, sigma: Floats) -> Floats:
@@ -63,16 +65,14 @@ class JumpingSpiders(Algorithm):
         order, (m2, m6, m7, m8, m10) = group_by_move(move, 5)
         spiders = spiders[order]
         x = self.positions.take(spiders, axis=0)
-        first, second = (
-            self.positions.take(i, axis=0) for i in partners(spiders, self.size, 2, rng)
-        )
+        first, second = self.positions.take(partners(spiders, self.size, 2, rng), axis=0)
         r = rng.random((count, 1))
         angle, sigma = r[m6] * np.pi / 2, np.rint(r[m10])
         worst = self.positions[standing.argmax()]
         if self.adaptive:
             # Each spider measures from one of the best, and in units of the population's spread.
             best = self.positions.take(self.leaders(count, 0.3, rng), axis=0)
-            spread = self.spread() + 1e-300
+            spread = self.spread()
             offset = x[m6] - best[m6]
             walk = (4 * rng.random(x[m7].shape) - 2) * (spread * r[m7])
             moved = [
@@ -98,7 +98,8 @@ class JumpingSpiders(Algorithm):
             steps = (points - x) * rng.uniform(0.7, 1.3, (count, 1))
             steps, memos[:, 1:] = self.crossover.cross(steps, self.screened, rng)
             points = x + steps
-        unsorted = order.argsort()
+        unsorted = np.empty_like(order)
+        unsorted[order] = np.arange(count)
         return Brood(points.take(unsorted, axis=0), memos.take(unsorted, axis=0))
 
     def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
@@ -108,7 +109,6 @@ class JumpingSpiders(Algorithm):
             improved = after < before
             weights = gains(before[improved], after[improved])
             self.crossover.learn(brood.memos[:, 1:], improved, weights, self.positions)
-        moved = np.flatnonzero(after <= before)
-        moved = moved[best_of_each(spiders[moved], after[moved])]
-        self.positions[spiders[moved]] = brood.points[moved]
+        moved = winners(spiders, after, after <= before)
+        self.positions[spiders[moved]] = brood.points.take(moved, axis=0)
         self.scores[spiders[moved]] = scores[moved]

@@ -6,14 +6,14 @@ part and then by imaginary part, so `<`, `argsort` and `argmin` all follow this 
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from optuna_spiders._arrays import Floats, Indices
+from optuna_spiders._arrays import Floats, Indices, Mask
 
-Scores: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+Scores: TypeAlias = NDArray[np.complex128]
 
 FAILED = complex(np.inf, np.inf)
 MAX_VIOLATION = 1e290
@@ -44,6 +44,11 @@ def relax(scores: Scores, tolerance: float) -> Scores:
     return relaxed
 
 
+def order(scores: Scores) -> Indices:
+    """The rows from best to worst. Equal ones keep their order."""
+    return (scores if np.count_nonzero(scores.real) else scores.imag).argsort(kind="stable")
+
+
 def ranks(scores: Scores) -> Indices:
     """0 for the best. Equal scores share a rank."""
     return np.searchsorted(np.sort(scores), scores)
@@ -54,14 +59,27 @@ def fitness(scores: Scores) -> Floats:
 
     They are the values themselves when every point is feasible, and ranks otherwise.
     """
-    if scores.real.any():
+    if np.count_nonzero(scores.real):
         return ranks(scores).astype(float)
-    return scores.imag.clip(-_MAX_VALUE, _MAX_VALUE)
+    return np.minimum(np.maximum(scores.imag, -_MAX_VALUE), _MAX_VALUE)
 
 
 def best_of_each(groups: Indices, scores: Scores) -> Indices:
     """The row with the best score in each group, by ascending group."""
-    if (groups[1:] > groups[:-1]).all():
+    if not np.count_nonzero(groups[1:] <= groups[:-1]):
         return np.arange(len(groups))
-    order = np.lexsort((scores.imag, scores.real, groups))
-    return order[np.diff(groups[order], prepend=-1) > 0]
+    rows = order(scores)
+    rows = rows[groups[rows].argsort(kind="stable")]
+    return rows[starts_of_runs(groups[rows])]
+
+
+def starts_of_runs(labels: Indices) -> Mask:
+    starts = np.ones(len(labels), dtype=bool)
+    starts[1:] = labels[1:] != labels[:-1]
+    return starts
+
+
+def winners(groups: Indices, scores: Scores, eligible: Mask) -> Indices:
+    """The best eligible row in each group that has one."""
+    (rows,) = eligible.nonzero()
+    return rows[best_of_each(groups[rows], scores[rows])]

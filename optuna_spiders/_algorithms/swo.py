@@ -15,16 +15,16 @@ from optuna_spiders._algorithms.base import (
     Brood,
     Parameter,
     group_by_move,
+    outside,
     partners,
     pick,
 )
-from optuna_spiders._algorithms.scores import FAILED, Scores, best_of_each, relax
+from optuna_spiders._algorithms.scores import FAILED, Scores, order, relax, winners
 from optuna_spiders._arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._knobs import K
 
 # Mantegna's scale for a Levy exponent of 1.5.
-_LEVY_SIGMA = (math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25)) ** (
-    1 / 1.5
+_LEVY_SIGMA = math.pow(
+    math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25), 1 / 1.5
 )
 
 
@@ -33,7 +33,8 @@ def search(wasp: Floats, a: Floats, b: Floats, rn: Floats, r1: Floats) -> Floats
 
 
 def search_around(c: Floats, spot: Floats, ell: Floats) -> Floats:
-    return c + np.cos(2 * np.pi * ell) / (1 + np.exp(ell)) * spot  # Eqs. 6 to 8
+    mu: Floats = np.cos(2 * np.pi * ell) / (1 + np.exp(ell))  # Eqs. 7 and 8
+    return c + mu * spot  # Eq. 6
 
 
 def follow(wasp: Floats, a: Floats, k: float, r5: Floats, r6: Floats) -> Floats:
@@ -77,7 +78,7 @@ class SpiderWasps(Algorithm):
         "n_min": Parameter(20, MIN_POPULATION, 100_000),
     }
     paper_population = 100
-    memo_size = 3 + Crossover.memo_size  # parent, step (0 when hunting), and the crossover's
+    memo_size = 3 + Crossover.memo_size  # parent, whether it hunted, its step, and the crossover's
     learnt_state = (
         "best",
         "best_score",
@@ -94,8 +95,9 @@ class SpiderWasps(Algorithm):
         super().__init__(lower, upper, adaptive, options)
         self.best: Floats = lower.copy()
         self.best_score: Scores = np.full(1, FAILED)
-        self.hunting = Share(K("tr0", 0.05), K("trlo", 0.02), K("trhi", 0.1))
-        self.step = Memory(K("f0", 0.5))
+        # Hunts gain quickly by drawing the wasps together, so their share is kept small.
+        self.hunting = Share(start=0.05, low=0.02, high=0.1)
+        self.step = Memory(0.5)
         self.crossover = Crossover(self.dim if adaptive else 0, options.get("cr"))
         # Replaced wasps still serve as partners, which keeps the steps from dying out.
         self.retired: Floats = np.empty((0, self.dim))
@@ -109,16 +111,11 @@ class SpiderWasps(Algorithm):
             )
 
     def final_size(self, first: int, fixed: bool) -> int:
-        return min(
-            first, K("nmin", MIN_POPULATION) if self.learns("n_min") else int(self.option("n_min"))
-        )
+        return min(first, MIN_POPULATION if self.learns("n_min") else int(self.option("n_min")))
 
     def next_size(self, first: int, final: int) -> int:
         size = first if self.adaptive else self.size
-        return int(
-            final
-            + (size - final) * (1 - self.progress) ** (K("shrinkpow", 1) if self.adaptive else 1)
-        )  # Eq. 25
+        return int(final + (size - final) * (1 - self.progress))  # Eq. 25
 
     def shrink(self, size: int) -> None:
         if self.adaptive:
@@ -128,7 +125,7 @@ class SpiderWasps(Algorithm):
             self.keep(np.arange(size))
 
     def repair(self, points: Floats, rng: Rng) -> Floats:
-        rows, columns = np.nonzero(~((points >= self.lower) & (points <= self.upper)))
+        rows, columns = outside(points, self.lower, self.upper)
         width = self.upper[columns] - self.lower[columns]
         points[rows, columns] = self.lower[columns] + rng.random(len(rows)) * width
         return points
@@ -137,22 +134,17 @@ class SpiderWasps(Algorithm):
         wasps = np.arange(count) % self.size
         memos = np.zeros((count, self.memo_size))
         memos[:, 0] = wasps
-        if self.screened:
-            hunters = rng.random(count) < self.options.get("tr", K("trscreen", 0.5))
-        else:
-            tr = self.hunting.value if self.learns("tr") else self.option("tr")
-            hunters = np.full(count, rng.random() < tr)
         points = self.positions.take(wasps, axis=0)
-        memos[:, 1] = hunters
-        if hunters.any():
+        if self.screened:
+            hunters = rng.random(count) < self.options.get("tr", 0.5)
+            stay = ~hunters
             points[hunters] = self._hunt(wasps[hunters], rng)
-        if not hunters.all():
-            mothers = ~hunters if hunters.any() else slice(None)
-            if self.adaptive:
-                steps, memos[mothers, 2:] = self._mate_adaptively(wasps[mothers], rng)
-            else:
-                steps = self._mate(wasps[mothers], rng)
-            points[mothers] += steps
+            points[stay] += self._mate(wasps[stay], rng)[0]
+        elif rng.random() < (self.hunting.value if self.learns("tr") else self.option("tr")):
+            points, memos[:, 1] = self._hunt(wasps, rng), True
+        else:
+            steps, memos[:, 2], memos[:, 3:] = self._mate(wasps, rng)
+            points += steps
         return Brood(points, memos)
 
     def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
@@ -160,13 +152,12 @@ class SpiderWasps(Algorithm):
         before, after = self.standing[wasps], relax(scores, self.tolerance)
         improved = after < before
         # On a plateau the adaptive wasps drift, where the published ones would stand still.
-        moved = np.flatnonzero(after <= before if self.adaptive else improved)
-        moved = moved[best_of_each(wasps[moved], after[moved])]
+        moved = winners(wasps, after, after <= before if self.adaptive else improved)
+        wasps = wasps[moved]
         if self.adaptive:
             self._learn(brood.memos, improved, before, after)
-            self._retire(wasps[moved], rng)
-        self.positions[wasps[moved]] = brood.points[moved]
-        self.scores[wasps[moved]] = scores[moved]
+            self._retire(wasps)
+        self.positions[wasps], self.scores[wasps] = brood.points.take(moved, axis=0), scores[moved]
 
     def _best_so_far(self) -> tuple[Floats, Scores]:
         leader = int(self.standing.argmin())
@@ -180,17 +171,14 @@ class SpiderWasps(Algorithm):
     def _hunt(self, wasps: Indices, rng: Rng) -> Floats:
         count, k = len(wasps), 1 - self.progress  # Eq. 13
         p, coin, r = rng.random((3, count))
-        if self.screened:
-            early = rng.random(count) < k
-        else:
-            early = wasps < self.size * k
+        early = rng.random(count) < k if self.screened else wasps < self.size * k
         stage = np.where(early, np.where(p < k, 0, 1), 2)  # Eqs. 15 and 20
         move = 2 * stage + (coin < 0.5)  # Eqs. 9, 14 and 19
-        order, (m4, m6, m10, m12, m16, m17) = group_by_move(move, 6)
+        by_move, (m4, m6, m10, m12, m16, m17) = group_by_move(move, 6)
 
-        wasps = wasps[order]
+        wasps = wasps[by_move]
         x = self.positions.take(wasps, axis=0)
-        a, b, c = (self.positions.take(i, axis=0) for i in partners(wasps, self.size, 3, rng))
+        a, b, c = self.positions.take(partners(wasps, self.size, 3, rng), axis=0)
         r, ell = r[:, None], self._draw_ell(count, rng)[:, None]
         rn, u, v = rng.standard_normal((3, count, 1))
         vector = rng.random(x.shape)
@@ -199,12 +187,12 @@ class SpiderWasps(Algorithm):
         if self.adaptive:
             # Eqs. 6, 10 and 12 measure from the best wasp, and Eq. 10's sign is per coordinate.
             origin = best
-            spot = K("spot", 2.5) * self.spread() * (2 * vector[m6] - 1)
-            r6 = r[m10] * rng.choice([-1.0, 1.0], x[m10].shape) * K("follow", 0.5)
+            spot = 2.5 * self.spread() * (2 * vector[m6] - 1)
+            r6 = r[m10] * rng.choice([-0.5, 0.5], x[m10].shape)
         else:
             origin, spot, r6 = 0.0, self.start(vector[m6]), 2 * r[m10] - 1
         moved = np.empty_like(x)
-        moved[order] = np.concatenate(
+        moved[by_move] = np.concatenate(
             [
                 search(x[m4], a[m4], b[m4], rn[m4], r[m4]),
                 search_around(c[m6], spot, ell[m6]),
@@ -218,52 +206,46 @@ class SpiderWasps(Algorithm):
         )
         return moved
 
-    def _mate(self, wasps: Indices, rng: Rng) -> Floats:
+    def _mate(self, wasps: Indices, rng: Rng) -> tuple[Floats, Floats | float, Floats | float]:
+        """The steps to the offspring and, in adaptive mode, their weights and crossover memos."""
+        if self.adaptive:
+            return self._mate_adaptively(wasps, rng)
         count = len(wasps)
         a, b, c = partners(wasps, self.size, 3, rng)
         first, second = male_weights(self._draw_ell(count, rng), *rng.standard_normal((2, count)))
         steps = downhill(self.positions, self.scores, a, wasps, first)
         steps += downhill(self.positions, self.scores, b, c, second)  # Eq. 22
         steps *= crossover_mask(np.full(count, self.option("cr")), self.dim, rng)  # Eq. 21
-        return steps
+        return steps, 0.0, 0.0
 
-    def _mate_adaptively(self, wasps: Indices, rng: Rng) -> tuple[Floats, Floats]:
+    def _mate_adaptively(self, wasps: Indices, rng: Rng) -> tuple[Floats, Floats, Floats]:
         """Eq. 22 with `a` among the best wasps and one learnt weight for both of its terms."""
         count = len(wasps)
-        step = rng.random(count) if self.screened else self.step.steps(count, rng)
+        weight = rng.random(count) if self.screened else self.step.steps(count, rng)
         points = np.concatenate([self.positions, self.retired])
         scores = relax(np.concatenate([self.scores, self.retired_scores]), self.tolerance)
-        a = self.leaders(count, K("p0", 0.2) + (K("p1", 0.1) - K("p0", 0.2)) * self.progress, rng)
-        (b,) = partners(wasps, self.size, 1, rng)
-        if K("rsp", 0):
-            order = self.standing.argsort()
-            b = order[
-                (self.size * (1 - np.sqrt(rng.random(count)))).astype(int).clip(0, self.size - 1)
-            ]
-        (c,) = partners(b, len(scores), 1, rng)
-        steps = downhill(points, scores, a, wasps, step)
-        if K("directed", 1):
-            steps += downhill(points, scores, b, c, step)
-        else:
-            steps += (points[b] - points[c]) * step[:, None]
+        a = self.leaders(count, 0.2 - 0.1 * self.progress, rng)
+        b, c = pick(self.size, count, rng), pick(len(scores) - 1, count, rng)
+        c += c >= b
+        steps = downhill(points, scores, a, wasps, weight)
+        steps += downhill(points, scores, b, c, weight)
         steps, memos = self.crossover.cross(steps, self.screened, rng)
-        return steps, np.column_stack([step, memos])
+        return steps, weight, memos
 
     def _learn(self, memos: Floats, improved: Mask, before: Scores, after: Scores) -> None:
-        hunted = memos[:, 1] > 0
+        hunted, standing = memos[:, 1] > 0, self.standing
         # Hunts mostly win by copying good wasps, so only beating the best ones counts.
-        self.hunting.learn(hunted, after < np.sort(self.standing)[self.size // K("huntq", 10)])
-        if hunted.any():
-            memos, improved, before, after = (v[~hunted] for v in (memos, improved, before, after))
+        self.hunting.learn(hunted, after < standing[order(standing)[self.size // 10]])
+        if np.count_nonzero(hunted):
+            mated = ~hunted
+            memos, improved = memos[mated], improved[mated]
+            before, after = before[mated], after[mated]
         weights = gains(before[improved], after[improved])
         if len(weights):
-            self.step.learn(memos[improved, 2], weights)
+            self.step.learn(memos[:, 2][improved], weights)
         self.crossover.learn(memos[:, 3:], improved, weights, self.positions)
 
-    def _retire(self, wasps: Indices, rng: Rng) -> None:
-        self.retired = np.concatenate([self.retired, self.positions[wasps]])
-        self.retired_scores = np.concatenate([self.retired_scores, self.scores[wasps]])
-        room = int(K("arc", 1.0) * self.size)
-        if len(self.retired) > room:
-            kept = rng.permutation(len(self.retired))[:room]
-            self.retired, self.retired_scores = self.retired[kept], self.retired_scores[kept]
+    def _retire(self, wasps: Indices) -> None:
+        latest = self.positions.take(wasps, axis=0), self.scores[wasps]
+        self.retired = np.concatenate([latest[0], self.retired])[: 2 * self.size]
+        self.retired_scores = np.concatenate([latest[1], self.retired_scores])[: len(self.retired)]

@@ -12,10 +12,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, partners, pick
-from optuna_spiders._algorithms.scores import Scores, relax
+from optuna_spiders._algorithms.base import (
+    Algorithm,
+    Brood,
+    Parameter,
+    column_means,
+    partners,
+    pick,
+)
+from optuna_spiders._algorithms.scores import Scores, order, relax, starts_of_runs
 from optuna_spiders._arrays import Floats, Indices, Rng
-from optuna_spiders._knobs import K
 
 # A child's memo is its mother, family and father; a mutant's is its parent, _MUTANT, and the
 # two variables that changed.
@@ -48,12 +54,12 @@ def scheduled(start: float, end: float, progress: float) -> float:
 
 def sibling_survivors(families: Indices, scores: Scores, share: float) -> Indices:
     """The best `share` of each family, and at least one. Each family's best comes first."""
-    order = scores.argsort(kind="stable")
-    order = order[families[order].argsort(kind="stable")]
-    grouped = families[order]
-    starts = np.searchsorted(grouped, grouped)
-    sizes = np.searchsorted(grouped, grouped, side="right") - starts
-    return order[np.arange(len(order)) - starts < np.maximum(1, np.rint(share * sizes))]
+    rows = order(scores)
+    rows = rows[families[rows].argsort(kind="stable")]
+    grouped = families[rows]
+    starts = grouped.searchsorted(grouped)
+    sizes = grouped.searchsorted(grouped, side="right") - starts
+    return rows[np.arange(len(rows)) - starts < np.maximum(1, np.rint(share * sizes))]
 
 
 class BlackWidows(Algorithm):
@@ -76,7 +82,7 @@ class BlackWidows(Algorithm):
     def _plan(self, population: int) -> tuple[int, int, int]:
         """The number of breeders (and so of pairs), of each pair's children, and of mutants."""
         procreation, mutation = self.rates()
-        litter = K("litter", 2) if self.adaptive else 2 * max(1, self.dim // 2)
+        litter = 2 if self.adaptive else 2 * max(1, self.dim // 2)
         return max(2, round(procreation * population)), litter, round(mutation * population)
 
     def generation_size(self, population: int) -> int:
@@ -86,15 +92,16 @@ class BlackWidows(Algorithm):
     def breed(self, count: int, rng: Rng) -> Brood:
         breeders, litter, mutants = self._plan(self.size)
         mutants = count * mutants // self.generation_size(self.size)
-        children, ranked = count - mutants, self.standing.argsort(kind="stable")[:breeders]
+        children, ranked = count - mutants, order(self.standing)[:breeders]
         first = pick(breeders, -(-children // litter), rng)
         (second,) = partners(first, breeders, 1, rng)
         mothers, fathers = ranked[np.minimum(first, second)], ranked[np.maximum(first, second)]
         alpha = rng.random((len(first), litter // 2, self.dim))
         if self.adaptive:
             # Children that all lie between their parents draw the population to its centre.
-            alpha = 0.5 + (alpha - 0.5) * K("blx", 2.2)
-        twins = procreate(self.positions[mothers, None], self.positions[fathers, None], alpha)
+            alpha = 0.5 + (alpha - 0.5) * 2.2
+        pairs = self.positions.take([mothers, fathers], axis=0)[:, :, None]
+        twins = procreate(pairs[0], pairs[1], alpha)
         points, memos = np.empty((count, self.dim)), np.zeros((count, self.memo_size))
         points[:children] = np.concatenate(twins, axis=1).reshape(-1, self.dim)[:children]
         for column, entry in enumerate((mothers, np.arange(len(first)), fathers)):
@@ -110,15 +117,11 @@ class BlackWidows(Algorithm):
         second = partners(first, self.dim, 1, rng)[0]
         if self.adaptive:
             # What is swapped is the offset from the population's centre, in units of its spread.
-            centre, spread = self.positions.sum(axis=0) / self.size, self.spread() + 1e-300
+            centre, spread = column_means(self.positions), self.spread()
             swapped = swap((points - centre) / spread, first, second)
-            rows = np.arange(len(points))
-            for column, stretch in zip(
-                (first, second), rng.standard_cauchy((2, len(rows))), strict=True
-            ):
-                points[rows, column] = (
-                    centre[column] + spread[column] * stretch * swapped[rows, column]
-                )
+            rows, columns = np.arange(len(points)), np.array([first, second])
+            offsets = rng.standard_cauchy(columns.shape) * swapped[rows, columns]
+            points[rows, columns] = centre[columns] + spread[columns] * offsets
             return points, first, second
         if self.dim == 1:
             return self.start(rng.random(points.shape)), first, second  # nothing to swap
@@ -127,19 +130,19 @@ class BlackWidows(Algorithm):
     def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
         standing, after = self.standing, relax(scores, self.tolerance)
         families = brood.memos[:, 1].astype(np.intp)
-        children, mutants = np.flatnonzero(families != _MUTANT), np.flatnonzero(families == _MUTANT)
+        (children,), (mutants,) = (families != _MUTANT).nonzero(), (families == _MUTANT).nonzero()
         spared = children[
             sibling_survivors(families[children], after[children], self.option("cannibalism_rate"))
         ]
-        eldest = spared[np.diff(families[spared], prepend=-2) != 0]
+        eldest = spared[starts_of_runs(families[spared])]
         adults = self.parents(brood)[eldest]  # the mother has eaten the father
         if self.saves_fathers():
             fathers = brood.memos[eldest, 2].astype(np.intp) % self.size
             adults = np.concatenate([adults, fathers[standing[fathers] < after[eldest]]])
         if self.adaptive:
-            adults = np.append(adults, standing.argmin())
-        if self.adaptive or K("uniq", 0):
-            adults = np.flatnonzero(np.bincount(adults))  # copies would crowd out the rest
+            stays = np.zeros(self.size, dtype=bool)  # once each: copies would crowd out the rest
+            stays[adults] = stays[standing.argmin()] = True
+            (adults,) = stays.nonzero()
         young = np.concatenate([spared, mutants])
         missing = self.size - len(adults) - len(young)
         if missing > 0:
@@ -147,7 +150,7 @@ class BlackWidows(Algorithm):
         size = self.size
         self.keep(adults)
         # A mother whom the young crowd out of the best has been eaten by them.
-        self.admit(brood.points[young], scores[young], size, rng)
+        self.admit(brood.points.take(young, axis=0), scores[young], size, rng)
 
 
 class PooledWidows(BlackWidows):
@@ -185,8 +188,8 @@ class PooledWidows(BlackWidows):
         first, second = brood.memos[rows, 2:].astype(np.intp).T % self.dim
         rows = np.concatenate([rows, rows[first != second]])
         columns = np.concatenate([first, second[first != second]])
-        order = columns.argsort(kind="stable")
-        rows, columns = rows[order], columns[order]
+        by_column = columns.argsort(kind="stable")
+        rows, columns = rows[by_column], columns[by_column]
         places = (
             self.pool_counts[columns] + np.arange(len(rows)) - np.searchsorted(columns, columns)
         )
@@ -231,9 +234,8 @@ class ModifiedWidows(BlackWidows):
         for rate in ("procreation", "mutation"):
             ends = f"{rate}_min", f"{rate}_max"
             if all(end in options for end in ends):
-                options = options | dict(
-                    zip(ends, sorted(options[end] for end in ends), strict=True)
-                )
+                low, high = sorted(options[end] for end in ends)
+                options = options | {ends[0]: low, ends[1]: high}
         return options
 
     def rates(self) -> tuple[float, float]:

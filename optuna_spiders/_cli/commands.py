@@ -101,9 +101,10 @@ def solve(arguments: Namespace) -> Report:
         },
     }
     known = "" if problem.best_known is None else f" (best known {problem.best_known:.10g})"
+    standing = "feasible" if result.feasible else "infeasible"
     lines = [
         f"{problem.name}, by {data['method']} in {data['mode']} mode. {result.message}",
-        f"Best value {result.fun:.10g}{known}, {'feasible' if result.feasible else 'infeasible'}, at:",
+        f"Best value {result.fun:.10g}{known}, {standing}, at:",
     ]
     for name, value, unit in zip(problem.variables, result.x, problem.units, strict=True):
         lines.append(f"  {name:<22}{value:.10g} {unit}".rstrip())

@@ -42,10 +42,8 @@ def _option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
-    flags = {"true": True, "false": False}
-    return name.replace("-", "_"), flags[value.lower()] if value.lower() in flags else _number(
-        value
-    )
+    is_flag = value.lower() in ("true", "false")
+    return name.replace("-", "_"), value.lower() == "true" if is_flag else _number(value)
 
 
 def _bound(text: str) -> tuple[str, tuple[float, float]]:
@@ -167,12 +165,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
         return 1
     except (ValueError, TypeError, OSError, ImportError) as error:
-        has_file = isinstance(error, OSError) and error.filename
-        message = (
-            f"{error.filename}: {error.strerror}"
-            if isinstance(error, OSError) and has_file
-            else str(error)
-        )
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
         _show(f"{_PROGRAM}: {' '.join(commands.in_flags(message).split())}", sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:

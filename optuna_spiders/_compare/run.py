@@ -57,9 +57,9 @@ def compare(
     """
     runs = _checks.whole_number("runs", runs, 1)
     max_evals = _checks.whole_number("max_evals", max_evals, 1)
-    first_seed = (
-        _checks.seed_or_entropy(seed) if seed is not None else _checks.seed_or_entropy(None) % 2**30
-    )
+    first_seed = _checks.seed_or_entropy(seed)
+    if seed is None:
+        first_seed %= 2**30  # other libraries' seeds are often 32-bit
     labelled, tasks = _label_methods(methods), label_problems(problems)
     keys = [(m, p, run) for p in tasks for m in labelled for run in range(runs)]
     jobs = [(labelled[m], tasks[p], max_evals, first_seed + run) for m, p, run in keys]

@@ -117,9 +117,9 @@ def write(
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write the checkpoint {path}: its folder does not exist")
-    if target.exists() and target.stat().st_size:
-        if _read_header(path, algorithm).get("bounds") != arguments["bounds"]:
-            raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
+    taken = target.exists() and target.stat().st_size
+    if taken and _read_header(path, algorithm).get("bounds") != arguments["bounds"]:
+        raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
     header = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "arguments": arguments}
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
     try:

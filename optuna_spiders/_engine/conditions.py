@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Conditions:
         present = ~np.isnan(self._history[:, column])
         # Two variables that come and go together cannot be each other's cause.
         gaps = np.isnan(self._history)
-        usable = ~gaps[present].any(axis=0)
+        usable: Any = ~gaps[present].any(axis=0)
         usable[column] = False
         usable[column:] &= ~gaps[:, column:].any(axis=0) & self._space.discrete[column:]
         if not present.any():

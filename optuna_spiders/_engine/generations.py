@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from optuna_spiders._algorithms.base import MIN_POPULATION, Brood
-from optuna_spiders._algorithms.scores import FAILED, MAX_VIOLATION, Scores, relax
+from optuna_spiders._algorithms.base import MIN_POPULATION, Brood, outside
+from optuna_spiders._algorithms.scores import FAILED, MAX_VIOLATION, Scores
 from optuna_spiders._arrays import Floats, Rng
 from optuna_spiders._engine.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
 from optuna_spiders._engine.settings import MAX_BATCH_NUMBERS, Settings
 from optuna_spiders._engine.space import Space
-from optuna_spiders._knobs import K
 
 PAPER_BUDGET = 50_000  # t_max of the schedules when paper mode is given no budget
 _MAX_ADAPTIVE_POPULATION = 1000
+_CHECK_EVERY = 3  # generations between looks at whether to restart
 
 
 class Generations(Search):
@@ -27,14 +27,13 @@ class Generations(Search):
 
     stored = (
         *Search.stored,
-        *("algorithm", "first_size", "horizon", "brood_ticket", "generation", "widest"),
+        *("algorithm", "first_size", "horizon", "brood_ticket", "widest"),
         *("waiting_points", "waiting_memos", "waiting_scores", "waiting"),
         *("champion", "champion_score", "champion_due", "mark", "mark_told", "first_tolerance"),
     )
 
     def __init__(self, settings: Settings, space: Space) -> None:
         super().__init__(settings, space)
-        self.generation = 0
         self.widest = 0  # the most points that were open at once
         self.champion: Floats = space.lower[None].copy()  # the best of earlier epochs
         self.champion_score: Scores = np.full(1, FAILED)
@@ -63,10 +62,7 @@ class Generations(Search):
         if settings.population_size or not settings.adaptive:
             self.first_size = settings.population_size or settings.algorithm.paper_population
             return
-        size = min(
-            K("popa", 0.6) * self.horizon ** K("poppow", 0.5) * (dim / 10) ** K("popdim", 0.0),
-            K("popmax", 25) * dim,
-        )
+        size = min(0.48 * math.sqrt(self.horizon), 25 * dim)
         size = min(max(size, 8), _MAX_ADAPTIVE_POPULATION, MAX_BATCH_NUMBERS / (10 * dim))
         self.first_size = max(int(size), settings.options.get("n_min", MIN_POPULATION))
 
@@ -77,7 +73,7 @@ class Generations(Search):
         elif math.isfinite(self.budget_left()):
             self.horizon = int(self.budget_left())
         else:
-            self.horizon = max(K("h0", 150) * self.space.dim, K("hgrow", 2) * self.epoch_told)
+            self.horizon = max(150 * self.space.dim, 2 * self.epoch_told)
 
     @property
     def population(self) -> Floats:
@@ -112,30 +108,28 @@ class Generations(Search):
             return self.orphans(space.snap(algorithm.start(self.design(count, rng))))
         with np.errstate(all="ignore"):
             points, memos = brood = algorithm.breed(count, rng)
-            parents = algorithm.parents(brood)
             if not self.settings.adaptive:
                 points = algorithm.repair(points, rng)
-            if (
-                not (points.min() >= 0 and points.max() <= 1)
-                if self.settings.adaptive
-                else np.isnan(points.sum())
-            ):
-                rows, columns = np.nonzero(~((points >= space.lower) & (points <= space.upper)))
-                bound = np.where(
-                    points[rows, columns] > space.upper[columns],
-                    space.upper[columns],
-                    space.lower[columns],
-                )
-                points[rows, columns] = bound / 2 + algorithm.positions[parents[rows], columns] / 2
-        if space.discrete.any():
-            mutation = (
-                K("genmut", 0.2) / space.dim
-                if self.settings.adaptive
-                else 0.2 / space.dim * space.categorical
-            )
+            if self.settings.adaptive or np.isnan(points.sum()):
+                self._pull_inside(points, brood)
+        if space.has_grid:
+            # Paper mode has no mutation of its own for categories, which the papers lack.
+            mutation = 0.2 / space.dim * (1 if self.settings.adaptive else space.categorical)
             members = algorithm.positions
-            points = space.vary_discrete(points, members[parents], members, mutation, rng)
+            parents = members[algorithm.parents(brood)]
+            points = space.vary_discrete(points, parents, members, mutation, rng)
         return Brood(points, memos)
+
+    def _pull_inside(self, points: Floats, brood: Brood) -> None:
+        """A coordinate that left the box goes half way from the parent's to the bound."""
+        space, algorithm = self.space, self.algorithm
+        bounds = (0.0, 1.0) if self.settings.adaptive else (space.lower, space.upper)
+        rows, columns = outside(points, *bounds)
+        if len(rows):
+            upper = space.upper[columns]
+            bound = np.where(points[rows, columns] > upper, upper, space.lower[columns])
+            parents = algorithm.parents(brood)[rows]
+            points[rows, columns] = bound / 2 + algorithm.positions[parents, columns] / 2
 
     def _observe(self, results: Results) -> None:
         points, memos, scores = results.points, results.memos, results.scores
@@ -177,84 +171,91 @@ class Generations(Search):
 
     def _end_generation(self, brood: Brood, scores: Scores) -> None:
         algorithm, rng = self.algorithm, self.rng(FOLD, self.told)
-        fixed = self.settings.population_size is not None
         algorithm.progress = min(1.0, (self.told - self.epoch_told) / self.horizon)
-        final = algorithm.final_size(self.first_size, fixed)
-        # Many workers need a population wide enough to keep their points apart.
-        floor = (
-            min(self.widest, _MAX_ADAPTIVE_POPULATION)
-            if self.settings.adaptive and not fixed
-            else 0
-        )
-        floor = min(floor, self.first_size) if algorithm.size else floor
-        orphans = brood.memos[:, 0] == NO_PARENT
-        if not algorithm.size:
-            algorithm.settle(brood.points.clip(self.space.lower, self.space.upper), scores, rng)
-            self.first_size = max(self.first_size, min(floor, algorithm.size))
-            algorithm.keep_best(self.first_size)
-            violations = np.sort(scores.real)
-            if (
-                self.settings.adaptive
-                and violations[int(len(scores) * K("epsq", 0.2))] < MAX_VIOLATION
-            ):
-                self.first_tolerance = float(violations[int(len(scores) * K("epsq", 0.2))])
+        if algorithm.size:
+            self._replace(brood, scores, rng)
+            self._shrink()
         else:
-            if orphans.any():
-                bred = ~orphans
-                if bred.any():
-                    algorithm.survive(
-                        Brood(brood.points[bred], brood.memos[bred]), scores[bred], rng
-                    )
-                inside = brood.points[orphans].clip(self.space.lower, self.space.upper)
-                algorithm.admit(inside, scores[orphans], algorithm.size, rng)
-            else:
-                algorithm.survive(brood, scores, rng)
-            size = algorithm.next_size(self.first_size, final)
-            algorithm.shrink(size if "n_min" in algorithm.options else max(size, floor // 2))
+            self._seat(brood.points, scores, rng)
         algorithm.iteration += 1
-        self.generation += 1
         self.brood_ticket, self._brood = self.next_ticket, None
         if self.settings.adaptive:
             self._steer(rng)
 
+    def _width_for_workers(self) -> int:
+        """Many workers need a population wide enough to keep their points apart."""
+        free = self.settings.adaptive and self.settings.population_size is None
+        return min(self.widest, _MAX_ADAPTIVE_POPULATION) if free else 0
+
+    def _seat(self, points: Floats, scores: Scores, rng: Rng) -> None:
+        algorithm = self.algorithm
+        algorithm.settle(points.clip(self.space.lower, self.space.upper), scores, rng)
+        self.first_size = max(self.first_size, min(self._width_for_workers(), algorithm.size))
+        algorithm.keep_best(self.first_size)
+        violation = float(np.sort(scores.real)[len(scores) // 5])
+        if self.settings.adaptive and violation < MAX_VIOLATION:
+            algorithm.tolerance = self.first_tolerance = violation
+
+    def _replace(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+        algorithm, orphans = self.algorithm, brood.memos[:, 0] == NO_PARENT
+        if not np.count_nonzero(orphans):
+            algorithm.survive(brood, scores, rng)
+            return
+        if (bred := ~orphans).any():
+            algorithm.survive(Brood(brood.points[bred], brood.memos[bred]), scores[bred], rng)
+        inside = brood.points[orphans].clip(self.space.lower, self.space.upper)
+        algorithm.admit(inside, scores[orphans], algorithm.size, rng)
+
+    def _shrink(self) -> None:
+        algorithm, first = self.algorithm, self.first_size
+        final = algorithm.final_size(first, fixed=self.settings.population_size is not None)
+        size = algorithm.next_size(first, final)
+        if "n_min" not in algorithm.options:
+            size = max(size, min(self._width_for_workers(), first) // 2)
+        algorithm.shrink(size)
+
     def _steer(self, rng: Rng) -> None:
         algorithm = self.algorithm
-        if self.first_tolerance:
-            # Forgiving small violations for a while lets the population travel along a thin
-            # feasible region (Takahama and Sakai, 2006, doi:10.1109/CEC.2006.1688283).
-            remaining = max(0.0, 1 - algorithm.progress / K("epsend", 0.5))
-            feasible = np.count_nonzero(algorithm.scores.real == 0) / algorithm.size
-            if feasible > K("epsfeas", 0.2):
-                self.first_tolerance *= 0.5
-            algorithm.tolerance = self.first_tolerance * remaining ** K("epspow", 6)
-        if self.champion_due and algorithm.progress > K("champ", 0.7):
+        if algorithm.tolerance:
+            self._tighten()
+        # The best of earlier epochs joins late, so that it cannot steer the new search.
+        if self.champion_due and algorithm.progress > 0.7:
             self.champion_due = False
             algorithm.admit(self.champion, self.champion_score, algorithm.size, rng)
-        if self._is_spent():
+        if algorithm.iteration % _CHECK_EVERY == 1 and self._is_spent():
             self._crown(algorithm.positions, algorithm.scores)
             self.begin_epoch()
             self._seat_anew()
 
+    def _tighten(self) -> None:
+        """Small violations are forgiven for a while, to let members travel a thin feasible region.
+
+        After Takahama and Sakai, 2006, doi:10.1109/CEC.2006.1688283.
+        """
+        algorithm = self.algorithm
+        violations = np.sort(algorithm.scores.real)
+        scheduled = self.first_tolerance * max(0.0, 1 - 2 * algorithm.progress) ** 6
+        # A tolerance that forgives every member would let them settle outside the region.
+        needed = float(violations[int(0.8 * len(violations))])
+        algorithm.tolerance = min(algorithm.tolerance, scheduled, needed)
+        if violations[len(violations) // 5] == 0:
+            algorithm.tolerance *= 0.5
+        if algorithm.tolerance < 1e-12 * self.first_tolerance:
+            algorithm.tolerance = 0.0
+
     def _is_spent(self) -> bool:
         """Has the population collapsed onto one value, or gone long without improving?"""
         algorithm = self.algorithm
-        ordered = np.sort(relax(algorithm.scores, algorithm.tolerance))
+        ordered = np.sort(algorithm.standing)
         best, median, worst = ordered[0], ordered[len(ordered) // 2], ordered[-1]
-        if median < self.mark[0]:
+        if algorithm.tolerance:  # it will move the members on as it shrinks
+            self.mark_told = self.told
+        elif median < self.mark[0]:
             self.mark[0], self.mark_told = median, self.told
         idle = (self.told - self.mark_told) / self._brood_size()
-        if algorithm.tolerance and best.real == 0 and algorithm.scores.real.min() > 0:
-            return False  # the shrinking tolerance will move it on
-        if best == FAILED:
-            return True
-        if abs(worst - best) <= K("collapse", 1e-13) * abs(best) and idle >= 3:
-            return True
-        if (
-            algorithm.progress >= 1
-            and self.told - self.epoch_told > K("overrun", 1.5) * self.horizon
-        ):
-            return True
-        return bool(idle > K("stall", 50) + 2 * self.space.dim)
+        collapsed = abs(worst - best) <= 1e-13 * abs(best) and idle >= 3
+        overdue = self.told - self.epoch_told > 1.5 * self.horizon
+        return bool(best == FAILED or collapsed or overdue or idle > 50 + 2 * self.space.dim)
 
     def _crown(self, points: Floats, scores: Scores) -> None:
         best = int(scores.argmin())

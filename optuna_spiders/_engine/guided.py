@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_spiders._algorithms.base import MIN_POPULATION, Algorithm, Brood
-from optuna_spiders._algorithms.scores import FAILED, Scores
+from optuna_spiders._algorithms.base import MIN_POPULATION, Brood
+from optuna_spiders._algorithms.scores import FAILED, Scores, order
 from optuna_spiders._arrays import Floats, Indices, Rng
 from optuna_spiders._engine.blas import single_thread
+from optuna_spiders._engine.candidates import breed_candidates
 from optuna_spiders._engine.conditions import Conditions
 from optuna_spiders._engine.search import BREED, DESIGN, Results, Search
 from optuna_spiders._engine.seen import Seen
 from optuna_spiders._engine.settings import Settings
 from optuna_spiders._engine.space import Space
-from optuna_spiders._engine.surrogate import Surrogate
-from optuna_spiders._knobs import K
+from optuna_spiders._engine.surrogate import Attitude, Surrogate
 
-_ARCHIVE = 400
+_ARCHIVE = 400  # points kept: the best quarter and the latest half, once it is full
+_STAGES = (0.3, 0.5, 0.7)  # t / t_max in each generation on the surrogate
+_POOL = 12  # the candidates that breed the next generation
+_LEARN_FROM_ALL = 500  # after this many results the model learns from every second one
 
 
 class Guided(Search):
@@ -52,27 +55,22 @@ class Guided(Search):
         settings, dim = self.settings, self.space.dim
         if not settings.adaptive:
             return settings.population_size or settings.algorithm.paper_population
-        size = min(int(K("inita", 1.2) * dim) + K("initb", 3), K("initmax", 16)) * min(
-            1 + K("initgrow", 1) * self.epoch, 4
-        )
+        size = min(int(1.2 * dim) + 3, 16) * min(1 + self.epoch, 4)
         return settings.population_size or max(
             MIN_POPULATION, int(min(size, self.budget_left() / 3))
         )
 
     @property
-    def _elite_size(self) -> int:
-        settings = self.settings
-        if settings.population_size or not settings.adaptive:
-            return self._design_size
-        size = min(
-            K("elitemax", 25), K("elitea", 8) + K("eliteb", 0.1) * (self.told - self.epoch_told)
-        )
-        if self.epoch % 2 and K("slow", 0):
-            size = K("slow", 0)
-        return max(int(size), settings.options.get("n_min", 0))
+    def _age(self) -> int:
+        return self.told - self.epoch_told
 
     def _elite(self) -> Indices:
-        return self.scores.argsort(kind="stable")[: self._elite_size]
+        settings = self.settings
+        if settings.population_size or not settings.adaptive:
+            size = self._design_size
+        else:
+            size = max(min(8 + self._age // 10, 25), settings.options.get("n_min", 0))
+        return order(self.scores)[:size]
 
     @property
     def population(self) -> Floats:
@@ -93,60 +91,53 @@ class Guided(Search):
         self.constraints[: len(known), : known.shape[1]] = known
         self.constraints[len(known) :, : given.shape[1]] = given
         if self.settings.adaptive and self._is_spent():
-            if self.scores.min() < self.champion_score[0]:
-                self.champion = self._filled(self.scores.argmin(keepdims=True))[0]
             self.champion_score[0] = min(self.champion_score[0], self.scores.min())
             self.begin_epoch()
             self._clear()
             return
         if len(self.scores) > _ARCHIVE:
             kept = np.arange(len(self.scores)) >= len(self.scores) - _ARCHIVE // 2
-            kept[self.scores.argsort(kind="stable")[: _ARCHIVE // 4]] = True
+            kept[order(self.scores)[: _ARCHIVE // 4]] = True
             self.points, self.scores = self.points[kept], self.scores[kept]
             self.constraints = self.constraints[kept]
         self._fitted = False
-        if len(self.scores) >= MIN_POPULATION:
-            age = self.told - self.epoch_told
-            steps = K("steps", 1) if age < 100 else 1
-            if self.told < 500 or count > 1 or self.told % K("thin", 2) == 0:
-                with single_thread():
-                    self._fit(min(steps * count, 30))
+        learns = self.told < _LEARN_FROM_ALL or count > 1 or self.told % 2 == 0
+        if learns and len(self.scores) >= MIN_POPULATION:
+            with single_thread():
+                self._fit(steps=min(count, 30))
 
     def _fit(self, steps: int) -> None:
-        centre = self._filled(self.scores.argmin(keepdims=True))[0]
+        centre = self._filled(order(self.scores)[:1])[0]
         self.surrogate.fit(self.points, self.scores, self.constraints, centre, steps)
         self._fitted = steps == 0
 
     def _is_spent(self) -> bool:
+        """Has the population stalled, collapsed, or settled well behind an earlier epoch?"""
         if len(self.scores) < self._design_size + 10:
             return False
-        elite = self.scores[self._elite()]
-        best, median = elite[0], elite[len(elite) // 2]
+        elite = self._elite()
+        best, median = self.scores[elite[[0, len(elite) // 2]]]
         if median < self.mark[0]:
             self.mark[0], self.mark_told = median, self.told
-        if self.budget_left() - (self.told - self.epoch_told) < 3 * self._design_size:
-            return False
-        if self.told - self.mark_told > K("gstall", 60) + 4 * self.space.dim:
+        if self.budget_left() - self._age < 3 * self._design_size:
+            return False  # too late for a new start to catch up
+        if self.told - self.mark_told > 60 + 4 * self.space.dim:
             return True
-        if median.real or not (~self.space.discrete).any():
+        if median.real or self.space.discrete.all():
             return False
-        spread = np.nanmax(
-            np.ptp(self.points[self._elite()[: 1 + len(elite) // 2]], axis=0) / self.space.width
-        )
-        gap = median.imag - best.imag
-        if spread < K("gcollapse", 1e-7) or (spread < 1e-3 and gap <= 1e-13 * abs(best.imag)):
+        better_half = self._filled(elite[: 1 + len(elite) // 2])
+        spread = (np.ptp(better_half, axis=0) / self.space.width).max()
+        gap, champion = median.imag - best.imag, self.champion_score[0]
+        if spread < 1e-7 or (spread < 1e-3 and gap <= 1e-13 * abs(best.imag)):
             return True
-        behind = best.imag - self.champion_score[0].imag
-        return bool(
-            spread < 0.05 and self.champion_score[0] < best and gap < K("abandon", 0.01) * behind
-        )
+        return bool(spread < 0.05 and champion < best and gap < 0.01 * (best.imag - champion.imag))
 
     def _filled(self, ranked: Indices) -> Floats:
         """These points, with each variable that one lacks taken from the best that has it."""
         points = self.points[ranked]
         gaps = np.isnan(points)
         if gaps.any():
-            everyone = self.points[self.scores.argsort(kind="stable")]
+            everyone = self.points[order(self.scores)]
             best = everyone[np.isnan(everyone).argmin(axis=0), np.arange(self.space.dim)]
             best = np.where(
                 np.isnan(best), self.space.uniform(1, self.rng(DESIGN, self.told))[0], best
@@ -158,7 +149,7 @@ class Guided(Search):
         points = np.empty((count, self.space.dim))
         with single_thread(), np.errstate(all="ignore"):
             for row in range(count):
-                points[row] = self.choose(ticket + row, running, self.rng(BREED, ticket + row))
+                points[row] = self._choose(ticket + row, running, self.rng(BREED, ticket + row))
                 running = np.concatenate([running[-200:], self._conditions.mask(points[[row]])])
         return self.orphans(points)
 
@@ -167,13 +158,27 @@ class Guided(Search):
         size = self._design_size
         lap, row = divmod(ticket - self.epoch_ticket, size)
         uniform = self.design(size, self.rng(DESIGN, self.epoch_ticket, lap))
-        if self.epoch % 2 and K("kick", 0):
-            uniform = (self.champion + K("kick", 0) * (2 * uniform - 1))
-            uniform = 1 - abs(1 - abs(uniform))
-        return self.space.snap(algorithm.start(uniform))[row]
+        points = self.space.snap(algorithm.start(uniform))
+        return points[row, :]
 
-    def choose(self, ticket: int, running: Floats, rng: Rng) -> Floats:
-        known = len(self.scores)
+    def _attitude(self, rng: Rng) -> Attitude:
+        """The less the model's rankings hold, the further a new point keeps from the old ones.
+
+        That is most so early in an epoch, to follow a rugged surface's trend and not its dents.
+        """
+        doubt = min(1.0, max(0.0, (0.8 - self.surrogate.trust) / 0.5))
+        survey = (30 + 7 * self.space.dim) * 3 ** min(self.epoch, 4)
+        surveying = self._age < min(survey, 0.65 * self.budget_left())
+        gap = 0.3 * rng.random() * (rng.random() < 0.4)
+        anywhere = rng.random() < 0.15 and len(self.scores) <= self.surrogate.capacity
+        return Attitude(
+            boldness=0.9 + 0.4 * doubt * surveying,
+            least_gap=max(gap, (0.45 if surveying else 0.12) * doubt),
+            most_reach=np.inf if anywhere else 2.5,
+        )
+
+    def _choose(self, ticket: int, running: Floats, rng: Rng) -> Floats:
+        known, space = len(self.scores), self.space
         if (
             known < MIN_POPULATION
             or max(known, ticket - self.epoch_ticket) < self._design_size
@@ -181,81 +186,22 @@ class Guided(Search):
         ):
             return self._designed(ticket)
         if not self._fitted:
-            self._fit(0)
-        elite = self._elite()
-        if K("smoothelite", 0) and self.surrogate._value is not None:
-            sc = self.scores[self.surrogate.rows].copy()
-            sc.imag = self.surrogate._value.smoothed[:, 0]
-            elite = self.surrogate.rows[sc.argsort()[: len(elite)]]
-        algorithm = self.new_algorithm()
-        algorithm.screened = True
-        algorithm.iteration = known
-        algorithm.settle(
-            self._filled(elite).clip(self.space.lower, self.space.upper), self.scores[elite], rng
-        )
-        pool, promise = np.empty((0, self.space.dim)), np.empty(0)
-        rounds = K("rounds", 3) if self.told < 500 else K("rounds2", 3)
-        if self.epoch % 2 and K("slowrounds", 0):
-            rounds = 1
-        boldness = K("bold", 0.9)
-        near = K("near", 0.3) * rng.random() * (rng.random() < K("pnear", 0.4))
-        doubt = min(1.0, max(0.0, (0.8 - self.surrogate.trust) / 0.5))
-        if self.epoch % 2:
-            near = max(near, K("slownear", 0) * doubt)
-        near = max(near, K("neardoubt", 0.25) * doubt)
-        far = (
-            K("far", 2.5)
-            if rng.random() > K("pglobal", 0.15) or known > self.surrogate._size
-            else np.inf
-        )
-        for generation in range(rounds):
-            algorithm.progress = K("prog0", 0.3) + (
-                K("prog1", 0.7) - K("prog0", 0.3)
-            ) * generation / max(rounds - 1, 1)
-            candidates = self._candidates(algorithm, K("cands", 80), generation, rng)
-            if generation == 0 and K("uniform", 16):
-                candidates = np.concatenate([candidates, self.space.uniform(K("uniform", 16), rng)])
+            self._fit(steps=0)
+        elite, algorithm = self._elite(), self.new_algorithm()
+        algorithm.screened, algorithm.iteration = True, known
+        members, scores = self._filled(elite).clip(space.lower, space.upper), self.scores[elite]
+        attitude, metric = self._attitude(rng), self.surrogate.value_kernel.metric
+        pool, promise = np.empty((0, space.dim)), np.empty(0)
+        for generation, progress in enumerate(_STAGES):
+            algorithm.progress = progress
+            candidates = breed_candidates(
+                algorithm, members, scores, space, metric, generation, rng
+            )
             masked = self._conditions.mask(candidates)
-            new = self.surrogate.promise(masked, running, boldness, near, far)
+            new = self.surrogate.promise(masked, running, attitude)
             new[~self._seen.untried(masked, running)] = -np.inf
             pool, promise = np.concatenate([pool, candidates]), np.concatenate([promise, new])
-            best = np.argsort(-promise, kind="stable")[: K("pool", 12)]
+            best = np.argsort(-promise, kind="stable")[:_POOL]
             pool, promise = pool[best], promise[best]
-            algorithm.settle(pool, 1j * np.arange(len(pool)), rng)
-        return pool[0]
-
-    def _candidates(self, algorithm: Algorithm, count: int, generation: int, rng: Rng) -> Floats:
-        space, members = self.space, algorithm.positions
-        metric = self.surrogate.value_kernel.metric
-        columns, centre = metric.rotated, members[0]
-        turned = self.settings.adaptive and len(columns) > 0 and rng.random() < K("turn", 0.5)
-        if turned:
-            algorithm.positions = members - centre
-            algorithm.positions[:, columns] = algorithm.positions[:, columns] @ metric.matrix
-            algorithm.settle(algorithm.positions, algorithm.scores, rng)
-        brood = algorithm.breed(count, rng)
-        points = brood.points
-        if turned:
-            points[:, columns] = np.linalg.solve(metric.matrix.T, points[:, columns].T).T
-            points += centre
-        parents = members[algorithm.parents(brood)]
-        if generation < K("stretchgen", 2):
-            factor = np.maximum(1, K("stretch", 5.0) ** (2 * rng.random((count, 1)) - 1))
-            points = parents + factor * (points - parents)
-        if generation == 0 and K("fresh", 0.1):
-            # Redrawing single variables finds what a converged population no longer varies.
-            rows = np.flatnonzero(rng.random(count) < K("fresh", 0.1))
-            points[rows] = parents[rows] = members[0]
-            changed = rng.integers(space.dim, size=len(rows))
-            points[rows, changed] = (
-                space.lower[changed] + rng.random(len(rows)) * space.width[changed]
-            )
-        if not self.settings.adaptive:
-            points = algorithm.repair(points, rng)
-        points = np.where(np.isnan(points), parents, points)
-        if K("midpoint", 0.5):
-            inside = points.clip(space.lower, space.upper)
-            soft = rng.random((count, 1)) < K("midpoint", 0.5)
-            points = np.where((inside != points) & soft, (inside + parents) / 2, inside)
-        points = points.clip(space.lower, space.upper)
-        return space.vary_discrete(points, parents, members, K("gmut", 1.0) / space.dim, rng)
+            members, scores = pool, np.arange(len(pool), dtype=complex) * 1j
+        return pool[0, :]

@@ -8,10 +8,11 @@ import numpy as np
 
 from optuna_spiders._arrays import Floats
 from optuna_spiders._engine.space import Space
-from optuna_spiders._knobs import K
 
 _MAX_ROTATED = 24  # a local model's few points cannot determine a larger rotation
 _MIN_LEVELS = 20  # coarser grids are weighted but not rotated
+_ONE_HOT = 0.35  # so that two categories are half a range apart
+_WEIGHT_RATE, _TURN_RATE = 0.2, 0.08
 
 
 class Features(NamedTuple):
@@ -29,9 +30,10 @@ class Ascent:
         self.square: Floats = np.ones(shape)
 
     def step(self, gradient: Floats) -> Floats:
-        self.mean += K("b1", 0.5) * (gradient - self.mean)
-        self.square += K("b2", 0.1) * (gradient**2 - self.square)
-        return self.mean / np.sqrt(self.square + K("adameps", 0.1))
+        self.mean += 0.5 * (gradient - self.mean)
+        self.square += 0.1 * (gradient**2 - self.square)
+        step: Floats = self.mean / np.sqrt(self.square + 0.1)
+        return step
 
 
 class Metric:
@@ -79,14 +81,12 @@ class Metric:
             values = points[:, columns]
             hot = (values == levels).astype(float) - (centre[columns] == levels)
             hot[np.isnan(values)] = 0
-            upright = np.concatenate([upright, hot * (K("hot", 0.35) * weights[columns])], axis=1)
+            upright = np.concatenate([upright, hot * (_ONE_HOT * weights[columns])], axis=1)
         turned = upright.copy()
         turned[:, : len(self.rotated)] = offsets[:, self.rotated] @ self.matrix
         return Features(turned, upright)
 
-    def learn(
-        self, features: Features, slopes: Features, basis: tuple[Floats, Floats], rate: float
-    ) -> None:
+    def learn(self, features: Features, slopes: Features, basis: tuple[Floats, Floats]) -> None:
         """One step uphill, given the log likelihood's gradient at each feature."""
         size, dim = len(self.rotated), self._space.dim
         per_feature = np.einsum("ij,ij->j", features.upright, slopes.upright)
@@ -95,22 +95,18 @@ class Metric:
         )
         owners = np.concatenate([self._numeric, basis[0].astype(int)])
         # The prior keeps the weights alike, with a bounded pull that strong evidence overcomes.
-        pull = K("lprior", 4.0) * np.minimum(
-            np.maximum(self.log_weights, -K("lcap", 1.5)), K("lcap", 1.5)
-        )
+        pull = 4 * np.minimum(np.maximum(self.log_weights, -1.5), 1.5)
         gradient = np.bincount(owners, per_feature, minlength=dim) - pull
         rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
         if size < dim:
-            self.log_weights += rate * self.weight_ascent.step(gradient)
+            self.log_weights += _WEIGHT_RATE * self.weight_ascent.step(gradient)
         if size:
             turn = features.turned[:, :size].T @ slopes.turned[:, :size]
             turn = (turn + turn.T) / 2 + rows.T @ (gradient[self.rotated, None] * rows)
             # An LKJ prior, which keeps the variables unmixed.
-            turn -= (K("lkj", 5.0) + K("lkjn", 0.0) * size**2 / len(features.turned)) * (
-                rows.T @ rows - np.eye(size)
-            )
-            rates = K("rotrate", 0.4) + (1 - K("rotrate", 0.4)) * np.eye(size)
-            step = rate * rates * self.matrix_ascent.step(turn)
+            turn -= 5 * (rows.T @ rows - np.eye(size))
+            rates = _TURN_RATE + (_WEIGHT_RATE - _TURN_RATE) * np.eye(size)
+            step = rates * self.matrix_ascent.step(turn)
             self.matrix = self.matrix @ (np.eye(size) + step + step @ step / 2)
             self.log_weights[self.rotated] = np.log(np.linalg.norm(self.matrix, axis=1))
         level = self.log_weights.mean()

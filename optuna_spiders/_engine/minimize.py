@@ -6,7 +6,7 @@ import contextlib
 import math
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -113,7 +113,7 @@ def is_problem(candidate: object) -> bool:
     return all(hasattr(candidate, name) for name in ("fun", "bounds", "constraints", "integrality"))
 
 
-def check_method(method: object, options: Sequence[str] | dict[str, Any]) -> Any:
+def check_method(method: object, options: Iterable[str]) -> Any:
     """The method's engine class, once every option's name is known to be one of its own."""
     name = _checks.one_of("method", method, ENGINES)
     known = [*COMMON_OPTIONS, *ENGINES[name]._algorithm.parameters]
@@ -127,7 +127,7 @@ def _check_x0(x0: ArrayLike | None, optimizer: Optimizer) -> Floats:
     dim = optimizer._box.dim
     rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(_checks.float_array("x0", x0))
     if rows.ndim != 2 or rows.shape[1] != dim:
-        raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {np.shape(x0)}")  # type: ignore[arg-type]
+        raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {rows.shape}")
     if len(rows) > (optimizer.max_evals or math.inf):
         raise ValueError(f"x0 has {len(rows)} points, more than max_evals ({optimizer.max_evals})")
     optimizer._box.check_inside("x0", rows)
@@ -221,7 +221,7 @@ class _Run:
             raise
         result = optimizer.result
         if stopped:
-            result.message = optimizer._explain("Stopped by the callback.")
+            result["message"] = optimizer._explain("Stopped by the callback.")
         return result
 
     def _stops(self, callback: Callable[[Any], object]) -> bool:

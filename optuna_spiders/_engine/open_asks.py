@@ -55,7 +55,7 @@ class OpenAsks:
 
     def take_latest(self, rows: Floats) -> Floats | None:
         """The records of `rows`, if they are exactly the last batch."""
-        if self._latest is None or not np.array_equal(rows, self._latest[0]):
+        if self._latest is None or rows.tobytes() != self._latest[0].tobytes():
             return None
         records, self._latest = self._latest[1], None
         return records

@@ -213,18 +213,21 @@ class Optimizer:
         else:
             message = f"Used the budget of {self.max_evals} evaluations."
         steps = record.steps[: record.length]
-        return OptimizeResult(
-            x=record.row.copy(),
-            fun=best.imag,
-            feasible=best.real == 0,
-            violation=best.real,
-            nfev=told,
-            nit=self._tells,
-            success=best.real == 0,
-            message=self._explain(message) if told else message,
-            history=steps[:, 1].copy(),
-            history_nfev=steps[:, 0].astype(int),
-        )
+        fields: dict[str, Any] = {
+            "x": record.row.copy(),
+            "fun": best.imag,
+            "feasible": best.real == 0,
+            "violation": best.real,
+            "nfev": told,
+            "nit": self._tells,
+            "success": best.real == 0,
+            "message": self._explain(message) if told else message,
+            "history": steps[:, 1].copy(),
+            "history_nfev": steps[:, 0].astype(int),
+        }
+        result = OptimizeResult()
+        result.update(fields)
+        return result
 
     def _explain(self, reason: str) -> str:
         best = self._record.score[0]

@@ -10,28 +10,15 @@ from scipy.linalg import lapack
 from optuna_spiders._arrays import Floats, Indices
 from optuna_spiders._engine.metric import Ascent, Features, Metric
 from optuna_spiders._engine.space import Space
-from optuna_spiders._knobs import K
-
 
 # The kernel's own numbers, as logarithms: the inverse length scale, then the variances of the
-# noise and of the trend's parts. Those are a slope, any quadratic, and a parabola
-# along each variable. Each has a normal prior, limits and a step size.
-def _prior_mean():
-    return np.array([K("pa", 0.4), K("pn", -6.0), K("p1m", -2.0), K("p2m", -4.0), K("p3m", -2.0)])
-
-
-def _prior_precision():
-    return np.array([K("pap", 1.0), K("pnp", 0.04), *[K("ppp", 0.8)] * 3])
-
-
+# noise and of the trend's parts. Those are a slope, any quadratic, and a parabola along each
+# variable. Each has a normal prior, limits and a step size.
+_PRIOR_MEAN = np.array([0.4, -5.0, -2.0, -4.0, -2.0])
+_PRIOR_PRECISION = np.array([1.0, 0.04, 0.8, 0.8, 0.8])
 _LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0])
 _HIGHEST = np.array([4.0, 3.0, 9.0, 9.0, 9.0])
-
-
-def _rates():
-    return np.array([K("ra", 1.0), K("rn", 4.0), *[K("rp", 3.0)] * 3])
-
-
+_RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6])
 _LEVEL_VARIANCE = 3.0
 
 
@@ -42,7 +29,7 @@ class Kernel:
 
     def __init__(self, space: Space) -> None:
         self.metric = Metric(space)
-        self.logs: Floats = _prior_mean()
+        self.logs: Floats = _PRIOR_MEAN.copy()
         self.ascent = Ascent(len(self.logs))
 
     def nearest(self, points: Floats, centre: Floats, count: int) -> Indices:
@@ -81,10 +68,8 @@ class Process:
         # Lengths count in units of the points' spread, so they hold as the search closes in.
         self._scales = [max(float(np.sqrt(_squared_norms(f).mean())), 1e-150) for f in features]
         sharpness, self._noise, self._slope, self._quadratic, parabola = np.exp(kernel.logs)
-        self._sharpness, self._parabola = (
-            np.sqrt(5) * sharpness,
-            parabola * features.turned.shape[1] / 3,
-        )
+        self._sharpness = np.sqrt(5) * sharpness
+        self._parabola = parabola * features.turned.shape[1] / 3
         self._fitted = self._embed(features)
         gram, self._inner, self._distance, self._decay = self._covariance(
             self._fitted, self._fitted
@@ -133,7 +118,8 @@ class Process:
     def misfit(self, targets: Floats) -> Floats:
         """The negative log likelihood of each column, up to a constant."""
         residuals = self._whiten @ (targets - targets.mean(axis=0))
-        return len(targets) / 2 * np.log(_squared_norms(residuals.T) + 1e-300)
+        misfit: Floats = len(targets) / 2 * np.log(_squared_norms(residuals.T) + 1e-300)
+        return misfit
 
     def fit(self, targets: Floats) -> None:
         """`targets` has a column for each output."""
@@ -165,16 +151,15 @@ class Process:
             sum(slopes) - growth[:3].sum() / len(z) * z, parabola - growth[3] / len(z) * upright
         )
 
-    def learn(self, rate: float) -> None:
+    def learn(self) -> None:
         """Move the kernel one step up the posterior. This fit is stale afterwards."""
         kernel = self._kernel
         gradient, slopes = self.gradient()
         if np.isfinite(gradient.sum()):
-            gradient -= _prior_precision() * (kernel.logs - _prior_mean())
-            step = rate * _rates() * kernel.ascent.step(gradient)
+            gradient -= _PRIOR_PRECISION * (kernel.logs - _PRIOR_MEAN)
+            step = _RATES * kernel.ascent.step(gradient)
             kernel.logs = np.minimum(np.maximum(kernel.logs + step, _LOWEST), _HIGHEST)
-            kernel.logs[0] = min(kernel.logs[0], K("amax", 4))
-            kernel.metric.learn(Features(*self._fitted[:2]), slopes, self._basis, rate)
+            kernel.metric.learn(Features(*self._fitted[:2]), slopes, self._basis)
 
     def radius(self, count: int) -> float:
         """How far from the centre the nearest `count` fitted points reach."""

@@ -87,7 +87,8 @@ class Search(ABC):
             return uniform
         # Not scipy.stats.qmc: importing scipy.stats alone takes longer than most runs' start.
         strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], uniform.shape), axis=0)
-        return (strata + uniform) / count
+        spread_out: Floats = (strata + uniform) / count
+        return spread_out
 
     def begin_epoch(self) -> None:
         self.epoch += 1
@@ -98,7 +99,7 @@ class Search(ABC):
         budget = self.settings.budget
         return budget - self.epoch_told if budget and budget > self.epoch_told else math.inf
 
-    def replan(self) -> None:  # noqa: B027
+    def replan(self) -> None:
         """The budget has changed."""
 
     def observe(self, results: Results) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from optuna_spiders._arrays import Floats, Mask
@@ -9,9 +11,8 @@ from optuna_spiders._arrays import Floats, Mask
 
 def fingerprints(points: Floats) -> list[int]:
     bits = (np.where(np.isnan(points), np.inf, points) + 0.0).view(np.uint64)  # -0.0 is 0.0
-    mixed = bits + np.arange(1, points.shape[1] + 1, dtype=np.uint64) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
+    places = np.arange(1, points.shape[1] + 1, dtype=np.uint64)
+    mixed: Any = bits + places * np.uint64(0x9E3779B97F4A7C15)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # SplitMix64's finalizer
         mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(multiplier)
     keys: list[int] = (mixed ^ (mixed >> np.uint64(31))).sum(axis=1).tolist()

@@ -34,6 +34,7 @@ class Space:
         self.log, self.categorical = log > 0, categorical > 0
         self.discrete = self.step > 0
         self._grid = np.flatnonzero(self.discrete)
+        self.has_grid = len(self._grid) > 0
         self._any_log = bool(self.log.any())
         start, end = self._warp(self.low - self.step / 2), self._warp(self.high + self.step / 2)
         self._offset = start if unit else np.zeros(self.dim)
@@ -41,6 +42,11 @@ class Space:
         self.lower = np.zeros(self.dim) if unit else start
         self.upper = np.ones(self.dim) if unit else end
         self.width = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        # NumPy applies one number several times faster than a short row of equal ones.
+        self._decoding = [
+            row[0] if (row == row[0]).all() else row
+            for row in (self._scale, self._offset, self.low, self.high)
+        ]
         self.levels = np.zeros(self.dim)
         self.levels[self._grid] = 1 + np.rint(
             (self.high - self.low)[self._grid] / self.step[self._grid]
@@ -56,22 +62,23 @@ class Space:
 
     def decode(self, points: Floats) -> Floats:
         """Values within their bounds and on their grids."""
-        values = points * self._scale
-        values += self._offset
+        scale, offset, lowest, highest = self._decoding
+        values = points * scale
+        values += offset
         if self._any_log:
             values[:, self.log] = np.exp(values[:, self.log])
             # exp(log(bound)) can miss the bound by a rounding error.
             values = np.where(points <= self.lower, self.low, values)
             values = np.where(points >= self.upper, self.high, values)
-        if len(self._grid):
+        if self.has_grid:
             low, step = self.low[self._grid], self.step[self._grid]
             values[:, self._grid] = low + np.rint((values[:, self._grid] - low) / step) * step
-        np.maximum(values, self.low, out=values)
-        return np.minimum(values, self.high, out=values)
+        np.maximum(values, lowest, out=values)
+        return np.minimum(values, highest, out=values)
 
     def snap(self, points: Floats) -> Floats:
         """The nearest points that are on every grid."""
-        if not len(self._grid):
+        if not self.has_grid:
             return points
         return np.where(self.discrete, self.encode(self.decode(points)), points)
 
@@ -79,7 +86,7 @@ class Space:
         return self.snap(self.lower + rng.random((count, self.dim)) * (self.upper - self.lower))
 
     def vary_discrete(
-        self, points: Floats, parents: Floats, donors: Floats, mutation: float, rng: Rng
+        self, points: Floats, parents: Floats, donors: Floats, mutation: Floats | float, rng: Rng
     ) -> Floats:
         """Put moved points on their grids.
 
@@ -87,7 +94,7 @@ class Space:
         chance `mutation` a category is drawn afresh and a number steps to a neighbour, which
         brings back values that the population has lost.
         """
-        if not len(self._grid):
+        if not self.has_grid:
             return points
         mutated = rng.random(points.shape) < mutation
         draws = rng.random(points.shape)

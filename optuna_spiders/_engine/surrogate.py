@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, ndtri
+from scipy.special import erfcx, log_ndtr
 
 from optuna_spiders._algorithms.scores import UNFINISHED, Scores, ranks
 from optuna_spiders._arrays import Floats, Indices, Mask
 from optuna_spiders._engine.process import Kernel, Process
 from optuna_spiders._engine.space import Space
-from optuna_spiders._knobs import K
 
 _MAX_RUNNING = 48
+_WARP_SHIFTS = np.array([1e3, 3.0, 0.5, 0.1, 0.02, 0.004])  # in units of the median gap to the best
+_PENALTY = 1e4  # outweighs any difference in promise between reasonable candidates
+
+
+class Attitude(NamedTuple):
+    """Distances are in units of the radius that holds the best point's nearest neighbours."""
+
+    boldness: float  # a factor on the model's uncertainty
+    least_gap: float  # to any point that was tried
+    most_reach: float  # from the best point
 
 
 def _warps(values: Floats) -> tuple[Floats, Floats]:
@@ -23,9 +33,8 @@ def _warps(values: Floats) -> tuple[Floats, Floats]:
     gaps = values - values.min()
     positive = np.sort(gaps[gaps > 0])
     gaps = np.minimum(gaps / positive[len(positive) // 2], 1e100) if len(positive) else gaps
-    shifted = gaps[:, None] + np.array([1e3, 3.0, 0.5, 0.1, 0.02, 0.004][: K("warps", 6)])
-    warped = np.log(shifted)
-    return warped, -warped.sum(axis=0) + K("jac", 0.0) * warped[gaps.argmin()]
+    warped = np.log(gaps[:, None] + _WARP_SHIFTS)
+    return warped, -warped.sum(axis=0)
 
 
 def _log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
@@ -34,7 +43,18 @@ def _log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
     # phi(z) + z * Phi(z), in a form that does not underflow far below zero.
     mills = np.sqrt(np.pi / 2) * erfcx(-below / np.sqrt(2))
     log_factor = np.log1p(below * mills) - below**2 / 2 - np.log(2 * np.pi) / 2
-    return np.log(deviation) + np.where(z > 5, np.log(np.maximum(z, 5)), log_factor)
+    log_factor[z > 5] = np.log(z[z > 5])
+    improvement: Floats = np.log(deviation) + log_factor
+    return improvement
+
+
+def _trust(process: Process, dim: int) -> float:
+    """Spearman's correlation of the best values with their predictions from the other points."""
+    count = max(6, min(len(process.targets) // 2, 4 * dim))
+    predicted = process.held_out[process.targets[:, 0].argsort()[:count], 0]
+    count = len(predicted)
+    misses = predicted.argsort().argsort() - np.arange(count)
+    return float(1 - 6 * misses.dot(misses) / (count * (count**2 - 1)))
 
 
 class Surrogate:
@@ -44,76 +64,59 @@ class Surrogate:
         self.value_kernel, self.constraint_kernel, self.failure_kernel = (
             Kernel(space) for _ in range(3)
         )
-        self._size = int(
-            min(max(K("ntrain", 12) * space.dim, K("ntrainmin", 60)), K("ntrainmax", 110))
-        )
-        self._value: Process | None = None
-        self._limits: list[Process] = []
-        self._target: float | None = None
+        self.capacity = min(max(12 * space.dim, 60), 110)  # the points that a model is fitted to
         self.trust = 1.0
-        self.rows: Indices = np.empty(0, dtype=int)
+        self._value: Process | None = None
+        self._limits: list[Process] = []  # of the constraints and of failure: below zero is good
+        self._target: float | None = None  # the value to improve on, if any point is feasible
 
     def fit(
         self, points: Floats, scores: Scores, constraints: Floats, centre: Floats, steps: int
     ) -> None:
-        """Take `steps` of learning, then fit to the points nearest the centre."""
+        """Fit to the points nearest the centre. With `steps`, learn; the fit is then stale."""
         self._value, self._limits, self._target = None, [], None
-        usable = scores.real < UNFINISHED
-        values = scores.imag
-        if usable.sum() < 4:
-            usable, values = np.ones(len(scores), dtype=bool), ranks(scores).astype(float)
-            scores = values * 1j
+        usable, values, feasible = scores.real < UNFINISHED, scores.imag, scores.real == 0
+        if usable.sum() < 4:  # too few values, but the ranking still tells better from worse
+            usable = feasible = np.ones(len(scores), dtype=bool)
+            values = ranks(scores).astype(float)
 
         def model(
             kernel: Kernel, rows: Mask, targets: Callable[[Indices, Process], Floats]
         ) -> tuple[Process, Indices]:
-            near = np.flatnonzero(rows)[kernel.nearest(points[rows], centre, self._size)]
-            for step in range(steps or 1):
+            near = np.flatnonzero(rows)[kernel.nearest(points[rows], centre, self.capacity)]
+            for _ in range(steps or 1):
                 process = Process(kernel, points[near], centre)
                 process.fit(targets(near, process))
                 if steps:
-                    process.learn(K("rate", 0.2))
+                    process.learn()
             return process, near
 
         def best_warp(near: Indices, process: Process) -> Floats:
             warped, log_slopes = _warps(values[near])
             return warped[:, [int(np.argmin(process.misfit(warped) - log_slopes))]]
 
-        try:
-            self._value, self.rows = model(self.value_kernel, usable, best_warp)
-            feasible = scores.real[self.rows] == 0
-            top = np.argsort(self._value.targets[:, 0])[
-                : max(6, min(len(self.rows) // 2, 4 * points.shape[1]))
-            ]
-            a, b = np.arange(len(top)), self._value.held_out[top, 0].argsort().argsort()
-            self.trust = 1 - 6 * ((a - b) ** 2).sum() / (len(a) * (len(a) ** 2 - 1))
-            self.smooth_best = self.rows[self._value.smoothed[:, 0].argmin()]
-            if feasible.any():
-                self._target = float(self._value.smoothed[feasible].min())
-            elif not constraints.size:
-                self._target = float(self._value.smoothed.min())
-            binding = (constraints[usable] > 0).any(axis=0)
-            if binding.any():
-                self._limits.append(
-                    model(
-                        self.constraint_kernel,
-                        usable,
-                        lambda near, _: _squash(constraints[near][:, binding]),
-                    )[0]
-                )
-            if not usable.all():
-                failed = np.where(usable, -1.0, 1.0)[:, None]
-                self._limits.append(
-                    model(self.failure_kernel, np.ones_like(usable), lambda near, _: failed[near])[
-                        0
-                    ]
-                )
-        except np.linalg.LinAlgError:
-            self._value = None
+        def squashed(near: Indices, _: Process) -> Floats:
+            return _squash(constraints[near][:, binding])
 
-    def promise(
-        self, points: Floats, running: Floats, boldness: float, near: float, far: float
-    ) -> Floats:
+        def failed(near: Indices, _: Process) -> Floats:
+            return np.where(usable[near, None], -1.0, 1.0)
+
+        binding = (constraints[usable] > 0).any(axis=0)
+        try:
+            value, near = model(self.value_kernel, usable, best_warp)
+            if binding.any():
+                self._limits.append(model(self.constraint_kernel, usable, squashed)[0])
+            if not usable.all():
+                self._limits.append(model(self.failure_kernel, np.ones_like(usable), failed)[0])
+        except np.linalg.LinAlgError:
+            return
+        self._value, self.trust = value, _trust(value, points.shape[1])
+        if feasible[near].any():
+            self._target = float(value.smoothed[feasible[near]].min())
+        elif not constraints.size:
+            self._target = float(value.smoothed.min())
+
+    def promise(self, points: Floats, running: Floats, attitude: Attitude) -> Floats:
         """The log of expected improvement times the chance of a feasible result.
 
         With no model every point is as promising as the next.
@@ -121,22 +124,10 @@ class Surrogate:
         promise = np.zeros(len(points))
         if self._value is None:
             return promise
-        running = running[-_MAX_RUNNING:]
         try:
             if self._target is not None:
-                target = self._target
-                if len(running) and not self._limits:
-                    target = min(target, self._value.predict(running).mean.min())
-                mean, deviation, gap, reach = self._value.predict(points, running)
-                promise += _log_expected_improvement(
-                    target - mean[:, 0], boldness * deviation[:, 0]
-                )
-                if K("aei", 1):
-                    noise = self._value.noise_variance[0]
-                    promise += np.log1p(-np.sqrt(noise / (noise + deviation[:, 0] ** 2)) * 0.999999)
-                radius = self._value.radius(int(K("knear", 1.3) * points.shape[1]) + 2) + 1e-300
-                promise -= 1e4 * np.maximum(0, 1 - gap / (near * radius + 1e-300))
-                promise -= 1e4 * np.maximum(0, reach / (far * radius) - 1)
+                running = running[-_MAX_RUNNING:]
+                promise += self._improvement(self._value, self._target, points, running, attitude)
             for process in self._limits:
                 mean, deviation, _, _ = process.predict(points)
                 promise += log_ndtr(-mean / deviation).sum(axis=1)
@@ -144,12 +135,29 @@ class Surrogate:
             return np.zeros(len(points))
         return np.where(np.isnan(promise), -np.inf, promise)
 
+    def _improvement(
+        self, value: Process, target: float, points: Floats, running: Floats, attitude: Attitude
+    ) -> Floats:
+        if len(running) and not self._limits:
+            target = min(target, value.predict(running).mean.min())
+        mean, deviation, gap, reach = value.predict(points, running)
+        promise = _log_expected_improvement(
+            target - mean[:, 0], attitude.boldness * deviation[:, 0]
+        )
+        # Where noise is most of the doubt, one more point teaches little (Huang et al., 2006).
+        noise = value.noise_variance[0]
+        promise += np.log1p(-0.999999 * np.sqrt(noise / (noise + deviation[:, 0] ** 2)))
+        radius = value.radius(int(1.3 * points.shape[1]) + 2) + 1e-300
+        promise -= _PENALTY * np.maximum(0, 1 - gap / (attitude.least_gap * radius + 1e-300))
+        promise -= _PENALTY * np.maximum(0, reach / (attitude.most_reach * radius) - 1)
+        return promise
+
 
 def _squash(constraints: Floats) -> Floats:
     """Linear near the limit and logarithmic far from it. A constraint not given counts as met."""
     known = np.nan_to_num(constraints, nan=0.0, posinf=1e150, neginf=-1e150).clip(-1e150, 1e150)
     typical = np.median(np.abs(known), axis=0)
     typical = np.where(typical > 0, typical, np.abs(known).mean(axis=0) + 1e-300)
-    squashed = np.arcsinh(known / (K("squash", 3.0) * typical))
+    squashed = np.arcsinh(known / (3 * typical))
     # A constraint that reports only its violation is exactly zero wherever it is met.
     return np.where(known == 0, -0.3, squashed)

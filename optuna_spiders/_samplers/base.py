@@ -90,7 +90,8 @@ class Sampler(BaseSampler):
         where, key = storage.identity(study)
         with self._lock:
             histories = self._histories.setdefault(where, {})
-            history = histories[key] = histories.pop(key, None) or History(self._settings, study)
+            history = histories.pop(key) if key in histories else History(self._settings, study)
+            histories[key] = history  # now the most recent
             if len(histories) > _STUDIES_KEPT:
                 del histories[next(iter(histories))]
         return history

@@ -152,13 +152,11 @@ class History:
         """Another worker is choosing at this moment, unseen, and might pick the same corner."""
         space = proposer.space
         share = 1e-7 * proposer.search.rng(REDRAW, number, 1).random(points.shape)
+        inward = np.where(points < (space.lower + space.upper) / 2, space.width, -space.width)
         on_bound = (points <= space.lower) | (points >= space.upper)
-        target = np.where(
-            on_bound,
-            (space.lower + space.upper) / 2,
-            points + 1e-3 * np.sign(space.upper - points) * space.width,
-        )
-        return np.where(space.discrete, points, points + share * (target - points))
+        # Inside the box the nudge is far smaller still, so as not to blur a converged search.
+        step = share * np.where(on_bound, 0.5, 1e-3) * inward
+        return np.where(space.discrete, points, points + step)
 
     def proposal(self, number: int) -> dict[str, Any] | None:
         return self._proposed.get(number)

@@ -93,11 +93,8 @@ class Layout:
             length = length + 1 if last == new else 1
             self._streaks[name] = new, length
             covered = _cover(known, new)
-            if covered != known and name not in self._varying and length == 1:
-                self._streaks[name] = new, length
             if length >= _SETTLED and not new.single() and name not in self._varying:
                 covered = new
-                self._varying.discard(name)
             elif last != new:
                 self._varying.add(name)
             self.distributions[name] = covered

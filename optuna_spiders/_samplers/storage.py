@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
@@ -44,15 +43,8 @@ def count_trials(study: Study) -> int:
     return len(study._storage.get_all_trials(study._study_id, deepcopy=False))
 
 
-def contains(distribution: BaseDistribution, value: Any) -> bool:
-    try:
-        return distribution._contains(distribution.to_internal_repr(value))
-    except ValueError:
-        return False
-
-
 def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> None:
-    stored = {
+    stored: dict[str, Any] = {
         "version": TAG_VERSION,
         "by": algorithm,
         "trial": trial.number,

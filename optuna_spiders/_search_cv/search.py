@@ -124,7 +124,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         )
         study = create_quietly(direction="maximize", sampler=sampler)
         same_folds = _SameFolds(self._checked_cv_orig)
-        candidates, folds, results = [], [], {}
+        candidates, folds = [], []
+        results: dict[str, Any] = {}
         with self._task(callback_ctx, "search", count, True) as search_ctx:
             for _ in range(count):
                 trial = study.ask()

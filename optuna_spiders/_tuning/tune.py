@@ -200,8 +200,8 @@ def _agree_on_setup(
         )
     if stored is not None and stored.get("version") != _SETUP_VERSION:
         raise ValueError(
-            f"the study {study.study_name!r} has format version {stored.get('version')!r}, and this "
-            f"release reads version {_SETUP_VERSION}; upgrade optuna-spiders to resume it"
+            f"the study {study.study_name!r} has format version {stored.get('version')!r}, and "
+            f"this release reads version {_SETUP_VERSION}; upgrade optuna-spiders to resume it"
         )
     setup: dict[str, Any] = {
         "version": _SETUP_VERSION,
@@ -251,11 +251,8 @@ def _try(
     try:
         for step in range(len(seeds)):
             if step == len(by_seed):
-                by_seed += (
-                    scores(runner.run(params, seeds[step : step + ahead]), scale)
-                    .mean(axis=1)
-                    .tolist()
-                )
+                outcomes = runner.run(params, seeds[step : step + ahead])
+                by_seed += scores(outcomes, scale).mean(axis=1).tolist()
             trial.report(float(np.mean(by_seed[: step + 1])), step)
             if step + 1 < len(seeds) and trial.should_prune():
                 study.tell(trial, state=TrialState.PRUNED)

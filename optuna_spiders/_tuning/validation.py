@@ -59,7 +59,10 @@ def validate(
     elif p_value < _LEVEL:
         message = f"Tuning helped: the tuned settings beat the stock ones {evidence}."
     else:
-        message = f"Tuning did not help: the tuned settings were not reliably better {evidence}. Keep the stock settings."
+        message = (
+            f"Tuning did not help: the tuned settings were not reliably better {evidence}. "
+            "Keep the stock settings."
+        )
     columns = {}
     for name, outcomes in (("stock", stock), ("tuned", tuned)):
         feasible = outcomes[..., 1] == 0

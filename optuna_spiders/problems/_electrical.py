@@ -69,7 +69,8 @@ def step_error(gains: Floats) -> Floats:
         else:
             outputs = np.concatenate([outputs, outputs @ advance], axis=1)
         advance = advance @ advance
-    return (outputs @ states).reshape(len(gains), 2**_DOUBLINGS)
+    samples: Floats = outputs @ states
+    return samples.reshape(len(gains), 2**_DOUBLINGS)
 
 
 def _settling_time(rows: Floats) -> Any:

@@ -33,6 +33,7 @@ _TIDY = str.maketrans(
         "\ufeff": "",
         "\u200b": "",
         "\x1a": "",
+        **{chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)},  # full-width forms
     }
 )
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:[%s]\d{3})+"
@@ -83,7 +84,8 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
     if len(proof) == 2:
         (first, dotted), (second, other) = proof["."], proof[","]
         raise ValueError(
-            f"line {first} has {dotted!r} and line {second} has {other!r}; expected one decimal mark"
+            f"line {first} has {dotted!r} and line {second} has {other!r}; "
+            "expected one decimal mark"
         )
     if not proof and ("," in doubt or ("." in doubt and separator == ";")):
         line, cell = doubt.get(",") or doubt["."]

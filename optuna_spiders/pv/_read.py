@@ -18,23 +18,8 @@ from optuna_spiders.pv._curve import MIN_POINTS, IVCurve
 from optuna_spiders.pv._headers import CURRENT, DENSITY, VOLTAGE, Heading, Unit, parse_unit
 from optuna_spiders.pv._tables import Table, find_tables, is_comment, stated_areas
 
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "nan",
-    "na",
-    "n/a",
-    "null",
-    "none",
-    "inf",
-    "-inf",
-    "+inf",
-    "ovf",
-    "overflow",
-    "ol",
-}
+_MISSING = {"", "-", "--", "---", "nan", "na", "n/a", "null", "none"}
+_MISSING |= {"inf", "-inf", "+inf", "ovf", "overflow", "ol"}
 _OVERFLOW = 1e30  # instruments write 9.9e37 for a reading out of range
 
 
@@ -207,7 +192,8 @@ def _lines(lines: Sequence[float]) -> str:
 
 
 def _numbers(table: Table, columns: tuple[int, int], mark: str | None, notes: list[str]) -> Floats:
-    rows = [(row.line, *map(row.cell, columns)) for row in table.rows if not is_comment(row)]
+    first, second = columns
+    rows = [(r.line, r.cell(first), r.cell(second)) for r in table.rows if not is_comment(r)]
     valid = [is_number(voltage) + is_number(current) for _, voltage, current in rows]
     good = [row for row, count in zip(rows, valid, strict=True) if count == 2]
     skipped = []
@@ -229,11 +215,11 @@ def _numbers(table: Table, columns: tuple[int, int], mark: str | None, notes: li
     if mark == ",":
         notes.append("Read commas as decimal marks.")
     parsed = [(line, to_number(line, a, mark), to_number(line, b, mark)) for line, a, b in good]
-    numbers = np.array(parsed, dtype=float).reshape(-1, 3)
+    numbers: Floats = np.array(parsed, dtype=float).reshape(-1, 3)
     in_range = (np.abs(numbers) < _OVERFLOW).all(axis=1)
     if skipped := skipped + numbers[~in_range, 0].tolist():
         notes.append(f"Dropped {len(skipped)} row(s) without two readings: {_lines(skipped)}.")
-    return numbers[in_range]
+    return numbers[np.flatnonzero(in_range)]
 
 
 def _candidates(table: Table, choices: _Choices) -> list[_Candidate]:

@@ -76,9 +76,9 @@ def find_tables(sheet: Sheet) -> list[Table]:
     rows = sheet.rows
     data = [_is_data(row) for row in rows]
     starts = [i for i, numeric in enumerate(data) if numeric and not (i and data[i - 1])]
-    found: list[tuple[int, int, list[Heading]]] = []  # header, first row of numbers, headings
 
     def header_above(start: int, wanted: bool) -> tuple[int, int, list[Heading]] | None:
+        """The header's row, the first row of numbers, and the headings."""
         width = _width(rows[start : start + 5])
         options = []
         for top in range(start - 1, max(start - 1 - _LOOK_BACK, -1), -1):
@@ -94,10 +94,8 @@ def find_tables(sheet: Sheet) -> list[Table]:
             return None
         _, _, top, headings = max(options, key=lambda option: option[:3])
         first = start
-        while first - 1 > top + 1 and any(map(is_number, rows[first - 1].cells)):
+        while first - 1 > top and any(map(is_number, rows[first - 1].cells)):
             first -= 1  # a damaged first row is still the table's
-        if first - 1 == top + 1 and any(map(is_number, rows[first - 1].cells)):
-            first -= 1
         return top, first, headings
 
     found = [header for start in starts if (header := header_above(start, wanted=True))]
