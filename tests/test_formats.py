@@ -1,0 +1,120 @@
+"""Files of every format version keep opening.
+
+`python -m tests.test_formats FOLDER` writes a set in today's formats. Add one to `fixtures` when
+a version changes, and never rewrite an old one.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import optuna_spiders
+from optuna_spiders import SWOSampler, compare, tune_algorithm
+from optuna_spiders._samplers import storage
+from tests.conftest import NAMES
+from tests.helpers import bowl, drive
+from tests.storages import open_storage
+
+FIXTURES = Path(__file__).parent / "fixtures"
+RUNS = [(name, mode, False) for name in NAMES for mode in ("paper", "adaptive")]
+RUNS.append(("SWO", "adaptive", True))
+
+
+def objective(trial):
+    return bowl([trial.suggest_float("x", -5, 5), trial.suggest_int("n", -5, 5)])
+
+
+def tune(folder, n_trials):
+    options = {"mode": "paper", "max_evals": 200, "runs": 2, "validation_runs": 2, "seed": 0}
+    journal = open_storage("journal", folder)
+    return tune_algorithm("swo", ["spring"], n_trials=n_trials, storage=journal, **options)
+
+
+def cached_comparison(folder):
+    return compare(["swo"], ["spring"], runs=1, max_evals=2100, cache=folder / "compare")
+
+
+def write_fixtures(folder):
+    folder.mkdir(parents=True)
+    expected = {}
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        zipfile.ZipFile(folder / "checkpoints.zip", "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        for name, mode, surrogate in RUNS:
+            options = {"mode": mode, "surrogate": surrogate, "population_size": 6, "seed": 0}
+            opt = getattr(optuna_spiders, name)([(-5, 5)] * 2, max_evals=150, **options)
+            drive(opt, batches=4)
+            open_asks, result = opt.ask(2), opt.result
+            opt.save(path := Path(scratch, f"{name}-{mode}-{surrogate}.ckpt"))
+            archive.write(path, path.name)
+            expected[path.stem] = [result.nfev, result.fun, open_asks.tolist()]
+    (folder / "checkpoints.json").write_text(json.dumps(expected) + "\n")
+    sampler = SWOSampler(seed=0, surrogate=False, population_size=4)
+    study = optuna.create_study(
+        study_name="tags", storage=open_storage("journal", folder), sampler=sampler
+    )
+    study.optimize(objective, 12)
+    tune(folder, 3)
+    cached_comparison(folder)
+
+
+@pytest.fixture(params=sorted(path.name for path in FIXTURES.iterdir()))
+def folder(request, tmp_path):
+    return shutil.copytree(FIXTURES / request.param, tmp_path / "fixtures")
+
+
+@pytest.mark.parametrize(("name", "mode", "surrogate"), RUNS)
+def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
+    stem = f"{name}-{mode}-{surrogate}"
+    with zipfile.ZipFile(folder / "checkpoints.zip") as archive:
+        path = archive.extract(f"{stem}.ckpt", folder)
+    nfev, fun, open_asks = json.loads((folder / "checkpoints.json").read_text())[stem]
+    opt = getattr(optuna_spiders, name).load(path)
+    assert (opt.result.nfev, opt.result.fun) == (nfev, fun)
+    assert_array_equal(opt.open_asks, open_asks)
+    opt.save(folder / "again.ckpt")
+    with np.load(path) as old, np.load(folder / "again.ckpt") as new:
+        for entry in set(old) - {"header.json"}:
+            assert_array_equal(new[entry], old[entry], entry)
+    opt.tell(open_asks, bowl(open_asks))
+    drive(opt)
+    assert opt.result.nfev == 150
+    assert opt.result.fun <= fun
+
+
+def test_a_studys_tags_are_read_and_it_goes_on(folder):
+    sampler = SWOSampler(seed=0, surrogate=False, population_size=4)
+    journal = open_storage("journal", folder)
+    study = optuna.load_study(study_name="tags", storage=journal, sampler=sampler)
+    tag = storage.read_tag(study.trials[-1], "swo/adaptive", sampler._algorithm.memo_size)
+    assert tag.memo[0] in range(4)
+    best = study.best_value
+    study.optimize(objective, 60)
+    assert study.best_value < best
+
+
+def test_a_tuning_study_resumes(folder):
+    before = optuna.load_study(study_name="tune-swo-paper", storage=open_storage("journal", folder))
+    values = [trial.value for trial in before.trials]
+    trials = tune(folder, 4).study.trials
+    assert (len(values), len(trials)) == (3, 4)
+    assert [trial.value for trial in trials[:3]] == values
+
+
+def test_a_cached_comparison_is_not_run_again(folder):
+    (path,) = (folder / "compare").iterdir()
+    stored, row = json.loads(path.read_text()), cached_comparison(folder).iloc[0]
+    assert_allclose([row["fun"], row["seconds"]], [stored["fun"], stored["seconds"]], rtol=0)
+
+
+if __name__ == "__main__":
+    write_fixtures(Path(sys.argv[1]))
