@@ -54,8 +54,9 @@ def test_tells_may_be_shuffled_partial_late_or_never(engine, kind):
     assert len(opt.open_asks) == budget - opt.result.nfev
 
 
-def test_many_open_asks_are_all_different(engine):
-    opt = engine(BOX, seed=0)
+@pytest.mark.parametrize("seed", range(4))
+def test_many_open_asks_are_all_different(engine, seed):
+    opt = engine(BOX, seed=seed)
     drive(opt, batches=3)
     rows = np.concatenate([opt.ask(50) for _ in range(10)])
     assert len(np.unique(rows, axis=0)) == 500
@@ -65,9 +66,14 @@ def test_a_warm_start_joins_the_population_and_counts(engine, kind):
     opt = engine([(-50, 50)] * 8, max_evals=60, seed=0, **kind)
     near = np.cos(np.arange(8)) + 0.01
     opt.tell([near], [bowl(near)])
-    assert len(drive(opt)) == 59
+    asked = 0
+    while not len(opt._population()):
+        asked += len(drive(opt, batches=1))
+    assert np.abs(opt._population() - near).max(axis=1).min() < 1e-12
+    assert asked + len(drive(opt)) == 59
     assert opt.result.fun <= bowl(near)
-    assert bowl(opt._population()).min() < 1
+    if (engine.__name__, kind.get("mode")) != ("ESOA", "paper"):  # its egrets accept worse points
+        assert bowl(opt._population()).min() < 1
 
 
 def test_failures_never_become_the_best(engine, kind):

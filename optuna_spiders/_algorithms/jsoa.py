@@ -74,6 +74,7 @@ class JumpingSpiders(Algorithm):
             best = self.positions.take(self.leaders(count, 0.3, rng), axis=0)
             spread = self.spread()
             offset = x[m6] - best[m6]
+            offset = np.where(offset == 0, first[m6] - best[m6], offset)  # or it would not move
             walk = (4 * rng.random(x[m7].shape) - 2) * (spread * r[m7])
             moved = [
                 best[m2] + persecute(x[m2], first[m2]),

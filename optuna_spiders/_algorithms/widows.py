@@ -99,7 +99,8 @@ class BlackWidows(Algorithm):
         alpha = rng.random((len(first), litter // 2, self.dim))
         if self.adaptive:
             # Children that all lie between their parents draw the population to its centre.
-            alpha = 0.5 + (alpha - 0.5) * 2.2
+            # A small one collapses sooner, unless a model is choosing among the children.
+            alpha = 0.5 + (alpha - 0.5) * (2.2 + (0 if self.screened else 10 / self.size))
         pairs = self.positions.take([mothers, fathers], axis=0)[:, :, None]
         twins = procreate(pairs[0], pairs[1], alpha)
         points, memos = np.empty((count, self.dim)), np.zeros((count, self.memo_size))

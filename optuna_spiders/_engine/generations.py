@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from optuna_spiders._algorithms.base import MIN_POPULATION, Brood, outside
+from optuna_spiders._algorithms.base import MIN_POPULATION, Brood, outside, partners
 from optuna_spiders._algorithms.scores import FAILED, MAX_VIOLATION, Scores
 from optuna_spiders._arrays import Floats, Rng
 from optuna_spiders._engine.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
@@ -94,7 +94,8 @@ class Generations(Search):
             row = (ticket - self.brood_ticket) % size
             first = ticket - row
             if self._brood is None or self._brood[0] != first:
-                self._brood = first, self.breed(size, self.rng(BREED, first))
+                further = first > self.brood_ticket
+                self._brood = first, self.breed(size, self.rng(BREED, first), further)
             taken = min(count, size - row)
             parts.append([array[row : row + taken] for array in self._brood[1]])
             ticket, count = ticket + taken, count - taken
@@ -102,7 +103,8 @@ class Generations(Search):
             *(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
         )
 
-    def breed(self, count: int, rng: Rng) -> Brood:
+    def breed(self, count: int, rng: Rng, further: bool = False) -> Brood:
+        """`further`: this population has a brood out already."""
         algorithm, space = self.algorithm, self.space
         if not algorithm.size:
             return self.orphans(space.snap(algorithm.start(self.design(count, rng))))
@@ -112,6 +114,8 @@ class Generations(Search):
                 points = algorithm.repair(points, rng)
             if self.settings.adaptive or np.isnan(points.sum()):
                 self._pull_inside(points, brood)
+        if further and self.settings.adaptive:
+            self._set_apart(brood, rng)
         if space.has_grid:
             # Paper mode has no mutation of its own for categories, which the papers lack.
             mutation = 0.2 / space.dim * (1 if self.settings.adaptive else space.categorical)
@@ -119,6 +123,13 @@ class Generations(Search):
             parents = members[algorithm.parents(brood)]
             points = space.vary_discrete(points, parents, members, mutation, rng)
         return Brood(points, memos)
+
+    def _set_apart(self, brood: Brood, rng: Rng) -> None:
+        """Blur the points along the population's shape: moves cut at a limit would repeat."""
+        algorithm = self.algorithm
+        a, b = algorithm.positions[partners(algorithm.parents(brood), algorithm.size, 2, rng)]
+        brood.points[:] += 0.05 * rng.standard_normal((len(a), 1)) * (a - b) * ~self.space.discrete
+        self._pull_inside(brood.points, brood)
 
     def _pull_inside(self, points: Floats, brood: Brood) -> None:
         """A coordinate that left the box goes half way from the parent's to the bound."""
