@@ -16,7 +16,7 @@ def main() -> None:
         "swo",
         tasks,
         mode="paper",
-        max_evals=20_000,
+        max_evals=50_000,
         n_trials=40,
         seed=0,
         n_jobs=jobs,

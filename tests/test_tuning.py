@@ -29,8 +29,9 @@ def test_it_finds_that_the_pressure_vessel_wants_a_high_cr():
         "swo",
         ["pressure_vessel"],
         mode="paper",
-        max_evals=4000,
-        n_trials=18,
+        max_evals=5000,
+        population_size=30,  # 100 wasps have barely started by then
+        n_trials=16,
         runs=3,
         validation_runs=8,
         seed=0,
