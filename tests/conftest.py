@@ -1,5 +1,8 @@
 import os
 
+# The tests already fill every core, and thread pools that compete for them crawl.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 import optuna
 import pytest
 from hypothesis import settings

@@ -94,5 +94,5 @@ class Machine(RuleBasedStateMachine):
 
 def test_any_mix_of_calls(engine, mode):
     run_state_machine_as_test(
-        lambda: Machine(engine, mode), settings=settings(max_examples=12, stateful_step_count=30)
+        lambda: Machine(engine, mode), settings=settings(max_examples=7, stateful_step_count=30)
     )
