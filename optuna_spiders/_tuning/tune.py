@@ -73,7 +73,10 @@ class Tuned:
                 )
             axes.axhline(self.study.trials[0].value, color="0.5", linestyle="--", label="stock")
             axes.set(xlabel=name)
-        panels[0, 0].set(ylabel="Score (lower is better)", yscale="symlog")
+        if panels[0, 0].get_ylim()[1] > 100:  # infeasible runs would flatten all the others
+            panels[0, 0].set_yscale("symlog")
+            panels[0, 0].autoscale_view()
+        panels[0, 0].set(ylabel="Score (lower is better)")
         panels[0, 0].legend()
         return figure
 
