@@ -48,28 +48,23 @@ PEERS = {
 }
 
 
+def log_errors(dim: int, runs: int, n_jobs: int) -> pd.DataFrame:
+    """The mean over seeds, with a row for each function and a column for each method."""
+    tasks = problems.suite("cec2017", dim=dim)
+    run = partial(compare, problems=tasks, runs=runs, n_jobs=n_jobs, progress=True)
+    found = pd.concat([run(METHODS, cache=OURS / "long"), run(PEERS, cache=CACHE / "peers/long")])
+    found["log"] = np.log10(found["error"].clip(lower=ERROR_FLOOR))
+    means = found.groupby(["problem", "method"], sort=False)["log"].mean()
+    return means.unstack(sort=False).round(2)
+
+
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--runs", type=int, default=3)
     chosen, rows = arguments.parse_args(), []
-    for dim in (10, 30):
-        run = partial(
-            compare,
-            problems=problems.suite("cec2017", dim=dim),
-            runs=chosen.runs,
-            n_jobs=chosen.jobs,
-            progress=True,
-        )
-        runs = pd.concat(
-            [run(METHODS, cache=OURS / "long"), run(PEERS, cache=CACHE / "peers/long")]
-        )
-        runs["log"] = np.log10(runs["error"].clip(lower=ERROR_FLOOR))
-        logs = (
-            runs.groupby(["problem", "method"], sort=False)["log"]
-            .mean()
-            .unstack(sort=False)
-            .round(2)
-        )
+    tables = {str(dim): log_errors(dim, chosen.runs, chosen.jobs) for dim in (10, 30)}
+    tables["Both"] = pd.concat(tables.values(), ignore_index=True)
+    for dim, logs in tables.items():
         for method in logs:
             gap = logs["SWO, adaptive"] - logs[method]
             tally = f"{(gap < 0).sum()}, {(gap == 0).sum()}, {(gap > 0).sum()}"
