@@ -112,19 +112,22 @@ def busy(point: np.ndarray) -> float:
 
 def speed_up() -> None:
     rows = []
-    for surrogate in (False, True):
+    for budget, surrogate in ((2500, False), (500, False), (500, True)):
         seconds = []
         for workers in (1, 2):
             started = time.perf_counter()
             minimize(
-                busy, [(-5, 5)] * 10, max_evals=500, seed=0, surrogate=surrogate, workers=workers
+                busy, [(-5, 5)] * 10, max_evals=budget, seed=0, surrogate=surrogate, workers=workers
             )
             seconds.append(time.perf_counter() - started)
-        rows.append((surrogate, *seconds, seconds[0] / seconds[1]))
+        rows.append((budget, surrogate, *seconds, seconds[0] / seconds[1]))
     publish(
         PAGE,
         "speed-up",
-        pd.DataFrame(rows, columns=["Surrogate", "One worker, s", "Two workers, s", "Speed-up"]),
+        pd.DataFrame(
+            rows,
+            columns=["Evaluations", "Surrogate", "One worker, s", "Two workers, s", "Speed-up"],
+        ),
     )
 
 

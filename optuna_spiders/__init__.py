@@ -5,12 +5,11 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from optuna_spiders._engine.minimize import minimize
-from optuna_spiders._engine.named import BWO, ESOA, IBWO, JSOA, MBWO, SWO
-
 if TYPE_CHECKING:
     from optuna_spiders import problems, pv
     from optuna_spiders._compare.run import compare
+    from optuna_spiders._engine.minimize import minimize
+    from optuna_spiders._engine.named import BWO, ESOA, IBWO, JSOA, MBWO, SWO
     from optuna_spiders._samplers.named import (
         BWOSampler,
         ESOASampler,
@@ -44,11 +43,13 @@ __all__ = [
     "tune_algorithm",
 ]
 
-# Loaded on first use, so that a worker process which needs only the engine starts quickly.
+# Loaded on first use, so that a worker process which needs only the objective starts quickly.
 _HOMES = {
+    **{name: "_engine.named" for name in __all__ if name.isupper()},
     **{name: "_samplers.named" for name in __all__ if name.endswith("Sampler")},
     "SpiderSearchCV": "_search_cv.search",
     "compare": "_compare.run",
+    "minimize": "_engine.minimize",
     "tune_algorithm": "_tuning.tune",
 }
 

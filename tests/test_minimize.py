@@ -1,4 +1,6 @@
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import multiprocessing
+import os
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -158,10 +160,36 @@ def test_batches_widen_to_keep_the_workers_busy():
         assert minimize(bowl, BOX, max_evals=30, seed=0, workers=threads).nit == 5
 
 
-def test_an_exception_in_a_worker_carries_the_best_so_far():
+def test_an_exception_in_a_worker_carries_the_best_so_far_and_leaves_no_worker():
+    before = set(multiprocessing.active_children())
     with pytest.raises(ZeroDivisionError) as caught:
         minimize(lambda x: 1 / 0 if bowl(x) < 0.5 else bowl(x), BOX, workers=2, **CHEAP)
     assert 0.5 <= caught.value.result.fun < np.inf
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_a_worker_that_dies_ends_the_run_with_the_best_so_far():
+    with pytest.raises(BrokenExecutor) as caught:
+        minimize(lambda x: os._exit(1) if bowl(x) < 0.5 else bowl(x), BOX, workers=2, **CHEAP)
+    assert 0.5 <= caught.value.result.fun < np.inf
+
+
+def test_arguments_reach_each_worker_once():
+    sent = []
+
+    class Large:
+        def __reduce__(self):
+            sent.append(1)
+            return float, (1,)
+
+    minimize(lambda x, large: large * bowl(x), BOX, args=(Large(),), workers=2, **CHEAP)
+    assert len(sent) == 2
+
+
+def test_a_daemon_process_works_alone(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with pytest.warns(UserWarning, match="daemon"):
+        assert minimize(bowl, BOX, workers=2, **CHEAP).fun == minimize(bowl, BOX, **CHEAP).fun
 
 
 def test_a_dask_cluster_gives_the_serial_answer():

@@ -104,7 +104,7 @@ def minimize(
             arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
             optimizer = engine(optimizer._box.bounds, **arguments)
         optimizer._hand_out(first_rows)
-    with open_workers(workers) as (mapper, worker_count):
+    with open_workers(workers, objective) as (mapper, worker_count):
         run = _Run(optimizer, objective, mapper, worker_count, checkpoint)
         return run.finish(batch_size, callback, progress)
 
@@ -180,7 +180,7 @@ class _Run:
     def _evaluate(self, rows: Floats) -> None:
         parts: list[Floats] = []
         try:
-            for part in self._mapper(self._objective, split(rows, self._objective, self._workers)):
+            for part in self._mapper(split(rows, self._objective, self._workers)):
                 parts.append(part)  # noqa: PERF402  (what is done must outlive an exception)
         except BaseException:
             # The checkpoint keeps the whole batch open, so that a resumed run is exact.

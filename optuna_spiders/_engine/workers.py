@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import multiprocessing
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,11 @@ from optuna_spiders import _checks
 from optuna_spiders._arrays import Floats
 from optuna_spiders._engine.objective import Objective
 
-Mapper = Callable[[Objective, list[Floats]], Iterable[Floats]]
+Mapper = Callable[[list[Floats]], Iterable[Floats]]
+
+_IDLE_SECONDS = 300  # after which the workers of a killed run end by themselves
+_THREAD_LIMITS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
+_held: Objective
 
 
 def count_jobs(name: str, jobs: object) -> int:
@@ -27,14 +34,14 @@ def count_jobs(name: str, jobs: object) -> int:
 
 
 @contextlib.contextmanager
-def open_workers(workers: Any) -> Iterator[tuple[Mapper, int]]:
-    """A function like `map`, and how many points it can work on at once."""
+def open_workers(workers: Any, objective: Objective) -> Iterator[tuple[Mapper, int]]:
+    """A function that maps the objective over parts, and how many it can work on at once."""
     if isinstance(workers, Executor) or callable(workers):
         mapper = workers.map if isinstance(workers, Executor) else workers
         pool = getattr(mapper, "__self__", None)
         # Pools have no public size. `batch_size` is there for when this guess is wrong.
         size = getattr(pool, "_max_workers", None) or getattr(pool, "_processes", None)
-        yield mapper, 1 if workers is map else size or os.cpu_count() or 1
+        yield partial(mapper, objective), 1 if workers is map else size or os.cpu_count() or 1
         return
     if not isinstance(workers, int | np.integer):
         raise TypeError(
@@ -43,12 +50,52 @@ def open_workers(workers: Any) -> Iterator[tuple[Mapper, int]]:
         )
     jobs = count_jobs("workers", workers)
     if jobs == 1:
-        yield map, 1
+        yield partial(map, objective), 1
         return
-    import joblib
+    with _processes(jobs, objective) as mapper:
+        yield mapper, jobs
 
-    with joblib.Parallel(jobs, pre_dispatch="all", return_as="generator") as parallel:
-        yield lambda function, parts: parallel(map(joblib.delayed(function), parts)), jobs
+
+@contextlib.contextmanager
+def _processes(jobs: int, objective: Objective) -> Iterator[Mapper]:
+    """joblib's process pool, without `Parallel`, whose polling adds up to 10 ms to a batch."""
+    import joblib
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    if multiprocessing.current_process().daemon:
+        warnings.warn("a daemon process cannot start workers, so it works alone", stacklevel=1)
+        yield partial(map, objective)
+        return
+    threads = str(max(1, joblib.cpu_count() // jobs))
+    pool = ProcessPoolExecutor(
+        jobs,
+        timeout=_IDLE_SECONDS,
+        initializer=_hold,
+        initargs=(objective,),
+        env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
+    )
+
+    def evaluate(parts: list[Floats]) -> Iterable[Floats]:
+        # Not `pool.map`: it cancels its futures on an error, and then loky cannot kill the workers.
+        futures = [pool.submit(_evaluate_held, part) for part in parts]
+        return (future.result() for future in futures)
+
+    try:
+        yield evaluate
+    except BaseException:
+        pool.shutdown(kill_workers=True)  # or Ctrl-C would wait for the slowest evaluation
+        raise
+    pool.shutdown()
+
+
+def _hold(objective: Objective) -> None:
+    """Runs once in each worker, so that large arguments are not sent with every point."""
+    global _held
+    _held = objective
+
+
+def _evaluate_held(rows: Floats) -> Floats:
+    return _held(rows)
 
 
 def split(rows: Floats, objective: Objective, workers: int) -> list[Floats]:
