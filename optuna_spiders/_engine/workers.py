@@ -19,10 +19,6 @@ from optuna_spiders._engine.objective import Objective
 
 Mapper = Callable[[list[Floats]], Iterable[Floats]]
 
-_IDLE_SECONDS = 300  # after which the workers of a killed run end by themselves
-_THREAD_LIMITS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
-_held: Objective
-
 
 def count_jobs(name: str, jobs: object) -> int:
     """A number of processes, where -1 means one for each core."""
@@ -49,53 +45,15 @@ def open_workers(workers: Any, objective: Objective) -> Iterator[tuple[Mapper, i
             f"(with Dask, client.get_executor()); got {type(workers).__name__}"
         )
     jobs = count_jobs("workers", workers)
-    if jobs == 1:
-        yield partial(map, objective), 1
-        return
-    with _processes(jobs, objective) as mapper:
-        yield mapper, jobs
-
-
-@contextlib.contextmanager
-def _processes(jobs: int, objective: Objective) -> Iterator[Mapper]:
-    """joblib's process pool, without `Parallel`, whose polling adds up to 10 ms to a batch."""
-    import joblib
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    if multiprocessing.current_process().daemon:
+    if jobs > 1 and multiprocessing.current_process().daemon:
         warnings.warn("a daemon process cannot start workers, so it works alone", stacklevel=1)
-        yield partial(map, objective)
+    elif jobs > 1:
+        from optuna_spiders._engine.processes import Processes
+
+        with contextlib.closing(Processes(jobs, objective)) as processes:
+            yield processes.evaluate, jobs
         return
-    threads = str(max(1, joblib.cpu_count() // jobs))
-    pool = ProcessPoolExecutor(
-        jobs,
-        timeout=_IDLE_SECONDS,
-        initializer=_hold,
-        initargs=(objective,),
-        env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
-    )
-
-    def evaluate(parts: list[Floats]) -> Iterable[Floats]:
-        # Not `pool.map`: it cancels its futures on an error, and then loky cannot kill the workers.
-        futures = [pool.submit(_evaluate_held, part) for part in parts]
-        return (future.result() for future in futures)
-
-    try:
-        yield evaluate
-    except BaseException:
-        pool.shutdown(kill_workers=True)  # or Ctrl-C would wait for the slowest evaluation
-        raise
-    pool.shutdown()
-
-
-def _hold(objective: Objective) -> None:
-    """Runs once in each worker, so that large arguments are not sent with every point."""
-    global _held
-    _held = objective
-
-
-def _evaluate_held(rows: Floats) -> Floats:
-    return _held(rows)
+    yield partial(map, objective), jobs
 
 
 def split(rows: Floats, objective: Objective, workers: int) -> list[Floats]:
