@@ -66,7 +66,7 @@ def run(search: str, task: str, seed: int) -> list[float]:
 
 
 def main() -> None:
-    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(10)]
+    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(30)]
     paths = [
         (OURS if job[0] == SEARCHES[0] else CACHE / "peers")
         / "search_cv"
@@ -77,7 +77,8 @@ def main() -> None:
     runs[["cv", "held out"]] = run_jobs(
         run, jobs, parser(__doc__).parse_args().jobs, paths, "search_cv"
     )
-    runs = pd.concat([runs, runs.assign(Task="Mean")])
+    first_ten = runs[runs["seed"] < 10].assign(Task="Mean, first ten seeds")
+    runs = pd.concat([runs, runs.assign(Task="Mean"), first_ten])
     means = runs.groupby(["Task", "search"], sort=False)[["cv", "held out"]].mean()
     cells = means.apply(lambda row: f"{row['cv']:.4f} ({row['held out']:.4f})", axis=1)
     publish("scikit-learn.md", "scores", cells.unstack(sort=False).reset_index())

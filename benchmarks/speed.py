@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import minionpy
 import numpy as np
@@ -19,6 +20,13 @@ from benchmarks.variants import ALGORITHMS
 from optuna_spiders import minimize
 
 PAGE = "benchmarks-speed.md"
+COLUMNS = {  # the mode, dimension, population and evaluations
+    "30-D, paper": ("paper", 30, 100, 50_000),
+    "30-D, adaptive": ("adaptive", 30, 100, 50_000),
+    "100-D": ("adaptive", 100, 100, 10_000),
+    "1,000-D": ("adaptive", 1000, 100, 10_000),
+    "30-D, 1,000 members": ("adaptive", 30, 1000, 100_000),
+}
 MEALPY = """
 import time, numpy as np
 from mealpy import ESOA, FloatVar
@@ -73,19 +81,21 @@ def lshade() -> int:
     return minimizer.optimize().nfev
 
 
-def microseconds(run: Callable[[], int], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        evaluations = run()
-        times.append(1e6 * (time.perf_counter() - started) / evaluations)
-    return min(times)
+def microseconds(runs: dict[Any, Callable[[], int]], rounds: int) -> dict[Any, float]:
+    """Each run's best time. They take turns, so that a slow spell of the machine hits all alike."""
+    best = dict.fromkeys(runs, np.inf)
+    for _ in range(rounds):
+        for name, run in runs.items():
+            started = time.perf_counter()
+            evaluations = run()
+            best[name] = min(best[name], 1e6 * (time.perf_counter() - started) / evaluations)
+    return best
 
 
-def import_seconds() -> float:
+def import_seconds(statement: str) -> float:
     script = (
         "import time, optuna; started = time.perf_counter(); "
-        "from optuna_spiders import SWOSampler; print(time.perf_counter() - started)"
+        f"{statement}; print(time.perf_counter() - started)"
     )
     return min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5))
 
@@ -96,26 +106,22 @@ def main() -> None:
         "--mealpy", metavar="PYTHON", help="the Python of a venv that has mealpy"
     )
     mealpy = arguments.parse_args().mealpy
-    peers = {
-        "scipy differential_evolution, us": microseconds(scipy_de),
-        "minionpy L-SHADE, us": microseconds(lshade),
+    peer_runs = {"scipy differential_evolution, us": scipy_de, "minionpy L-SHADE, us": lshade}
+    our_runs = {
+        (method, column): partial(ours, method, *setting)
+        for method in ALGORITHMS
+        for column, setting in COLUMNS.items()
     }
+    times = microseconds(peer_runs | our_runs, rounds=10)
+    peers = {name: times[name] for name in peer_runs}
     if mealpy:
         peers["mealpy ESOA, us"] = float(subprocess.check_output([mealpy, "-c", MEALPY]))
-    peers["Importing SWOSampler after optuna, s"] = import_seconds()
-    rows = []
-    for method in ALGORITHMS:
-        row = {"Algorithm": method}
-        for mode in ("paper", "adaptive"):
-            row[f"30-D, {mode}"] = microseconds(partial(ours, method, mode, 30, 100, 50_000))
-        for label, dim, population in (
-            ("100-D", 100, 100),
-            ("1,000-D", 1000, 100),
-            ("30-D, 1,000 members", 30, 1000),
-        ):
-            budget = 100 * population
-            row[label] = microseconds(partial(ours, method, "adaptive", dim, population, budget), 2)
-        rows.append(row)
+    for statement in ("import optuna_spiders", "from optuna_spiders import SWOSampler"):
+        peers[f"`{statement}` after optuna, s"] = import_seconds(statement)
+    rows = [
+        {"Algorithm": method} | {column: times[method, column] for column in COLUMNS}
+        for method in ALGORITHMS
+    ]
     publish(PAGE, "engine", pd.DataFrame(rows))
     publish(PAGE, "peers", pd.DataFrame(peers.items(), columns=["Measure", "Time"]))
 

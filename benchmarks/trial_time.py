@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 import optuna
@@ -11,53 +12,53 @@ import pandas as pd
 from benchmarks.report import publish
 from optuna_spiders import SWOSampler
 
-WINDOWS = {"First 200": (0, 200), "At 2,000": (1800, 2200), "At 20,000": (19_500, 20_500)}
+SAMPLERS = {
+    "SWO": SWOSampler,
+    "SWO, surrogate=False": partial(SWOSampler, surrogate=False),
+    "TPE": optuna.samplers.TPESampler,
+    "Random": optuna.samplers.RandomSampler,
+}
+WINDOWS = {  # the number of floats, and the first and last trial
+    "First 200": (10, 0, 200),
+    "At 2,000": (10, 1500, 2500),
+    "At 20,000": (10, 19_500, 20_500),
+    "200 floats, first 150": (200, 0, 150),
+}
+ROUNDS = 50
 
 
-def objective(trial: optuna.Trial) -> float:
-    return sum(abs(trial.suggest_float(f"x{i}", -5, 5) - i / 3) ** 1.5 for i in range(10))
+def objective(trial: optuna.Trial, floats: int = 10) -> float:
+    return sum(abs(trial.suggest_float(f"x{i}", -5, 5) - i % 10 / 3) ** 1.5 for i in range(floats))
 
 
-def milliseconds(study: optuna.Study, trials: int) -> float:
-    started = time.perf_counter()
-    study.optimize(objective, trials)
-    return 1e3 * (time.perf_counter() - started) / trials
-
-
-def measure(name: str, sampler: optuna.samplers.BaseSampler) -> dict[str, object]:
-    study, row = optuna.create_study(sampler=sampler), {"Sampler": name}
-    for label, (start, end) in WINDOWS.items():
-        if name == "TPE" and start:
-            if start > 2000:
-                break  # it would take hours
-            # TPE's cost depends on the number of trials alone, so a random history will do.
-            study.sampler, start, end = optuna.samplers.RandomSampler(0), 1975, 2025
-        study.optimize(objective, start - len(study.trials))
-        study.sampler = sampler
-        row[label] = milliseconds(study, end - start)
-    return row
-
-
-def wide(trial: optuna.Trial) -> float:
-    return sum((trial.suggest_float(f"x{i}", -5, 5) - 1) ** 2 for i in range(200))
+def prepare(name: str, floats: int, start: int) -> Callable[[int], None]:
+    """A function that runs further trials of a study which has `start` already."""
+    task, sampler = partial(objective, floats=floats), SAMPLERS[name](seed=0)
+    # TPE's cost depends on the number of trials alone, so a random history will do.
+    study = optuna.create_study(sampler=SAMPLERS["Random"](seed=0) if name == "TPE" else sampler)
+    study.optimize(task, start)
+    study.sampler = sampler
+    return partial(study.optimize, task)
 
 
 def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    samplers = {
-        "SWO": SWOSampler,
-        "SWO, surrogate=False": partial(SWOSampler, surrogate=False),
-        "TPE": optuna.samplers.TPESampler,
-        "Random": optuna.samplers.RandomSampler,
-    }
-    rows = []
-    for name, sampler in samplers.items():
+    for sampler in SAMPLERS.values():
         optuna.create_study(sampler=sampler(seed=1)).optimize(objective, 30)  # imports
-        rows.append(measure(name, sampler(seed=0)))
-        started = time.perf_counter()
-        optuna.create_study(sampler=sampler(seed=0)).optimize(wide, 150)
-        rows[-1]["200 floats, first 150"] = 1e3 * (time.perf_counter() - started) / 150
-    publish("benchmarks-speed.md", "trial", pd.DataFrame(rows))
+    runs = {
+        (name, label): (prepare(name, floats, start), end - start)
+        for name in SAMPLERS
+        for label, (floats, start, end) in WINDOWS.items()
+        if name != "TPE" or start < 10_000  # it would take many minutes
+    }
+    milliseconds = dict.fromkeys(runs, 0.0)
+    for _ in range(ROUNDS):  # they take turns, so that a slow spell of the machine hits all alike
+        for key, (run, trials) in runs.items():
+            started = time.perf_counter()
+            run(trials // ROUNDS)
+            milliseconds[key] += 1e3 * (time.perf_counter() - started) / trials
+    table = pd.Series(milliseconds).unstack().loc[list(SAMPLERS), list(WINDOWS)]
+    publish("benchmarks-speed.md", "trial", table.reset_index(names="Sampler"))
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ SUITES = {
     "bbob10": Suite("BBOB 10-D, 100 trials", 100, FUNCTIONS, range(1, 6)),
     "bbob_long": Suite("BBOB 10-D, 1,000 trials", 1000, FUNCTIONS, range(1, 4)),
     "tables": Suite("Tuning tables, 100 trials", 100, tuple(tuning_tasks.TABLES), range(20)),
-    "models": Suite("scikit-learn, 60 trials", 60, tuple(tuning_tasks.MODELS), range(10)),
+    "models": Suite("scikit-learn, 60 trials", 60, tuple(tuning_tasks.MODELS), range(30)),
     "noisy": Suite("Noisy BBOB 5-D, 100 trials", 100, EIGHT_FUNCTIONS, range(1, 6)),
     "batches": Suite("BBOB 5-D in batches of 8, 104 trials", 104, EIGHT_FUNCTIONS, range(1, 6)),
 }
