@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Callable
 from functools import partial
@@ -51,6 +52,7 @@ def main() -> None:
         for label, (floats, start, end) in WINDOWS.items()
         if name != "TPE" or start < 10_000  # it would take many minutes
     }
+    gc.freeze()  # or a collection of all the long studies lands on whichever is running
     milliseconds = dict.fromkeys(runs, 0.0)
     for _ in range(ROUNDS):  # they take turns, so that a slow spell of the machine hits all alike
         for key, (run, trials) in runs.items():

@@ -196,7 +196,8 @@ def test_a_design_works_everywhere(problem):
     last = study.trials[-1]
     point = [last.params[name] for name in problem.variables]
     assert last.value == problem.fun(point)
-    assert list(last.constraints.values()) == problem.constraints(point).tolist()
+    stored = problem.constraints(point).clip(-1e300, 1e300)  # an infinity is stored as 1e300
+    assert list(last.constraints.values()) == stored.tolist()
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,9 @@ class Guided(Search):
         count = int(current.sum())
         if not count:
             return
+        if self.told < _LEARN_FROM_ALL or count > 1 or self.told % 2 == 0:
+            self._learn(steps=1)  # before the results join, since the last ask's fit then serves
+        self._fitted = False
         self.points = np.concatenate([self.points, results.points[current]])
         self.scores = np.concatenate([self.scores, results.scores[current]])
         known, given = self.constraints, results.constraints[current]
@@ -100,16 +103,21 @@ class Guided(Search):
             kept[order(self.scores)[: _ARCHIVE // 4]] = True
             self.points, self.scores = self.points[kept], self.scores[kept]
             self.constraints = self.constraints[kept]
-        self._fitted = False
-        learns = self.told < _LEARN_FROM_ALL or count > 1 or self.told % 2 == 0
-        if learns and len(self.scores) >= MIN_POPULATION:
-            with single_thread():
-                self._fit(steps=min(count, 30))
+        self._learn(steps=min(count, 30) - 1)
 
-    def _fit(self, steps: int) -> None:
-        centre = self._filled(order(self.scores)[:1])[0]
-        self.surrogate.fit(self.points, self.scores, self.constraints, centre, steps)
-        self._fitted = steps == 0
+    def _learn(self, steps: int) -> None:
+        if steps and len(self.scores) >= MIN_POPULATION:
+            with single_thread():
+                for _ in range(steps):
+                    self._fit()
+                    self.surrogate.learn()
+                    self._fitted = False
+
+    def _fit(self) -> None:
+        if not self._fitted:
+            centre = self._filled(order(self.scores)[:1])[0]
+            self.surrogate.fit(self.points, self.scores, self.constraints, centre)
+            self._fitted = True
 
     def _is_spent(self) -> bool:
         """Has the population stalled, collapsed, or settled well behind an earlier epoch?"""
@@ -185,8 +193,7 @@ class Guided(Search):
             or (self.scores == self.scores[0]).all()
         ):
             return self._designed(ticket)
-        if not self._fitted:
-            self._fit(steps=0)
+        self._fit()
         elite, algorithm = self._elite(), self.new_algorithm()
         algorithm.screened, algorithm.iteration = True, known
         members, scores = self._filled(elite).clip(space.lower, space.upper), self.scores[elite]

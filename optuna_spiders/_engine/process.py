@@ -96,8 +96,12 @@ class Process:
         np.sqrt(np.abs(distance, out=distance), out=distance)
         distance *= self._sharpness
         decay = np.exp(-distance)
-        covariance = (1 + distance * (1 + distance / 3)) * decay
-        covariance += self._quadratic * inner**2
+        covariance = distance * (1 / 3)  # (1 + d + d^2 / 3) exp(-d), with no more arrays
+        covariance += 1
+        covariance *= distance
+        covariance += 1
+        covariance *= decay
+        covariance += self._quadratic * inner * inner
         covariance += left.trend @ right.trend.T
         return covariance, inner, distance, decay
 

@@ -70,11 +70,9 @@ class Surrogate:
         self._limits: list[Process] = []  # of the constraints and of failure: below zero is good
         self._target: float | None = None  # the value to improve on, if any point is feasible
 
-    def fit(
-        self, points: Floats, scores: Scores, constraints: Floats, centre: Floats, steps: int
-    ) -> None:
-        """Fit to the points nearest the centre. With `steps`, learn; the fit is then stale."""
-        self._value, self._limits, self._target = None, [], None
+    def fit(self, points: Floats, scores: Scores, constraints: Floats, centre: Floats) -> None:
+        """Fit to the points nearest the centre."""
+        self._value, self._limits, self._target, self.trust = None, [], None, 1.0
         usable, values, feasible = scores.real < UNFINISHED, scores.imag, scores.real == 0
         if usable.sum() < 4:  # too few values, but the ranking still tells better from worse
             usable = feasible = np.ones(len(scores), dtype=bool)
@@ -84,11 +82,8 @@ class Surrogate:
             kernel: Kernel, rows: Mask, targets: Callable[[Indices, Process], Floats]
         ) -> tuple[Process, Indices]:
             near = np.flatnonzero(rows)[kernel.nearest(points[rows], centre, self.capacity)]
-            for _ in range(steps or 1):
-                process = Process(kernel, points[near], centre)
-                process.fit(targets(near, process))
-                if steps:
-                    process.learn()
+            process = Process(kernel, points[near], centre)
+            process.fit(targets(near, process))
             return process, near
 
         def best_warp(near: Indices, process: Process) -> Floats:
@@ -115,6 +110,12 @@ class Surrogate:
             self._target = float(value.smoothed[feasible[near]].min())
         elif not constraints.size:
             self._target = float(value.smoothed.min())
+
+    def learn(self) -> None:
+        """Move each kernel one step toward the last fit's points. That fit is then stale."""
+        if self._value is not None:
+            for process in (self._value, *self._limits):
+                process.learn()
 
     def promise(self, points: Floats, running: Floats, attitude: Attitude) -> Floats:
         """The log of expected improvement times the chance of a feasible result.
