@@ -2,7 +2,7 @@
 
 from scipy.stats import loguniform, randint
 from sklearn.datasets import load_wine
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
@@ -12,7 +12,7 @@ from optuna_spiders import SpiderSearchCV
 
 spaces = [
     {"model": [SVC()], "model__C": loguniform(1e-2, 1e3), "model__gamma": loguniform(1e-4, 10)},
-    {"model": [LogisticRegression()], "model__C": loguniform(1e-4, 1e2)},
+    {"model": [RidgeClassifier()], "model__alpha": loguniform(1e-2, 1e4)},
     {"model": [KNeighborsClassifier()], "model__n_neighbors": randint(1, 40)},
 ]
 pipeline = Pipeline([("scale", StandardScaler()), ("model", SVC())])
