@@ -113,14 +113,14 @@ def busy(point: np.ndarray) -> float:
 def speed_up() -> None:
     rows = []
     for budget, surrogate in ((2500, False), (500, False), (500, True)):
-        seconds = []
-        for workers in (1, 2):
+        best = {1: np.inf, 2: np.inf}
+        for workers in [1, 2] * 3:  # in turns, so that a slow spell of the machine hits both
             started = time.perf_counter()
             minimize(
                 busy, [(-5, 5)] * 10, max_evals=budget, seed=0, surrogate=surrogate, workers=workers
             )
-            seconds.append(time.perf_counter() - started)
-        rows.append((budget, surrogate, *seconds, seconds[0] / seconds[1]))
+            best[workers] = min(best[workers], time.perf_counter() - started)
+        rows.append((budget, surrogate, best[1], best[2], best[1] / best[2]))
     publish(
         PAGE,
         "speed-up",
