@@ -5,32 +5,34 @@ from __future__ import annotations
 import itertools
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from benchmarks.papers import DESIGN
 from benchmarks.report import OURS, parser, publish, save
-from optuna_spiders import minimize, problems, tune_algorithm
-from optuna_spiders._jobs import run_jobs
+from optuna_spiders import compare, problems, tune_algorithm
 
 TASKS = ("pv_double", "pressure_vessel")
-SETTING = {"mode": "paper", "max_evals": 50_000}
-BY_HAND = {"tr": 0.06, "cr": 0.99, "n_min": 25}
+MAX_EVALS = 50_000
+# Tuning leaves the population at its stock size, so the reference does too.
+BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
 TUNINGS = range(3)
-
-
-def _by_hand(task: str, seed: int) -> float:
-    result = minimize(problems.get(task), seed=seed, **SETTING, **BY_HAND)
-    return result.fun if result.feasible else np.inf
 
 
 def errors(tuning: int, task: str, validation: Any, n_jobs: int) -> dict[str, Any]:
     """Median errors on the validation seeds, with the paper's own choice as a reference."""
-    jobs = [(task, seed) for seed in validation.seeds]
-    paths = [OURS / "meta" / f"{task}-{seed}.json" for seed in validation.seeds]
+    by_hand = compare(
+        [("swo", {"mode": "paper", **BY_HAND})],
+        [task],
+        runs=len(validation.seeds),
+        max_evals=MAX_EVALS,
+        seed=validation.seeds[0],  # they are consecutive
+        n_jobs=n_jobs,
+        cache=OURS / "meta",
+    )
     medians = {
         "Stock": validation.table.loc[task, "stock_median"],
         "Tuned": validation.table.loc[task, "tuned_median"],
-        "By hand": np.median(run_jobs(_by_hand, jobs, n_jobs, paths)),
+        "By hand": by_hand["fun"].where(by_hand["feasible"], float("inf")).median(),
     }
     row = {name: abs(value - problems.get(task).best_known) for name, value in medians.items()}
     return {"Problem": task, "Seed": tuning, **row, "Stock / tuned": row["Stock"] / row["Tuned"]}
@@ -43,12 +45,13 @@ def main() -> None:
         tune_algorithm(
             "swo",
             TASKS,
+            mode="paper",
+            max_evals=MAX_EVALS,
             n_trials=40,
             seed=seed,
             n_jobs=jobs,
             storage=f"sqlite:///{OURS / 'meta.db'}",
             study_name=f"seed-{seed}",
-            **SETTING,
         )
         for seed in TUNINGS
     ]

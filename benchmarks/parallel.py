@@ -7,6 +7,7 @@ import math
 import sqlite3
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from sqlalchemy import event
 
 from benchmarks import tuning_tasks
 from benchmarks.report import CACHE, OURS, parser, publish
+from benchmarks.speed import microseconds
 from benchmarks.trial_time import objective
 from benchmarks.tuning_suites import EIGHT_FUNCTIONS
 from optuna_spiders import SWOSampler, minimize
@@ -110,17 +112,18 @@ def busy(point: np.ndarray) -> float:
     return float(((point - 1) ** 2).sum())
 
 
+def _busy_run(budget: int, surrogate: bool, workers: int) -> int:
+    return minimize(
+        busy, [(-5, 5)] * 10, max_evals=budget, seed=0, surrogate=surrogate, workers=workers
+    ).nfev
+
+
 def speed_up() -> None:
     rows = []
     for budget, surrogate in ((2500, False), (500, False), (500, True)):
-        best = {1: np.inf, 2: np.inf}
-        for workers in [1, 2] * 3:  # in turns, so that a slow spell of the machine hits both
-            started = time.perf_counter()
-            minimize(
-                busy, [(-5, 5)] * 10, max_evals=budget, seed=0, surrogate=surrogate, workers=workers
-            )
-            best[workers] = min(best[workers], time.perf_counter() - started)
-        rows.append((budget, surrogate, best[1], best[2], best[1] / best[2]))
+        runs = {workers: partial(_busy_run, budget, surrogate, workers) for workers in (1, 2)}
+        one, two = (each * budget / 1e6 for each in microseconds(runs, rounds=3).values())
+        rows.append((budget, surrogate, one, two, one / two))
     publish(
         PAGE,
         "speed-up",
