@@ -67,7 +67,7 @@ def write_fixtures(folder):
     cached_comparison(folder)
 
 
-@pytest.fixture(params=sorted(path.name for path in FIXTURES.iterdir()))
+@pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("v*")))
 def folder(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / "fixtures")
 
