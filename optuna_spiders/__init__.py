@@ -5,12 +5,14 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from optuna_spiders import _old_names
+
 if TYPE_CHECKING:
     from optuna_spiders import problems, pv
     from optuna_spiders._compare.run import compare
+    from optuna_spiders._engine.engines import BWO, ESOA, IBWO, JSOA, MBWO, SWO
     from optuna_spiders._engine.minimize import minimize
-    from optuna_spiders._engine.named import BWO, ESOA, IBWO, JSOA, MBWO, SWO
-    from optuna_spiders._samplers.named import (
+    from optuna_spiders._samplers.samplers import (
         BWOSampler,
         ESOASampler,
         IBWOSampler,
@@ -45,13 +47,15 @@ __all__ = [
 
 # Loaded on first use, so that a worker process which needs only the objective starts quickly.
 _HOMES = {
-    **{name: "_engine.named" for name in __all__ if name.isupper()},
-    **{name: "_samplers.named" for name in __all__ if name.endswith("Sampler")},
+    **{name: "_engine.engines" for name in __all__ if name.isupper()},
+    **{name: "_samplers.samplers" for name in __all__ if name.endswith("Sampler")},
     "SpiderSearchCV": "_search_cv.search",
     "compare": "_compare.run",
     "minimize": "_engine.minimize",
     "tune_algorithm": "_tuning.tune",
 }
+
+_old_names.install()
 
 if not TYPE_CHECKING:
 

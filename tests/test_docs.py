@@ -10,7 +10,7 @@ import pytest
 
 import optuna_spiders
 from optuna_spiders._cli.main import main
-from tests.test_pv_read import CLEAN
+from tests.pv.test_read import CLEAN
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import optuna_spiders
 from optuna_spiders import SWOSampler, compare, tune_algorithm
+from optuna_spiders._engine.migrations import _RENAMED_IN_2 as RENAMED
 from optuna_spiders._samplers import storage
 from tests.conftest import NAMES
 from tests.helpers import bowl, drive
@@ -83,8 +84,10 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
     assert_array_equal(opt.open_asks, open_asks)
     opt.save(folder / "again.ckpt")
     with np.load(path) as old, np.load(folder / "again.ckpt") as new:
+        version = json.loads(old["header.json"])["version"]
         for entry in set(old) - {"header.json"}:
-            assert_array_equal(new[entry], old[entry], entry)
+            renamed = RENAMED.get(entry, entry) if version == 1 else entry
+            assert_array_equal(new[renamed], old[entry], entry)
     opt.tell(open_asks, bowl(open_asks))
     drive(opt)
     assert opt.result.nfev == 150

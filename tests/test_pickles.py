@@ -58,7 +58,9 @@ def write_fixtures(path):
     for name in NAMES:
         for kind, options in KINDS.items():
             opt = objects[f"{name}-{kind}"] = mid_run(getattr(optuna_spiders, name), options)
-            sampler = getattr(optuna_spiders, f"{name}Sampler")(seed=3, population_size=6, **options)
+            sampler = getattr(optuna_spiders, f"{name}Sampler")(
+                seed=3, population_size=6, **options
+            )
             objects[f"{name}Sampler-{kind}"] = study_of(sampler, 12).sampler
             twin = copy.deepcopy(opt)
             expected[f"{name}-{kind}"] = {
@@ -79,7 +81,14 @@ def write_fixtures(path):
     objects["problems"] = [problems.get(name) for name in problems.names()]
     objects["comparison"] = compare(["swo"], ["spring"], runs=2, max_evals=30)
     objects["tuned"] = tune_algorithm(
-        "swo", ["spring"], mode="paper", max_evals=200, n_trials=2, runs=2, validation_runs=2, seed=0
+        "swo",
+        ["spring"],
+        mode="paper",
+        max_evals=200,
+        n_trials=2,
+        runs=2,
+        validation_runs=2,
+        seed=0,
     )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("expected.json", json.dumps(expected))
@@ -96,7 +105,10 @@ def archive(request):
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_engine_opens_whole_and_goes_on(archive, engine, kind):
     name = f"{engine.__name__}-{kind}"
-    opt, expected = pickle.loads(archive.read(name)), json.loads(archive.read("expected.json"))[name]
+    opt, expected = (
+        pickle.loads(archive.read(name)),
+        json.loads(archive.read("expected.json"))[name],
+    )
     assert type(opt) is engine
     assert (opt.result.nfev, opt.result.history.tolist()) == (expected["nfev"], expected["history"])
     assert_array_equal(opt.open_asks, expected["open"])
@@ -120,7 +132,9 @@ def test_a_sampler_keeps_its_arguments(archive, name, kind):
     old = pickle.loads(archive.read(f"{name}Sampler-{kind}"))
     new = getattr(optuna_spiders, f"{name}Sampler")(seed=3, population_size=6, **KINDS[kind])
     assert type(old) is type(new)
-    assert [t.params for t in study_of(old, 12).trials] == [t.params for t in study_of(new, 12).trials]
+    assert [t.params for t in study_of(old, 12).trials] == [
+        t.params for t in study_of(new, 12).trials
+    ]
 
 
 def test_a_study_goes_on_with_what_it_had_learnt(archive):

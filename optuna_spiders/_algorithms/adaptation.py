@@ -5,11 +5,15 @@ The memories follow SHADE (Tanabe and Fukunaga, 2013, doi:10.1109/CEC.2013.65575
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
-from optuna_spiders._algorithms.base import column_means, pick
-from optuna_spiders._algorithms.scores import Scores, fitness
-from optuna_spiders._arrays import Floats, Mask, Rng
+from optuna_spiders._algorithms.algorithm import column_means
+from optuna_spiders._base.arrays import Floats, Mask, Rng
+from optuna_spiders._base.random import pick
+from optuna_spiders._base.scores import Scores, fitness
+from optuna_spiders._base.state import Keys
 
 _MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
 _SHARE_MEMORY = 200  # evaluations
@@ -26,7 +30,7 @@ def gains(before: Scores, after: Scores) -> Floats:
 class Memory:
     """The last few means of a number between 0 and 1, over the moves that succeeded."""
 
-    stored = ("means",)
+    stored: ClassVar[Keys] = {"means": "means"}
 
     def __init__(self, start: float) -> None:
         self.means: Floats = np.full(5, start)
@@ -52,7 +56,7 @@ class Memory:
 class Share:
     """How often to use an option, in proportion to how often it succeeds beside the other."""
 
-    stored = ("success", "other_success")
+    stored: ClassVar[Keys] = {"success": "success", "other_success": "other_success"}
 
     def __init__(self, start: float, low: float, high: float) -> None:
         self.success, self.other_success = 0.2 * start, 0.2 * (1 - start)
@@ -77,7 +81,14 @@ class Crossover:
     and rotated valleys are both served.
     """
 
-    stored = ("plain", "rotated", "rotation", "covariance", "axes", "age")
+    stored: ClassVar[Keys] = {
+        "plain": "plain",
+        "rotated": "rotated",
+        "rotation": "rotation",
+        "covariance": "covariance",
+        "axes": "axes",
+        "age": "age",
+    }
     memo_size = 2
 
     def __init__(self, dim: int, rate: float | None = None) -> None:

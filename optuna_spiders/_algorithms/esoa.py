@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optuna_spiders._algorithms.adaptation import Crossover, gains
-from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, partners
-from optuna_spiders._algorithms.scores import Scores, best_of_each, fitness, ranks, relax
-from optuna_spiders._arrays import Floats, Indices, Rng
+from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, Parameter, partners
+from optuna_spiders._base.arrays import Floats, Indices, Rng
+from optuna_spiders._base.scores import Scores, best_of_each, fitness, ranks, relax
+from optuna_spiders._base.state import Keys
 
 _BETA1, _BETA2 = 0.9, 0.99
 _EGRETS = 3
@@ -74,7 +75,17 @@ class Egrets(Algorithm):
         *Algorithm.member_state,
         *("weights", "m", "v", "heading", "best", "best_scores", "best_direction"),
     )
-    learnt_state = ("crossover",)
+    stored: ClassVar[Keys] = {
+        **Algorithm.stored,
+        "crossover": "crossover",
+        "weights": "weights",
+        "m": "m",
+        "v": "v",
+        "heading": "heading",
+        "best": "best",
+        "best_scores": "best_scores",
+        "best_direction": "best_direction",
+    }
 
     def __init__(
         self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
@@ -104,7 +115,7 @@ class Egrets(Algorithm):
         state = (points, scores, weights, zeros, zeros, direction, points, scores, direction)
         return dict(zip(self.member_state, state, strict=True))
 
-    def breed(self, count: int, rng: Rng) -> Brood:
+    def breed(self, count: int, rng: Rng) -> Offspring:
         squads = np.arange(-(-count // _EGRETS)) % self.size
         x, best, heading = (
             v.take(squads, axis=0) for v in (self.positions, self.best, self.heading)
@@ -135,10 +146,10 @@ class Egrets(Algorithm):
             x = x.repeat(_EGRETS, axis=0)[:count]
             steps, memos[:, 1:] = self.crossover.cross(points - x, self.screened, rng)
             points = x + steps
-        return Brood(points, memos)
+        return Offspring(points, memos)
 
-    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
-        squads = self.parents(brood)
+    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+        squads = self.parents(offspring)
         before, after = self.standing[squads], relax(scores, self.tolerance)
         improved = after < before
         chosen = best_of_each(squads, after)  # Eqs. 15 to 17
@@ -147,11 +158,13 @@ class Egrets(Algorithm):
             accept_worse *= (1 - self.progress) ** 4
         if self.adaptive:
             weights = gains(before[improved], after[improved])
-            self.crossover.learn(brood.memos[:, 1:], improved, weights, self.positions)
-            self._learn_slopes(squads[chosen], brood.points[chosen], before[chosen], after[chosen])
+            self.crossover.learn(offspring.memos[:, 1:], improved, weights, self.positions)
+            self._learn_slopes(
+                squads[chosen], offspring.points[chosen], before[chosen], after[chosen]
+            )
         dare = (rng.random(len(chosen)) < accept_worse) & (after[chosen].real < np.inf)
         moved = chosen[improved[chosen] | dare]  # Eq. 18
-        self.positions[squads[moved]] = brood.points[moved]
+        self.positions[squads[moved]] = offspring.points[moved]
         self.scores[squads[moved]] = scores[moved]
         self._observe(rng)
 

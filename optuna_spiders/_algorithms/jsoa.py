@@ -8,9 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optuna_spiders._algorithms.adaptation import Crossover, gains
-from optuna_spiders._algorithms.base import Algorithm, Brood, Parameter, group_by_move, partners
-from optuna_spiders._algorithms.scores import Scores, fitness, relax, winners
-from optuna_spiders._arrays import Floats, Rng
+from optuna_spiders._algorithms.algorithm import (
+    Algorithm,
+    Offspring,
+    Parameter,
+    group_by_move,
+    partners,
+)
+from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.scores import Scores, fitness, relax, winners
+from optuna_spiders._base.state import Keys
 
 _GRAVITY = 9.80665
 _LAUNCH_SPEED = 100.0
@@ -50,7 +57,7 @@ class JumpingSpiders(Algorithm):
     parameters: ClassVar[Mapping[str, Parameter]] = {"pheromone_threshold": Parameter(0.3)}
     paper_population = 30
     memo_size = 1 + Crossover.memo_size
-    learnt_state = ("crossover",)
+    stored: ClassVar[Keys] = {**Algorithm.stored, "crossover": "crossover"}
 
     def __init__(
         self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
@@ -58,7 +65,7 @@ class JumpingSpiders(Algorithm):
         super().__init__(lower, upper, adaptive, options)
         self.crossover = Crossover(self.dim if adaptive else 0)
 
-    def breed(self, count: int, rng: Rng) -> Brood:
+    def breed(self, count: int, rng: Rng) -> Offspring:
         spiders, standing = np.arange(count) % self.size, self.standing
         move = (4 * rng.random(count)).astype(int)  # Algorithm 2: two fair coins
         move[pheromone(fitness(standing))[spiders] <= self.option("pheromone_threshold")] = 4
@@ -101,15 +108,15 @@ class JumpingSpiders(Algorithm):
             points = x + steps
         unsorted = np.empty_like(order)
         unsorted[order] = np.arange(count)
-        return Brood(points.take(unsorted, axis=0), memos.take(unsorted, axis=0))
+        return Offspring(points.take(unsorted, axis=0), memos.take(unsorted, axis=0))
 
-    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
-        spiders = self.parents(brood)
+    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+        spiders = self.parents(offspring)
         before, after = self.standing[spiders], relax(scores, self.tolerance)
         if self.adaptive:
             improved = after < before
             weights = gains(before[improved], after[improved])
-            self.crossover.learn(brood.memos[:, 1:], improved, weights, self.positions)
+            self.crossover.learn(offspring.memos[:, 1:], improved, weights, self.positions)
         moved = winners(spiders, after, after <= before)
-        self.positions[spiders[moved]] = brood.points.take(moved, axis=0)
+        self.positions[spiders[moved]] = offspring.points.take(moved, axis=0)
         self.scores[spiders[moved]] = scores[moved]

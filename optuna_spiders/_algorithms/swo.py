@@ -9,18 +9,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optuna_spiders._algorithms.adaptation import Crossover, Memory, Share, crossover_mask, gains
-from optuna_spiders._algorithms.base import (
+from optuna_spiders._algorithms.algorithm import (
     MIN_POPULATION,
     Algorithm,
-    Brood,
+    Offspring,
     Parameter,
     group_by_move,
     outside,
     partners,
-    pick,
 )
-from optuna_spiders._algorithms.scores import FAILED, Scores, order, relax, winners
-from optuna_spiders._arrays import Floats, Indices, Mask, Rng
+from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
+from optuna_spiders._base.random import pick
+from optuna_spiders._base.scores import FAILED, Scores, order, relax, winners
+from optuna_spiders._base.state import Keys
 
 # Mantegna's scale for a Levy exponent of 1.5.
 _LEVY_SIGMA = math.pow(
@@ -79,15 +80,16 @@ class SpiderWasps(Algorithm):
     }
     paper_population = 100
     memo_size = 3 + Crossover.memo_size  # parent, whether it hunted, its step, and the crossover's
-    learnt_state = (
-        "best",
-        "best_score",
-        "hunting",
-        "step",
-        "crossover",
-        "retired",
-        "retired_scores",
-    )
+    stored: ClassVar[Keys] = {
+        **Algorithm.stored,
+        "best": "best",
+        "best_score": "best_score",
+        "hunting": "hunting",
+        "step": "step",
+        "crossover": "crossover",
+        "retired": "retired",
+        "retired_scores": "retired_scores",
+    }
 
     def __init__(
         self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
@@ -130,7 +132,7 @@ class SpiderWasps(Algorithm):
         points[rows, columns] = self.lower[columns] + rng.random(len(rows)) * width
         return points
 
-    def breed(self, count: int, rng: Rng) -> Brood:
+    def breed(self, count: int, rng: Rng) -> Offspring:
         wasps = np.arange(count) % self.size
         memos = np.zeros((count, self.memo_size))
         memos[:, 0] = wasps
@@ -145,19 +147,22 @@ class SpiderWasps(Algorithm):
         else:
             steps, memos[:, 2], memos[:, 3:] = self._mate(wasps, rng)
             points += steps
-        return Brood(points, memos)
+        return Offspring(points, memos)
 
-    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
-        wasps = self.parents(brood)
+    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+        wasps = self.parents(offspring)
         before, after = self.standing[wasps], relax(scores, self.tolerance)
         improved = after < before
         # On a plateau the adaptive wasps drift, where the published ones would stand still.
         moved = winners(wasps, after, after <= before if self.adaptive else improved)
         wasps = wasps[moved]
         if self.adaptive:
-            self._learn(brood.memos, improved, before, after)
+            self._learn(offspring.memos, improved, before, after)
             self._retire(wasps)
-        self.positions[wasps], self.scores[wasps] = brood.points.take(moved, axis=0), scores[moved]
+        self.positions[wasps], self.scores[wasps] = (
+            offspring.points.take(moved, axis=0),
+            scores[moved],
+        )
 
     def _best_so_far(self) -> tuple[Floats, Scores]:
         leader = int(self.standing.argmin())

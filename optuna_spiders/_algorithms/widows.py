@@ -12,16 +12,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.base import (
+from optuna_spiders._algorithms.algorithm import (
     Algorithm,
-    Brood,
+    Offspring,
     Parameter,
     column_means,
     partners,
-    pick,
 )
-from optuna_spiders._algorithms.scores import Scores, order, relax, starts_of_runs
-from optuna_spiders._arrays import Floats, Indices, Rng
+from optuna_spiders._base.arrays import Floats, Indices, Rng
+from optuna_spiders._base.random import pick
+from optuna_spiders._base.scores import Scores, order, relax, starts_of_runs
+from optuna_spiders._base.state import Keys
 
 # A child's memo is its mother, family and father; a mutant's is its parent, _MUTANT, and the
 # two variables that changed.
@@ -89,7 +90,7 @@ class BlackWidows(Algorithm):
         breeders, litter, mutants = self._plan(population)
         return breeders * litter + mutants
 
-    def breed(self, count: int, rng: Rng) -> Brood:
+    def breed(self, count: int, rng: Rng) -> Offspring:
         breeders, litter, mutants = self._plan(self.size)
         mutants = count * mutants // self.generation_size(self.size)
         children, ranked = count - mutants, order(self.standing)[:breeders]
@@ -110,7 +111,7 @@ class BlackWidows(Algorithm):
         parents = ranked[pick(breeders, mutants, rng)]
         points[children:], memos[children:, 2], memos[children:, 3] = self.mutate(parents, rng)
         memos[children:, 0], memos[children:, 1] = parents, _MUTANT
-        return Brood(points, memos)
+        return Offspring(points, memos)
 
     def mutate(self, parents: Indices, rng: Rng) -> tuple[Floats, Indices, Indices]:
         """The mutants, and the two variables in which each differs from its parent."""
@@ -128,17 +129,17 @@ class BlackWidows(Algorithm):
             return self.start(rng.random(points.shape)), first, second  # nothing to swap
         return swap(points, first, second), first, second
 
-    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
+    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         standing, after = self.standing, relax(scores, self.tolerance)
-        families = brood.memos[:, 1].astype(np.intp)
+        families = offspring.memos[:, 1].astype(np.intp)
         (children,), (mutants,) = (families != _MUTANT).nonzero(), (families == _MUTANT).nonzero()
         spared = children[
             sibling_survivors(families[children], after[children], self.option("cannibalism_rate"))
         ]
         eldest = spared[starts_of_runs(families[spared])]
-        adults = self.parents(brood)[eldest]  # the mother has eaten the father
+        adults = self.parents(offspring)[eldest]  # the mother has eaten the father
         if self.saves_fathers():
-            fathers = brood.memos[eldest, 2].astype(np.intp) % self.size
+            fathers = offspring.memos[eldest, 2].astype(np.intp) % self.size
             adults = np.concatenate([adults, fathers[standing[fathers] < after[eldest]]])
         if self.adaptive:
             stays = np.zeros(self.size, dtype=bool)  # once each: copies would crowd out the rest
@@ -151,14 +152,14 @@ class BlackWidows(Algorithm):
         size = self.size
         self.keep(adults)
         # A mother whom the young crowd out of the best has been eaten by them.
-        self.admit(brood.points.take(young, axis=0), scores[young], size, rng)
+        self.admit(offspring.points.take(young, axis=0), scores[young], size, rng)
 
 
 class PooledWidows(BlackWidows):
     """IBWO: half the mutations draw on a pool of the values that successful mutants had."""
 
     name = "ibwo"
-    learnt_state = ("pool", "pool_counts")
+    stored: ClassVar[Keys] = {**Algorithm.stored, "pool": "pool", "pool_counts": "pool_counts"}
 
     def __init__(
         self, lower: Floats, upper: Floats, adaptive: bool, options: Mapping[str, Any]
@@ -183,10 +184,10 @@ class PooledWidows(BlackWidows):
         points[rows, columns] = from_pool(pool[one, columns], pool[other, columns], r[rows])
         return points, first, second
 
-    def survive(self, brood: Brood, scores: Scores, rng: Rng) -> None:
-        fitter = relax(scores, self.tolerance) < self.standing[self.parents(brood)]
-        rows = np.flatnonzero(fitter & (brood.memos[:, 1] == _MUTANT))
-        first, second = brood.memos[rows, 2:].astype(np.intp).T % self.dim
+    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+        fitter = relax(scores, self.tolerance) < self.standing[self.parents(offspring)]
+        rows = np.flatnonzero(fitter & (offspring.memos[:, 1] == _MUTANT))
+        first, second = offspring.memos[rows, 2:].astype(np.intp).T % self.dim
         rows = np.concatenate([rows, rows[first != second]])
         columns = np.concatenate([first, second[first != second]])
         by_column = columns.argsort(kind="stable")
@@ -194,9 +195,9 @@ class PooledWidows(BlackWidows):
         places = (
             self.pool_counts[columns] + np.arange(len(rows)) - np.searchsorted(columns, columns)
         )
-        self.pool[places % len(self.pool), columns] = brood.points[rows, columns]
+        self.pool[places % len(self.pool), columns] = offspring.points[rows, columns]
         self.pool_counts += np.bincount(columns, minlength=self.dim)
-        super().survive(brood, scores, rng)
+        super().survive(offspring, scores, rng)
 
 
 class ModifiedWidows(BlackWidows):

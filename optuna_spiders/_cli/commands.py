@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from optuna_spiders import problems, pv
+from optuna_spiders._engine.engines import ENGINES
 from optuna_spiders._engine.minimize import check_method, minimize
-from optuna_spiders._engine.named import ENGINES
-from optuna_spiders._plotting import pyplot
+from optuna_spiders._support.plotting import pyplot
 
 Report = tuple[dict[str, Any], str]
 

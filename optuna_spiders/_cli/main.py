@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from optuna_spiders import __version__
 from optuna_spiders._cli import commands
-from optuna_spiders._engine.named import ENGINES
+from optuna_spiders._engine.engines import ENGINES
 
 _PROGRAM = "optuna-spiders"
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from optuna_spiders import _checks
-from optuna_spiders._algorithms.scores import ranks, score
-from optuna_spiders._arrays import Floats
-from optuna_spiders._plotting import plain, pyplot
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.scores import ranks, score
+from optuna_spiders._support.plotting import plain, pyplot
 
 
 class Friedman(NamedTuple):
@@ -111,7 +111,7 @@ class Comparison(pd.DataFrame):
         reference = methods[0] if reference is None else reference
         if reference not in methods:
             raise ValueError(f"reference must be one of {methods}, got {reference!r}")
-        alpha, rows = _checks.real_number("alpha", alpha, 0, 1), []
+        alpha, rows = checks.real_number("alpha", alpha, 0, 1), []
         for problem, runs in self._by("problem"):
             standing = _standing(runs)
             theirs = standing[runs["method"] == reference]

@@ -12,20 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders import _checks
-from optuna_spiders._algorithms.scores import score
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.public import public
+from optuna_spiders._base.scores import score
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
 from optuna_spiders._engine.record import Record
-from optuna_spiders._jobs import run_jobs
-from optuna_spiders._named_problems import distinct_labels, fingerprint, label_problems
+from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._support.problem_labels import distinct_labels, fingerprint, label_problems
 from optuna_spiders.problems import Problem
 
 _CACHE_VERSION = 1  # part of each file's name, so another version's files are never misread
 _SAMPLES = 100  # of each run's convergence and diversity
 
 
+@public
 def compare(
     methods: Any,
     problems: Any,
@@ -55,9 +57,9 @@ def compare(
     Returns:
         A DataFrame with a row for each run, and methods for statistics and plots.
     """
-    runs = _checks.whole_number("runs", runs, 1)
-    max_evals = _checks.whole_number("max_evals", max_evals, 1)
-    first_seed = _checks.seed_or_entropy(seed)
+    runs = checks.whole_number("runs", runs, 1)
+    max_evals = checks.whole_number("max_evals", max_evals, 1)
+    first_seed = checks.seed_or_entropy(seed)
     if seed is None:
         first_seed %= 2**30  # other libraries' seeds are often 32-bit
     labelled, tasks = _label_methods(methods), label_problems(problems)

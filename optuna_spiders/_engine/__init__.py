@@ -1,1 +1,1 @@
-"""The engine: ask/tell, budget, surrogate, checkpoints and `minimize`. It imports no Optuna."""
+"""The ask/tell front end: budget, `minimize`, workers and checkpoints. No Optuna."""

@@ -14,49 +14,13 @@ from typing import Any
 
 import numpy as np
 
+from optuna_spiders._base.state import check_version
+from optuna_spiders._engine.migrations import VERSION
+
 FORMAT = "optuna-spiders checkpoint"
-VERSION = 1
 _MAX_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]
-
-
-def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
-    """The attributes that `owner.stored` names, and theirs in turn, as arrays by dotted name."""
-    state: dict[str, Any] = {}
-    for name in owner.stored:
-        value, key = getattr(owner, name), prefix + name.lstrip("_")
-        if hasattr(value, "stored"):
-            state.update(flatten(value, key + "."))
-        elif isinstance(value, set):
-            state[key] = np.array(sorted(value), dtype=np.uint64)
-        else:
-            state[key] = np.asarray(value)
-    return state
-
-
-def restore(owner: Any, state: Mapping[str, Any], prefix: str = "") -> None:
-    for name in owner.stored:
-        fresh, key = getattr(owner, name), prefix + name.lstrip("_")
-        if hasattr(fresh, "stored"):
-            restore(fresh, state, key + ".")
-        elif isinstance(fresh, set):
-            fresh.update(state[key].tolist())
-        elif not isinstance(fresh, np.ndarray):
-            setattr(owner, name, type(fresh)(state[key].item()))
-        elif _fits(state[key], fresh):
-            setattr(owner, name, state[key])
-        else:
-            raise ValueError(f"{key} has the wrong shape or type")
-
-
-def _fits(array: Any, fresh: Any) -> bool:
-    """A length of zero in a fresh engine is one that grows."""
-    return (
-        array.dtype.kind == fresh.dtype.kind
-        and array.ndim == fresh.ndim
-        and all(wanted in (0, got) for got, wanted in zip(array.shape, fresh.shape, strict=True))
-    )
 
 
 @contextlib.contextmanager
@@ -76,7 +40,7 @@ def blaming(path: PathLike) -> Iterator[None]:
         ) from error
 
 
-def _read_header(path: PathLike, algorithm: str) -> dict[str, Any]:
+def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
     with blaming(path), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
             raise ValueError(f"it unpacks to more than {_MAX_BYTES:,} bytes")
@@ -84,23 +48,19 @@ def _read_header(path: PathLike, algorithm: str) -> dict[str, Any]:
         if header["format"] != FORMAT:
             raise ValueError(f"its format is {header['format']!r}")
         version = header["version"]
-        if version == VERSION:
+        if version in range(1, VERSION + 1):
             written_by, arguments = header["algorithm"], dict(header["arguments"])
-    if version != VERSION:
-        raise ValueError(
-            f"{path} is a checkpoint of format version {version!r}, and this release reads "
-            f"version {VERSION}; upgrade optuna-spiders to open a newer one"
-        )
+    check_version(f"the checkpoint {path}", version, VERSION)
     if written_by != algorithm:
         raise ValueError(
             f"{path} is a checkpoint of another algorithm: {written_by!r}, not {algorithm!r}"
         )
-    return arguments
+    return version, arguments
 
 
-def read(path: PathLike, algorithm: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The engine's arguments and its state."""
-    arguments, state = _read_header(path, algorithm), {}
+def read(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any], dict[str, Any]]:
+    """The format's version, the engine's arguments and its state."""
+    (version, arguments), state = _read_header(path, algorithm), {}
     with blaming(path), zipfile.ZipFile(path) as archive:
         if damaged := archive.testzip():
             raise ValueError(f"{damaged} fails its checksum")
@@ -108,7 +68,7 @@ def read(path: PathLike, algorithm: str) -> tuple[dict[str, Any], dict[str, Any]
             if name.endswith(".npy"):
                 with archive.open(name) as entry:
                     state[name[:-4]] = np.lib.format.read_array(entry, allow_pickle=False)
-    return arguments, state
+    return version, arguments, state
 
 
 def write(
@@ -118,7 +78,7 @@ def write(
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write the checkpoint {path}: its folder does not exist")
     taken = target.exists() and target.stat().st_size
-    if taken and _read_header(path, algorithm).get("bounds") != arguments["bounds"]:
+    if taken and _read_header(path, algorithm)[1].get("bounds") != arguments["bounds"]:
         raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
     header = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "arguments": arguments}
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")

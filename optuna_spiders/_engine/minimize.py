@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optuna_spiders import _checks
-from optuna_spiders._arrays import Floats
-from optuna_spiders._engine.named import ENGINES
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.public import public
+from optuna_spiders._engine.engines import ENGINES
 from optuna_spiders._engine.objective import Objective
 from optuna_spiders._engine.optimizer import Optimizer
 from optuna_spiders._engine.workers import Mapper, open_workers, split
@@ -27,6 +28,7 @@ COMMON_OPTIONS = ("mode", "surrogate", "population_size")
 _SAVE_INTERVAL = 0.5  # seconds
 
 
+@public
 def minimize(
     fun: Any,
     bounds: Any = None,
@@ -90,7 +92,7 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a callable, got {type(callback).__name__}")
     if batch_size is not None:
-        batch_size = _checks.whole_number("batch_size", batch_size, 1)
+        batch_size = checks.whole_number("batch_size", batch_size, 1)
     arguments = {"max_evals": max_evals, "seed": seed, "integrality": integrality, **options}
     optimizer = engine(bounds, **arguments)
     dim = optimizer._box.dim
@@ -115,7 +117,7 @@ def is_problem(candidate: object) -> bool:
 
 def check_method(method: object, options: Iterable[str]) -> Any:
     """The method's engine class, once every option's name is known to be one of its own."""
-    name = _checks.one_of("method", method, ENGINES)
+    name = checks.one_of("method", method, ENGINES)
     known = [*COMMON_OPTIONS, *ENGINES[name]._algorithm.parameters]
     for option in options:
         if option not in known:
@@ -125,7 +127,7 @@ def check_method(method: object, options: Iterable[str]) -> Any:
 
 def _check_x0(x0: ArrayLike | None, optimizer: Optimizer) -> Floats:
     dim = optimizer._box.dim
-    rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(_checks.float_array("x0", x0))
+    rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(checks.float_array("x0", x0))
     if rows.ndim != 2 or rows.shape[1] != dim:
         raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {rows.shape}")
     if len(rows) > (optimizer.max_evals or math.inf):

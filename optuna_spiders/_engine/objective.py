@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders import _checks
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
 
 EQUALITY_TOLERANCE = 1e-4  # the convention of the CEC competitions on constrained problems
 
@@ -27,14 +27,14 @@ class _Constraint:
         if self.function is None:
             values = np.asarray(self.matrix @ rows.T).T
         elif vectorized:
-            values = _checks.float_array("the constraints' result", self.function(rows.copy()))
+            values = checks.float_array("the constraints' result", self.function(rows.copy()))
             if values.ndim not in (1, 2) or len(values) != len(rows):
                 raise ValueError(
                     f"with vectorized=True, constraints must return shape ({len(rows)}, m), "
                     f"a row for each point; got {values.shape}"
                 )
         else:
-            values = _checks.float_array("the constraints' result", self.function(rows[0].copy()))
+            values = checks.float_array("the constraints' result", self.function(rows[0].copy()))
         values = values.reshape(len(rows), -1)
         if {self.lower.size, self.upper.size} - {1, values.shape[1]}:
             raise ValueError(
@@ -57,8 +57,8 @@ def _constraint(given: Any, dim: int) -> _Constraint:
             "constraints must be a callable (feasible where <= 0), a scipy NonlinearConstraint "
             f"or LinearConstraint, or a list of these; got {type(given).__name__}"
         )
-    lower = _checks.float_array("a constraint's lb", given.lb).ravel()
-    upper = _checks.float_array("a constraint's ub", given.ub).ravel()
+    lower = checks.float_array("a constraint's lb", given.lb).ravel()
+    upper = checks.float_array("a constraint's ub", given.ub).ravel()
     if (lower.size == upper.size or 1 in (lower.size, upper.size)) and not (lower <= upper).all():
         raise ValueError(f"constraints must have lb <= ub, got {given.lb} and {given.ub}")
     matrix = getattr(given, "A", None)
@@ -92,7 +92,7 @@ class Objective:
         returned = self._fun(rows.copy() if self.vectorized else rows[0].copy(), *self._args)
         if returned is None:
             raise TypeError("fun returned None; expected a number (NaN if the evaluation failed)")
-        values = _checks.float_array("fun's result", returned)
+        values = checks.float_array("fun's result", returned)
         if values.size != len(rows):
             expected = f"shape ({len(rows)},), one value a row" if self.vectorized else "one number"
             raise ValueError(f"fun must return {expected}; got shape {values.shape}")

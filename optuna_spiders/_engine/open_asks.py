@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
-from optuna_spiders._arrays import Floats, Indices
+from optuna_spiders._base.arrays import Floats, Indices
+from optuna_spiders._base.state import Keys
 
 _MAX_ROWS = 20_000
 _MAX_NUMBERS = 4_000_000
 
 
 class OpenAsks:
-    """Each row has a record: its ticket, its point and its memo, side by side.
+    """Each row has a record: its number, its point and its memo, side by side.
 
     Past a limit the oldest rows are forgotten, so that memory stays flat when asks are never
     told. A forgotten row that does come back is simply a warm start.
     """
 
-    stored = ("rows", "records")
+    stored: ClassVar[Keys] = {"rows": "rows", "records": "records"}
 
     def __init__(self, dim: int, record_size: int) -> None:
         self._dim, self._record_size = dim, record_size
         self._limit = max(1000, min(_MAX_ROWS, _MAX_NUMBERS // dim))
         # The usual loop tells just what it last asked, so that batch is indexed only on demand.
         self._latest: tuple[Floats, Floats] | None = None
-        self._by_ticket: dict[int, tuple[bytes, bytes]] = {}
+        self._by_number: dict[int, tuple[bytes, bytes]] = {}
         self._by_row: dict[bytes, list[int]] = {}
 
     def __len__(self) -> int:
-        return len(self._by_ticket) + (len(self._latest[0]) if self._latest else 0)
+        return len(self._by_number) + (len(self._latest[0]) if self._latest else 0)
 
     def add(self, rows: Floats, records: Floats) -> None:
         self._index()
@@ -39,19 +42,19 @@ class OpenAsks:
             return
         (rows, records), self._latest = self._latest, None
         for row, record in zip(rows + 0.0, records, strict=True):  # -0.0 is 0.0
-            key, ticket = row.tobytes(), int(record[0])
-            self._by_ticket[ticket] = key, record.tobytes()
-            self._by_row.setdefault(key, []).append(ticket)
-        excess = len(self._by_ticket) - max(self._limit, len(rows))
+            key, number = row.tobytes(), int(record[0])
+            self._by_number[number] = key, record.tobytes()
+            self._by_row.setdefault(key, []).append(number)
+        excess = len(self._by_number) - max(self._limit, len(rows))
         if excess > self._limit // 8:  # in bulk, as finding a dict's oldest key is slow
-            for key, _ in list(self._by_ticket.values())[:excess]:
+            for key, _ in list(self._by_number.values())[:excess]:
                 self._pop(key)
 
     def _pop(self, key: bytes) -> bytes:
-        tickets = self._by_row[key]
-        if len(tickets) == 1:
+        numbers = self._by_row[key]
+        if len(numbers) == 1:
             del self._by_row[key]
-        return self._by_ticket.pop(tickets.pop(0))[1]
+        return self._by_number.pop(numbers.pop(0))[1]
 
     def take_latest(self, rows: Floats) -> Floats | None:
         """The records of `rows`, if they are exactly the last batch."""
@@ -73,7 +76,7 @@ class OpenAsks:
 
     def _column(self, part: int, width: int) -> Floats:
         self._index()
-        joined = b"".join(entry[part] for entry in self._by_ticket.values())
+        joined = b"".join(entry[part] for entry in self._by_number.values())
         return np.frombuffer(joined).reshape(-1, width).copy()
 
     @property

@@ -9,28 +9,36 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optuna_spiders import _checks
-from optuna_spiders._algorithms.base import Algorithm, Brood
-from optuna_spiders._algorithms.scores import FAILED, score
-from optuna_spiders._arrays import Floats
-from optuna_spiders._engine import checkpoint
-from optuna_spiders._engine.bounds import Box
+from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.scores import FAILED, score
+from optuna_spiders._base.state import Keys, check_version, flatten, restore
+from optuna_spiders._engine import checkpoint, migrations
+from optuna_spiders._engine.box import Box
 from optuna_spiders._engine.open_asks import OpenAsks
-from optuna_spiders._engine.proposer import Proposer
 from optuna_spiders._engine.record import Record
-from optuna_spiders._engine.search import NO_PARENT, Results
-from optuna_spiders._engine.settings import MAX_BATCH_NUMBERS, check_settings
+from optuna_spiders._search.proposer import Proposer
+from optuna_spiders._search.search import NO_PARENT, Results
+from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 SURROGATE_BUDGET = 2000  # up to here evaluations are taken to be costly enough for a model
 _MAX_SEEN = 50_000
+_PICKLED = "optuna_spiders"  # the key of our state in a pickle
 
 
 class Optimizer:
     _algorithm: ClassVar[type[Algorithm]]
-    stored = ("_asked", "_tells", "_constraint_count", "_record", "_proposer")
+    stored: ClassVar[Keys] = {
+        "asked": "_asked",
+        "tells": "_tells",
+        "constraint_count": "_constraint_count",
+        "record": "_record",
+        "proposer": "_proposer",
+    }
 
     def __init__(
         self,
@@ -43,7 +51,7 @@ class Optimizer:
         integrality: ArrayLike | None,
         options: Mapping[str, object],
     ) -> None:
-        budget = None if max_evals is None else _checks.whole_number("max_evals", max_evals, 1)
+        budget = None if max_evals is None else checks.whole_number("max_evals", max_evals, 1)
         self._settings = check_settings(
             self._algorithm,
             seed=seed,
@@ -79,7 +87,7 @@ class Optimizer:
     @max_evals.setter
     def max_evals(self, value: int | None) -> None:
         if value is not None:
-            value = _checks.whole_number("max_evals", value, max(self._asked, 1))
+            value = checks.whole_number("max_evals", value, max(self._asked, 1))
         if value != self._settings.budget:
             self._settings.budget = value
             self._proposer.search.replan()
@@ -99,7 +107,7 @@ class Optimizer:
 
         There are fewer rows only at the budget's end, and none after it.
         """
-        count = self._natural_batch() if n is None else _checks.whole_number("n", n, 0)
+        count = self._natural_batch() if n is None else checks.whole_number("n", n, 0)
         if self.max_evals is not None:
             count = min(count, self.max_evals - self._asked)
         if count <= 0:
@@ -111,7 +119,7 @@ class Optimizer:
             running = self._open.records[:, 1 : 1 + dim]
         points, memos = self._proposer.propose(self._asked, count, running)
         rows = self._box.to_rows(points)
-        self._open_rows(rows, Brood(points, memos))
+        self._open_rows(rows, Offspring(points, memos))
         return rows.copy()
 
     def _natural_batch(self) -> int:
@@ -120,14 +128,14 @@ class Optimizer:
     def _population(self) -> Floats:
         return self._box.to_rows(self._proposer.search.population)
 
-    def _open_rows(self, rows: Floats, brood: Brood) -> None:
-        tickets = np.arange(self._asked, self._asked + len(rows))[:, None]
-        self._open.add(rows, np.concatenate([tickets, *brood], axis=1))
+    def _open_rows(self, rows: Floats, offspring: Offspring) -> None:
+        numbers = np.arange(self._asked, self._asked + len(rows))[:, None]
+        self._open.add(rows, np.concatenate([numbers, *offspring], axis=1))
         self._asked += len(rows)
 
     def _hand_out(self, rows: Floats) -> None:
         """Open the user's own starting points as if they had been asked for."""
-        self._open_rows(rows, self._proposer.search.orphans(self._box.to_points(rows)))
+        self._open_rows(rows, self._proposer.search.parentless(self._box.to_points(rows)))
 
     def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Report results for any rows, in any order. A row never asked for is a warm start.
@@ -138,7 +146,7 @@ class Optimizer:
             constraints: (n, m), feasible where <= 0. Give them in every tell or in none;
                 only a tell of nothing but failures may leave them out.
         """
-        rows, numbers, limits = self._check_results(X, values, constraints)
+        rows, observed, limits = self._check_results(X, values, constraints)
         if not len(rows):
             return
         search, dim = self._proposer.search, self._box.space.dim
@@ -149,15 +157,15 @@ class Optimizer:
             records[strangers, 0] = max(self._asked, search.told + len(rows)) - 1
             records[strangers, 1 : 1 + dim] = self._box.to_points(rows[strangers])
             records[strangers, 1 + dim :] = NO_PARENT
-        if constraints is not None or (numbers < np.inf).any():
+        if constraints is not None or (observed < np.inf).any():
             self._constraint_count = limits.shape[1]
-        scores = score(numbers, limits)
+        scores = score(observed, limits)
         self._record.update(rows, scores, search.told)
         if len(self._proposer.seen.keys) > _MAX_SEEN:
             self._proposer.seen.keys.clear()
-        tickets, points = records[:, 0].astype(np.int64), records[:, 1 : 1 + dim]
+        numbers, points = records[:, 0].astype(np.int64), records[:, 1 : 1 + dim]
         self._proposer.observe(
-            Results(tickets, points, records[:, 1 + dim :], scores, limits, len(self._open))
+            Results(numbers, points, records[:, 1 + dim :], scores, limits, len(self._open))
         )
         self._asked = max(self._asked, search.told)
         self._tells += 1
@@ -165,33 +173,33 @@ class Optimizer:
     def _check_results(
         self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None
     ) -> tuple[Floats, Floats, Floats]:
-        rows, numbers = _checks.float_array("X", X), _checks.float_array("values", values)
+        rows, observed = checks.float_array("X", X), checks.float_array("values", values)
         dim = self._box.dim
         if rows.ndim < 2 and (rows.size in (0, dim) or dim == 1):
             rows = rows.reshape(-1, dim)
         if rows.ndim != 2 or rows.shape[1] != dim:
             raise ValueError(f"X must have shape (n, {dim}), got {rows.shape}")
         count = len(rows)
-        if numbers.size != count or numbers.shape[1:] not in ((), (1,)):
+        if observed.size != count or observed.shape[1:] not in ((), (1,)):
             raise ValueError(
-                f"values must have shape ({count},), one for each row of X, got {numbers.shape}"
+                f"values must have shape ({count},), one for each row of X, got {observed.shape}"
             )
-        numbers = numbers.reshape(count)
+        observed = observed.reshape(count)
         limits = np.empty((count, 0))
         if constraints is not None and count:
-            limits = _checks.float_array("constraints", constraints)
+            limits = checks.float_array("constraints", constraints)
             if limits.ndim < 2 and (count == 1 or limits.size == count):
                 limits = limits.reshape(count, -1)
             if limits.ndim != 2 or len(limits) != count:
                 raise ValueError(f"constraints must have shape ({count}, m), got {limits.shape}")
         if self._constraint_count not in (-1, limits.shape[1]) and (
-            limits.size or (numbers < np.inf).any()
+            limits.size or (observed < np.inf).any()
         ):
             raise ValueError(
                 f"constraints must have {self._constraint_count} columns, as in earlier tells, "
                 f"got {limits.shape[1] or None}"
             )
-        return rows, numbers, limits
+        return rows, observed, limits
 
     @property
     def result(self) -> OptimizeResult:
@@ -255,15 +263,38 @@ class Optimizer:
 
         A file already there must be a checkpoint of this algorithm and these bounds.
         """
-        state = {**checkpoint.flatten(self), **checkpoint.flatten(self._open, "open.")}
-        checkpoint.write(path, self._algorithm.name, self._arguments(), state)
+        checkpoint.write(path, self._algorithm.name, self._arguments(), self._state())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The engine that `save` wrote. It goes on exactly as that one would have."""
-        arguments, state = checkpoint.read(path, cls._algorithm.name)
+        stored = checkpoint.read(path, cls._algorithm.name)
         with checkpoint.blaming(path):
+            arguments, state = migrations.migrate(*stored)
             optimizer = cls(**arguments)
-            checkpoint.restore(optimizer, state)
-            optimizer._open.add(state["open.rows"], state["open.records"])
+            optimizer._restore(state)
         return optimizer
+
+    def _state(self) -> dict[str, Any]:
+        return flatten(self) | flatten(self._open, "open.")
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        restore(self, state)
+        self._open.add(state["open.rows"], state["open.records"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What a checkpoint holds, beside any attributes of the user's own."""
+        ours = {"_settings", "_box", "_open", *self.stored.values()}
+        theirs = {name: value for name, value in vars(self).items() if name not in ours}
+        return {**theirs, _PICKLED: (migrations.VERSION, self._arguments(), self._state())}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        attributes = dict(attributes)
+        stored = attributes.pop(_PICKLED, None) or (1, *migrations.from_first_pickle(attributes))
+        check_version("this pickled engine", stored[0], migrations.VERSION)
+        arguments, state = migrations.migrate(*stored)
+        common = {k: v for k, v in arguments.items() if k not in self._algorithm.parameters}
+        options = {k: v for k, v in arguments.items() if k not in common}
+        Optimizer.__init__(self, **common, options=options)
+        self._restore(state)
+        vars(self).update(attributes)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
-from optuna_spiders._algorithms.scores import FAILED, Scores
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.scores import FAILED, Scores
+from optuna_spiders._base.state import Keys
 
 _MAX_HISTORY = 2000
 
 
 class Record:
-    stored = ("row", "score", "steps", "length")
+    stored: ClassVar[Keys] = {"row": "row", "score": "score", "steps": "steps", "length": "length"}
 
     def __init__(self, dim: int) -> None:
         self.row: Floats = np.full(dim, np.nan)

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders import _checks
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders._engine.objective import Objective
 
 Mapper = Callable[[list[Floats]], Iterable[Floats]]
@@ -26,7 +26,7 @@ def count_jobs(name: str, jobs: object) -> int:
         import joblib
 
         return int(joblib.cpu_count())
-    return _checks.whole_number(f"{name} (or -1 for all cores)", jobs, 1, 4096)
+    return checks.whole_number(f"{name} (or -1 for all cores)", jobs, 1, 4096)
 
 
 @contextlib.contextmanager
@@ -48,9 +48,9 @@ def open_workers(workers: Any, objective: Objective) -> Iterator[tuple[Mapper, i
     if jobs > 1 and multiprocessing.current_process().daemon:
         warnings.warn("a daemon process cannot start workers, so it works alone", stacklevel=1)
     elif jobs > 1:
-        from optuna_spiders._engine.processes import Processes
+        from optuna_spiders._engine.process_pool import ProcessPool
 
-        with contextlib.closing(Processes(jobs, objective)) as processes:
+        with contextlib.closing(ProcessPool(jobs, objective)) as processes:
             yield processes.evaluate, jobs
         return
     yield partial(map, objective), jobs

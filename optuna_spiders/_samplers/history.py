@@ -11,14 +11,14 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_spiders._algorithms.scores import OUT_OF_RANGE
-from optuna_spiders._arrays import Floats
-from optuna_spiders._engine.proposer import Proposer
-from optuna_spiders._engine.search import NO_PARENT, REDRAW, Results
-from optuna_spiders._engine.settings import Settings
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.scores import OUT_OF_RANGE
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.outcomes import Outcomes
+from optuna_spiders._search.proposer import Proposer
+from optuna_spiders._search.search import NO_PARENT, REDRAW, Results
+from optuna_spiders._search.settings import Settings
 
 _CARRIED_OVER = 100  # the best and the latest trials, each, when the parameters change
 
@@ -122,9 +122,9 @@ class History:
             row[: len(trial.constraints)] = trial.constraints
         if complete := [row for row, trial in enumerate(trials) if trial.complete]:
             proposer.conditions.learn(points[complete])
-        tickets = np.array([trial.number for trial in trials])
+        numbers = np.array([trial.number for trial in trials])
         open_asks = tag.open_asks if tag else 0
-        proposer.observe(Results(tickets, points, memos, scores, constraints, open_asks))
+        proposer.observe(Results(numbers, points, memos, scores, constraints, open_asks))
 
     def propose(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
         """A value for every known parameter. The trial is tagged with how they were bred."""

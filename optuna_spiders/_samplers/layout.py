@@ -14,8 +14,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from optuna_spiders._arrays import Floats
-from optuna_spiders._engine.space import Axis, Space
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.space import Axis, Space
 
 MAX_PARAMETERS = 1000  # any further ones are drawn at random
 _SETTLED = 4  # trials in a row with one range, before it is taken as the parameter's own

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_spiders._algorithms.scores import FAILED, UNFINISHED, score
+from optuna_spiders._base.scores import FAILED, UNFINISHED, score
 
 
 class Outcomes:

@@ -20,9 +20,10 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
-from optuna_spiders._samplers.named import SWOSampler
+from optuna_spiders._base.public import public
+from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._search_cv.space import SearchSpace
-from optuna_spiders._studies import create_quietly
+from optuna_spiders._support.studies import create_quietly
 
 _ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
 _Fold = dict[str, Any]
@@ -41,6 +42,7 @@ class _SameFolds:
         return iter(self._folds)
 
 
+@public
 class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     """A stand-in for `RandomizedSearchCV` that learns from each candidate.
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders._engine.minimize import minimize
-from optuna_spiders._jobs import run_jobs
+from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders.problems import Problem
 
 _MAX_SCORE = 10.0

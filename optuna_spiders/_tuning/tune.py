@@ -18,16 +18,17 @@ from optuna.distributions import (
 from optuna.trial import TrialState
 from tqdm.auto import tqdm
 
-from optuna_spiders import _checks
-from optuna_spiders._algorithms.base import Algorithm
-from optuna_spiders._arrays import Floats
+from optuna_spiders._algorithms.algorithm import Algorithm
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import check_method
-from optuna_spiders._engine.settings import Settings
 from optuna_spiders._engine.workers import count_jobs
-from optuna_spiders._named_problems import fingerprint, label_problems
-from optuna_spiders._plotting import pyplot
-from optuna_spiders._samplers.named import SWOSampler
-from optuna_spiders._studies import check_sampler, create_quietly
+from optuna_spiders._samplers.samplers import SWOSampler
+from optuna_spiders._search.settings import Settings
+from optuna_spiders._support.plotting import pyplot
+from optuna_spiders._support.problem_labels import fingerprint, label_problems
+from optuna_spiders._support.studies import check_sampler, create_quietly
 from optuna_spiders._tuning.trials import Runner, scores, yardsticks
 from optuna_spiders._tuning.validation import Validation, validate
 
@@ -81,6 +82,7 @@ class Tuned:
         return figure
 
 
+@public
 def tune_algorithm(
     method: str,
     problems: Any,
@@ -118,9 +120,9 @@ def tune_algorithm(
     """
     engine = check_method(method, options)
     settings: Settings = engine([(0, 1)], max_evals=max_evals, mode=mode, **options)._settings
-    n_trials = _checks.whole_number("n_trials", n_trials, 1)
-    runs = _checks.whole_number("runs", runs, 1, 1000)
-    validation_runs = _checks.whole_number("validation_runs", validation_runs, 1)
+    n_trials = checks.whole_number("n_trials", n_trials, 1)
+    runs = checks.whole_number("runs", runs, 1, 1000)
+    validation_runs = checks.whole_number("validation_runs", validation_runs, 1)
     check_sampler(sampler)
     algorithm, space = settings.algorithm, _search_space(settings)
     options = {
@@ -210,7 +212,7 @@ def _agree_on_setup(
         "version": _SETUP_VERSION,
         **runner.arguments,
         "runs": runs,
-        "seed": stored["seed"] if stored and seed is None else _checks.seed_or_entropy(seed),
+        "seed": stored["seed"] if stored and seed is None else checks.seed_or_entropy(seed),
         "problems": [fingerprint(problem) for problem in runner.problems.values()],
     }
     if stored is None:

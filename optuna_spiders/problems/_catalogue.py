@@ -6,31 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders import _checks
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.public import public
 from optuna_spiders.problems._cec import CEC, cec_problem
+from optuna_spiders.problems._chemical import CHEMICAL
 from optuna_spiders.problems._electrical import ELECTRICAL
 from optuna_spiders.problems._fixed import FIXED
 from optuna_spiders.problems._mechanical import MECHANICAL
 from optuna_spiders.problems._problem import Problem
-from optuna_spiders.problems._process import PROCESS
 from optuna_spiders.problems._scalable import SCALABLE
 from optuna_spiders.problems._suites import SUITES, Entry
 
-_DESIGNS = {build.__name__: build for build in (*MECHANICAL, *PROCESS, *ELECTRICAL)}
+_DESIGNS = {build.__name__: build for build in (*MECHANICAL, *CHEMICAL, *ELECTRICAL)}
 _DEFAULT_DIM = 10
 _SOURCE = "a standard test function"
 
 
+@public
 def names() -> list[str]:
     """The problems that need no extra. The CEC functions are `cec2017_f1` and so on."""
     return [*_DESIGNS, *SCALABLE, *FIXED]
 
 
+@public
 def suite_names() -> list[str]:
     return list(SUITES)
 
 
+@public
 def get(name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0) -> Problem:
     """A problem by name.
 
@@ -40,7 +44,7 @@ def get(name: str, *, dim: int | None = None, shift: int | None = None, seed: in
         shift: A seed that moves such a function's optimum to a random point of the box.
         seed: For the noise of a noisy function.
     """
-    name = _checks.one_of("problem", name, [*names(), *CEC])
+    name = checks.one_of("problem", name, [*names(), *CEC])
     problem = _build(Entry(name), _DEFAULT_DIM if dim is None else dim, shift, seed)
     if dim not in (None, problem.dim):
         raise ValueError(f"{name} has {problem.dim} variables, so dim cannot be {dim}")
@@ -51,6 +55,7 @@ def get(name: str, *, dim: int | None = None, shift: int | None = None, seed: in
     return problem
 
 
+@public
 def suite(
     name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0
 ) -> list[Problem]:
@@ -58,7 +63,7 @@ def suite(
 
     `dim` (by default the paper's) and `shift` apply to the problems that can take them.
     """
-    usual_dim, entries = SUITES[_checks.one_of("suite", name, SUITES)]
+    usual_dim, entries = SUITES[checks.one_of("suite", name, SUITES)]
     return [_build(entry, usual_dim if dim is None else dim, shift, seed) for entry in entries]
 
 
@@ -72,18 +77,18 @@ def _build(entry: Entry, dim: int, shift: int | None, seed: int) -> Problem:
     if name in CEC:
         return cec_problem(name, dim)
     function = SCALABLE[name]
-    dim = _checks.whole_number("dim", dim, function.min_dim, _checks.MAX_DIM)
+    dim = checks.whole_number("dim", dim, function.min_dim, checks.MAX_DIM)
     low = function.low if entry.low is None else entry.low
     high = function.high if entry.high is None else entry.high
     index = np.arange(1.0, dim + 1)
     usual = function.at(index) if callable(function.at) else np.full(dim, float(function.at))
     moved = None
     if shift is not None:
-        rng = np.random.default_rng(_checks.whole_number("shift", shift, 0))
+        rng = np.random.default_rng(checks.whole_number("shift", shift, 0))
         moved = low + (high - low) * rng.uniform(0.1, 0.9, dim)
     return Problem(
         name,
-        _Placed(name, usual, moved, _checks.whole_number("seed", seed, 0)),
+        _Placed(name, usual, moved, checks.whole_number("seed", seed, 0)),
         [(low, high)] * dim,
         best_known=float(function.best + function.best_per_variable * dim),
         best_x=usual if moved is None else moved,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from typing import Any
 
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders.problems._problem import Problem
 
 # CEC2017 withdrew its second function.

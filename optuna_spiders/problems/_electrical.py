@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from optuna_spiders._arrays import Floats
-from optuna_spiders._diode import (
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders.problems import _sources
+from optuna_spiders.problems._diode import (
     RTC_CURRENT,
     RTC_VOLTAGE,
     Circuit,
@@ -17,7 +18,6 @@ from optuna_spiders._diode import (
     root_mean_square,
     thermal_voltage,
 )
-from optuna_spiders.problems import _sources
 from optuna_spiders.problems._problem import Problem
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
 
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base.arrays import Floats
 
 
 class Fixed(NamedTuple):

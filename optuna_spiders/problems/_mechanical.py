@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy import pi, sqrt
 
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders.problems import _sources
 from optuna_spiders.problems._problem import Problem
 

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optuna_spiders import _checks
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.public import public
 
 if TYPE_CHECKING:
     from optuna import Trial
 
 
+@public
 class Problem:
     """A function to minimize. Build one for your own, to use with `compare` or `tune_algorithm`.
 
@@ -50,10 +52,10 @@ class Problem:
             raise TypeError("fun and constraints must be callables that take points as rows")
         self.name, self.source, self.best_known = name, source, best_known
         self._fun, self._constraints = fun, constraints
-        self.bounds = [(low, high) for low, high in _checks.bounds(bounds).tolist()]
+        self.bounds = [(low, high) for low, high in checks.bounds(bounds).tolist()]
         self.dim = len(self.bounds)
-        self.integrality = _checks.integrality(integrality, self.dim)
-        self.best_x = None if best_x is None else _checks.float_array("best_x", best_x)
+        self.integrality = checks.integrality(integrality, self.dim)
+        self.best_x = None if best_x is None else checks.float_array("best_x", best_x)
         self.variables = tuple(variables or (f"x{i + 1}" for i in range(self.dim)))
         self.units = tuple(units or [""] * self.dim)
         if not len(set(self.variables)) == len(self.variables) == len(self.units) == self.dim:
@@ -65,7 +67,7 @@ class Problem:
         return f"<Problem {self.name}, {self.dim} variables>"
 
     def _rows(self, X: ArrayLike) -> Floats:
-        rows = _checks.float_array("X", X)
+        rows = checks.float_array("X", X)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self.dim:
             raise ValueError(
                 f"X must have shape (n, {self.dim}) or ({self.dim},), got {rows.shape}"

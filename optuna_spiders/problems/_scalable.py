@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
 
-from optuna_spiders._arrays import Floats, Rng
+from optuna_spiders._base.arrays import Floats, Rng
 
 
 class Scalable(NamedTuple):

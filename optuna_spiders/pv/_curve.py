@@ -7,13 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optuna_spiders import _checks
-from optuna_spiders._diode import RTC_CURRENT, RTC_VOLTAGE
+from optuna_spiders._base import checks
+from optuna_spiders._base.public import public
+from optuna_spiders.problems._diode import RTC_CURRENT, RTC_VOLTAGE
 
 MIN_POINTS = 6  # one more than the single diode has parameters
 MAX_POINTS = 500_000
 
 
+@public
 class IVCurve:
     """Voltages in V and currents in A, positive when the device generates.
 
@@ -21,8 +23,8 @@ class IVCurve:
     """
 
     def __init__(self, voltage: ArrayLike, current: ArrayLike, notes: Sequence[str] = ()) -> None:
-        self.voltage = _checks.float_array("voltage", voltage)
-        self.current = _checks.float_array("current", current)
+        self.voltage = checks.float_array("voltage", voltage)
+        self.current = checks.float_array("current", current)
         self.notes = tuple(notes)
         if self.voltage.ndim != 1 or self.voltage.shape != self.current.shape:
             raise ValueError(
@@ -49,6 +51,7 @@ class IVCurve:
         )
 
 
+@public
 def rtc_france() -> IVCurve:
     """The R.T.C. France cell at 33 C and 1000 W/m2, the field's standard test curve.
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders import _checks
-from optuna_spiders._diode import root_mean_square, thermal_voltage
-from optuna_spiders._engine.blas import single_thread
+from optuna_spiders._base import checks
+from optuna_spiders._base.blas import single_thread
+from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import check_method, minimize
+from optuna_spiders.problems._diode import root_mean_square, thermal_voltage
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._landscape import Landscape
 from optuna_spiders.pv._polish import polish as polished
@@ -21,6 +22,7 @@ _EVALS_WITH_POLISH = {1: 600, 2: 4000, 3: 6000}  # the search need only find the
 _EVALS_ALONE = 50_000
 
 
+@public
 def fit(
     curve: IVCurve,
     model: str = "single",
@@ -62,11 +64,11 @@ def fit(
             "curve must be an IVCurve, from read_iv(path) or IVCurve(voltage, current); "
             f"got {type(curve).__name__}"
         )
-    model = _checks.one_of("model", model, MODELS)
-    temperature_c = _checks.real_number("temperature_c (in Celsius)", temperature_c, -270, 250)
-    cells_in_series = _checks.whole_number("cells_in_series", cells_in_series, 1, 100_000)
-    cells_in_parallel = _checks.whole_number("cells_in_parallel", cells_in_parallel, 1, 100_000)
-    objective = _checks.one_of("objective", objective, ("exact", "residual"))
+    model = checks.one_of("model", model, MODELS)
+    temperature_c = checks.real_number("temperature_c (in Celsius)", temperature_c, -270, 250)
+    cells_in_series = checks.whole_number("cells_in_series", cells_in_series, 1, 100_000)
+    cells_in_parallel = checks.whole_number("cells_in_parallel", cells_in_parallel, 1, 100_000)
+    objective = checks.one_of("objective", objective, ("exact", "residual"))
     check_method(method, options)
     if not isinstance(bounds, Mapping | None):
         raise TypeError(f"bounds must map parameters' names to (low, high), got {bounds!r}")
@@ -79,7 +81,7 @@ def fit(
     string_voltage = cells_in_series * thermal_voltage(temperature_c)
     landscape = Landscape(curve, diodes, string_voltage, objective == "exact", bounds or {})
     if max_evals is None:
-        max_evals = _EVALS_WITH_POLISH[diodes] if _checks.flag("polish", polish) else _EVALS_ALONE
+        max_evals = _EVALS_WITH_POLISH[diodes] if checks.flag("polish", polish) else _EVALS_ALONE
     search = minimize(
         landscape.search_objective,
         landscape.search_bounds,

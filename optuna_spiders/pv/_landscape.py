@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders import _checks
-from optuna_spiders._arrays import Floats
-from optuna_spiders._diode import Circuit, parameter_names, root_mean_square
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders.problems._diode import Circuit, parameter_names, root_mean_square
 from optuna_spiders.pv._curve import IVCurve
 
 _SEARCH_POINTS = 120
@@ -80,7 +80,7 @@ class Landscape:
     def _rows_named(self, name: str) -> list[int]:
         """A diode's parameter without its number stands for that of every diode."""
         known = dict.fromkeys([*self.names, "saturation_current", "ideality"])
-        name = _checks.one_of("a key of bounds", name, known)
+        name = checks.one_of("a key of bounds", name, known)
         return [row for row, own in enumerate(self.names) if name in (own, own[:-2])]
 
     def from_search(self, rows: Floats) -> Floats:
@@ -120,7 +120,7 @@ class Landscape:
 
 
 def _check_pair(name: str, pair: Any) -> Floats:
-    ends = _checks.float_array(f"bounds[{name!r}]", pair)
+    ends = checks.float_array(f"bounds[{name!r}]", pair)
     positive = name.startswith("ideality")
     if ends.shape != (2,) or not (0 <= ends[0] <= ends[1] < 1e30) or (positive and not ends[0]):
         raise ValueError(

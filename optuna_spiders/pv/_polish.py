@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders._arrays import Floats
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders.pv._landscape import Landscape
 
 _REVIVALS = 3

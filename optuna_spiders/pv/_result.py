@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optuna_spiders import _checks
-from optuna_spiders._diode import Circuit, parameter_units, thermal_voltage
-from optuna_spiders._plotting import pyplot
+from optuna_spiders._base import checks
+from optuna_spiders._base.public import public
+from optuna_spiders._support.plotting import pyplot
+from optuna_spiders.problems._diode import Circuit, parameter_units, thermal_voltage
 from optuna_spiders.pv._curve import IVCurve
 
 
+@public
 @dataclass(frozen=True)
 class Fit:
     """The result of `fit`. Currents are in A, voltages in V, resistances in ohm, power in W.
@@ -59,7 +61,7 @@ class Fit:
 
     def current(self, voltage: ArrayLike) -> Any:
         """The model's exact current, in the shape of `voltage`."""
-        voltages = _checks.float_array("voltage", voltage)
+        voltages = checks.float_array("voltage", voltage)
         return self._circuit.current(voltages.ravel()).reshape(voltages.shape)[()]
 
     @property

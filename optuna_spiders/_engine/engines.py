@@ -1,0 +1,249 @@
+"""The public engine classes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from optuna_spiders._algorithms.esoa import Egrets
+from optuna_spiders._algorithms.jsoa import JumpingSpiders
+from optuna_spiders._algorithms.swo import SpiderWasps
+from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
+from optuna_spiders._base.public import public
+from optuna_spiders._engine.optimizer import Optimizer
+
+
+@public
+class SWO(Optimizer):
+    """The Spider Wasp Optimizer, as an ask/tell engine.
+
+        opt = SWO([(-5, 5)] * 3, max_evals=3000, seed=0)
+        while not opt.done:
+            X = opt.ask()
+            opt.tell(X, (X**2).sum(axis=1))
+        opt.result.x
+
+    Args:
+        bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact budget. With None the search goes on improving.
+        seed: Makes the run repeatable. The global generators are never used.
+        mode: "adaptive" for the best answer, or "paper" for the algorithm as published.
+        surrogate: Rank candidates with a model. By default on in adaptive mode with a small budget.
+        population_size: By default the paper's in paper mode, and else sized to the task.
+        integrality: True for each variable that takes whole numbers only.
+        tr: The trade-off rate: the chance of hunting in place of mating. Paper: 0.3.
+        cr: The crossover rate. Paper: 0.2.
+        n_min: The size that the population shrinks to. Paper: 20.
+
+    Adaptive mode learns the rates left as None.
+    """
+
+    _algorithm = SpiderWasps
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        integrality: ArrayLike | None = None,
+        tr: float | None = None,
+        cr: float | None = None,
+        n_min: int | None = None,
+    ) -> None:
+        options = {"tr": tr, "cr": cr, "n_min": n_min}
+        super().__init__(
+            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+        )
+
+
+@public
+class JSOA(Optimizer):
+    """The Jumping Spider Optimization Algorithm, as an ask/tell engine. It is used like `SWO`.
+
+    Its own arguments:
+        pheromone_threshold: A spider at or below it is moved near the best. Paper: 0.3.
+    """
+
+    _algorithm = JumpingSpiders
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        integrality: ArrayLike | None = None,
+        pheromone_threshold: float | None = None,
+    ) -> None:
+        options = {"pheromone_threshold": pheromone_threshold}
+        super().__init__(
+            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+        )
+
+
+@public
+class ESOA(Optimizer):
+    """The Egret Swarm Optimization Algorithm, as an ask/tell engine. It is used like `SWO`.
+
+    Its own arguments:
+        step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
+        step_b: The step factor of the egret that wanders. Paper: 0.1.
+        accept_worse: The chance that a squad moves to a worse point. Paper: 0.3.
+    """
+
+    _algorithm = Egrets
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        integrality: ArrayLike | None = None,
+        step_a: float | None = None,
+        step_b: float | None = None,
+        accept_worse: float | None = None,
+    ) -> None:
+        options = {"step_a": step_a, "step_b": step_b, "accept_worse": accept_worse}
+        super().__init__(
+            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+        )
+
+
+@public
+class BWO(Optimizer):
+    """Black Widow Optimization, as an ask/tell engine. It is used like `SWO`.
+
+    Its own arguments:
+        procreation_rate: The share of the population that breeds. Paper: 0.6.
+        cannibalism_rate: The share of each litter that survives. Paper: 0.44.
+        mutation_rate: Mutants, as a share of the population. Paper: 0.4.
+    """
+
+    _algorithm = BlackWidows
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        integrality: ArrayLike | None = None,
+        procreation_rate: float | None = None,
+        cannibalism_rate: float | None = None,
+        mutation_rate: float | None = None,
+    ) -> None:
+        options = {
+            "procreation_rate": procreation_rate,
+            "cannibalism_rate": cannibalism_rate,
+            "mutation_rate": mutation_rate,
+        }
+        super().__init__(
+            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+        )
+
+
+@public
+class IBWO(Optimizer):
+    """Improved Black Widow Optimization, as an ask/tell engine. It is used like `SWO`.
+
+    Its own arguments:
+        procreation_rate: The share of the population that breeds. Paper: 0.6.
+        cannibalism_rate: The share of each litter that survives. Paper: 0.44.
+        mutation_rate: Mutants, as a share of the population. Paper: 0.4.
+    """
+
+    _algorithm = PooledWidows
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        integrality: ArrayLike | None = None,
+        procreation_rate: float | None = None,
+        cannibalism_rate: float | None = None,
+        mutation_rate: float | None = None,
+    ) -> None:
+        options = {
+            "procreation_rate": procreation_rate,
+            "cannibalism_rate": cannibalism_rate,
+            "mutation_rate": mutation_rate,
+        }
+        super().__init__(
+            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+        )
+
+
+@public
+class MBWO(Optimizer):
+    """Modified Black Widow Optimization, as an ask/tell engine. It is used like `SWO`.
+
+    Its own arguments:
+        procreation_min: What the procreation rate falls toward. Paper: 0.6.
+        procreation_max: Where it starts. Paper: 0.83.
+        mutation_min: Where the mutation rate starts. Paper: 0.25.
+        mutation_max: What it rises toward. Paper: 0.5.
+        cannibalism_rate: The share of each litter that survives. Paper: 0.44.
+        opposition_start: Also try the opposite of each first point. Paper: True.
+        save_fathers: Keep a father who is fitter than his children. Paper: True.
+        adaptive_rates: Let the rates follow their schedules. Paper: True.
+    """
+
+    _algorithm = ModifiedWidows
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        integrality: ArrayLike | None = None,
+        procreation_min: float | None = None,
+        procreation_max: float | None = None,
+        mutation_min: float | None = None,
+        mutation_max: float | None = None,
+        cannibalism_rate: float | None = None,
+        opposition_start: bool | None = None,
+        save_fathers: bool | None = None,
+        adaptive_rates: bool | None = None,
+    ) -> None:
+        options = {
+            "procreation_min": procreation_min,
+            "procreation_max": procreation_max,
+            "mutation_min": mutation_min,
+            "mutation_max": mutation_max,
+            "cannibalism_rate": cannibalism_rate,
+            "opposition_start": opposition_start,
+            "save_fathers": save_fathers,
+            "adaptive_rates": adaptive_rates,
+        }
+        super().__init__(
+            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+        )
+
+
+ENGINES: dict[str, type[Optimizer]] = {
+    engine._algorithm.name: engine for engine in (SWO, JSOA, ESOA, BWO, IBWO, MBWO)
+}

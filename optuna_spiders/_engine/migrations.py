@@ -1,0 +1,65 @@
+"""Engines' state from earlier releases, brought up to today's format."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders._base.state import as_array
+
+VERSION = 2
+State = dict[str, Any]
+
+_RENAMED_IN_2 = {
+    f"proposer.search.{old}": f"proposer.search.{new}"
+    for old, new in {
+        "next_ticket": "next_number",
+        "epoch": "restarts",
+        "epoch_ticket": "restart_number",
+        "epoch_told": "restart_told",
+        "brood_ticket": "generation_start",
+        "mark": "best_median",
+        "mark_told": "improved_at",
+    }.items()
+}
+
+
+def migrate(version: int, arguments: State, state: State) -> tuple[State, State]:
+    if version == 1:
+        state = {_RENAMED_IN_2.get(key, key): array for key, array in state.items()}
+    return arguments, state
+
+
+def from_first_pickle(attributes: State) -> tuple[State, State]:
+    """Version 1's arguments and state, taken out of the attributes that its pickles held."""
+    settings, box, asks = (attributes.pop(name) for name in ("_settings", "_box", "_open"))
+    arguments = {
+        "bounds": box.bounds.tolist(),
+        "integrality": box.integrality.tolist(),
+        "max_evals": settings.budget,
+        **{n: getattr(settings, n) for n in ("seed", "mode", "surrogate", "population_size")},
+        **settings.options,
+    }
+    names = ("asked", "tells", "constraint_count", "record", "proposer")
+    state = _by_path({name: attributes.pop(f"_{name}") for name in names})
+    old = vars(asks)
+    for part, (name, width) in enumerate((("rows", box.dim), ("records", old["_record_size"]))):
+        packed = b"".join(entry[part] for entry in old["_by_ticket"].values())
+        latest = [old["_latest"][part]] if old["_latest"] else []
+        state[f"open.{name}"] = np.concatenate([np.frombuffer(packed).reshape(-1, width), *latest])
+    return arguments, state
+
+
+def _by_path(attributes: Mapping[str, Any], prefix: str = "") -> State:
+    """Version 1's keys were the paths of public attributes."""
+    state: State = {}
+    for name, value in attributes.items():
+        if name.startswith("_") or name in ("settings", "space", "options"):
+            continue
+        if hasattr(value, "__dict__"):
+            state |= _by_path(vars(value), f"{prefix}{name}.")
+        else:
+            state[prefix + name] = as_array(value)
+    return state

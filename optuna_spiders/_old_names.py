@@ -1,0 +1,64 @@
+"""The private modules that users' older pickles name, and what stands for each today."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_PACKAGE = __name__.rpartition(".")[0]
+# None: the module's classes were only ever the insides of an engine or a sampler, which takes
+# over their attributes as it is unpickled.
+_MODULES = {
+    "_diode": "problems._diode",
+    "_engine.named": "_engine.engines",
+    "_named_problems": "_support.problem_labels",
+    "_samplers.named": "_samplers.samplers",
+    "problems._process": "problems._chemical",
+    "_algorithms.base": None,
+    "_engine.bounds": None,
+    "_engine.conditions": None,
+    "_engine.generations": None,
+    "_engine.guided": None,
+    "_engine.metric": None,
+    "_engine.process": None,
+    "_engine.proposer": None,
+    "_engine.seen": None,
+    "_engine.settings": None,
+    "_engine.space": None,
+    "_engine.surrogate": None,
+}
+
+
+class Retired:
+    """Holds the attributes of an instance whose class is gone."""
+
+    def __new__(cls, *fields: object) -> Retired:  # a named tuple brings its fields
+        return super().__new__(cls)
+
+
+class _Finder:
+    """Imports an old name on demand, so that nothing is loaded for pickles that never come."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        known = name.startswith(f"{_PACKAGE}.") and name[len(_PACKAGE) + 1 :] in _MODULES
+        return ModuleSpec(name, self) if known else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        home = _MODULES[module.__name__[len(_PACKAGE) + 1 :]]
+
+        def find(name: str) -> Any:
+            if name.startswith("__"):
+                raise AttributeError(name)
+            return getattr(importlib.import_module(f"{_PACKAGE}.{home}"), name) if home else Retired
+
+        vars(module)["__getattr__"] = find
+
+
+def install() -> None:
+    sys.meta_path.append(_Finder())

@@ -1,0 +1,193 @@
+"""The public sampler classes."""
+
+from __future__ import annotations
+
+from optuna_spiders._algorithms.esoa import Egrets
+from optuna_spiders._algorithms.jsoa import JumpingSpiders
+from optuna_spiders._algorithms.swo import SpiderWasps
+from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
+from optuna_spiders._base.public import public
+from optuna_spiders._samplers.hooks import Sampler
+
+
+@public
+class SWOSampler(Sampler):
+    """The Spider Wasp Optimizer, as an Optuna sampler.
+
+        study = optuna.create_study(sampler=SWOSampler())
+
+    Args:
+        n_trials: The study's planned total, which drives the schedules. Without it, or past
+            it, the search goes on improving.
+        seed: Makes the run repeatable. The global generators are never used.
+        mode: "adaptive" for the best answer, or "paper" for the algorithm as published.
+        surrogate: Rank candidates with a model. By default on in adaptive mode.
+        population_size: By default the paper's in paper mode, and else sized to the task.
+        tr: The trade-off rate: the chance of hunting in place of mating. Paper: 0.3.
+        cr: The crossover rate. Paper: 0.2.
+        n_min: The size that the population shrinks to. Paper: 20.
+
+    Adaptive mode learns the rates left as None.
+    """
+
+    _algorithm = SpiderWasps
+
+    def __init__(
+        self,
+        *,
+        n_trials: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        tr: float | None = None,
+        cr: float | None = None,
+        n_min: int | None = None,
+    ) -> None:
+        options = {"tr": tr, "cr": cr, "n_min": n_min}
+        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+
+
+@public
+class JSOASampler(Sampler):
+    """The Jumping Spider Optimization Algorithm, as an Optuna sampler.
+
+    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `JSOA`.
+    """
+
+    _algorithm = JumpingSpiders
+
+    def __init__(
+        self,
+        *,
+        n_trials: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        pheromone_threshold: float | None = None,
+    ) -> None:
+        options = {"pheromone_threshold": pheromone_threshold}
+        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+
+
+@public
+class ESOASampler(Sampler):
+    """The Egret Swarm Optimization Algorithm, as an Optuna sampler.
+
+    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `ESOA`.
+    """
+
+    _algorithm = Egrets
+
+    def __init__(
+        self,
+        *,
+        n_trials: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        step_a: float | None = None,
+        step_b: float | None = None,
+        accept_worse: float | None = None,
+    ) -> None:
+        options = {"step_a": step_a, "step_b": step_b, "accept_worse": accept_worse}
+        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+
+
+@public
+class BWOSampler(Sampler):
+    """Black Widow Optimization, as an Optuna sampler.
+
+    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `BWO`.
+    """
+
+    _algorithm = BlackWidows
+
+    def __init__(
+        self,
+        *,
+        n_trials: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        procreation_rate: float | None = None,
+        cannibalism_rate: float | None = None,
+        mutation_rate: float | None = None,
+    ) -> None:
+        options = {
+            "procreation_rate": procreation_rate,
+            "cannibalism_rate": cannibalism_rate,
+            "mutation_rate": mutation_rate,
+        }
+        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+
+
+@public
+class IBWOSampler(Sampler):
+    """Improved Black Widow Optimization, as an Optuna sampler.
+
+    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `IBWO`.
+    """
+
+    _algorithm = PooledWidows
+
+    def __init__(
+        self,
+        *,
+        n_trials: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        procreation_rate: float | None = None,
+        cannibalism_rate: float | None = None,
+        mutation_rate: float | None = None,
+    ) -> None:
+        options = {
+            "procreation_rate": procreation_rate,
+            "cannibalism_rate": cannibalism_rate,
+            "mutation_rate": mutation_rate,
+        }
+        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+
+
+@public
+class MBWOSampler(Sampler):
+    """Modified Black Widow Optimization, as an Optuna sampler.
+
+    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `MBWO`.
+    """
+
+    _algorithm = ModifiedWidows
+
+    def __init__(
+        self,
+        *,
+        n_trials: int | None = None,
+        seed: int | None = None,
+        mode: str = "adaptive",
+        surrogate: bool | None = None,
+        population_size: int | None = None,
+        procreation_min: float | None = None,
+        procreation_max: float | None = None,
+        mutation_min: float | None = None,
+        mutation_max: float | None = None,
+        cannibalism_rate: float | None = None,
+        opposition_start: bool | None = None,
+        save_fathers: bool | None = None,
+        adaptive_rates: bool | None = None,
+    ) -> None:
+        options = {
+            "procreation_min": procreation_min,
+            "procreation_max": procreation_max,
+            "mutation_min": mutation_min,
+            "mutation_max": mutation_max,
+            "cannibalism_rate": cannibalism_rate,
+            "opposition_start": opposition_start,
+            "save_fathers": save_fathers,
+            "adaptive_rates": adaptive_rates,
+        }
+        super().__init__(n_trials, seed, mode, surrogate, population_size, options)

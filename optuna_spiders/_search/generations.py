@@ -1,0 +1,292 @@
+"""Search by generations, as the papers do, with restarts in adaptive mode."""
+
+from __future__ import annotations
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring, outside, partners
+from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.scores import FAILED, MAX_VIOLATION, Scores
+from optuna_spiders._base.space import Space
+from optuna_spiders._base.state import Keys
+from optuna_spiders._search.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
+from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
+
+PAPER_BUDGET = 50_000  # t_max of the schedules when paper mode is given no budget
+_MAX_ADAPTIVE_POPULATION = 1000
+_CHECK_EVERY = 3  # generations between looks at whether to restart
+
+
+class Generations(Search):
+    """Results gather until they are as many as a generation; then the survival rule runs.
+
+    Nobody waits for that. Asks beyond a generation get more offspring from the same population,
+    and a late result competes in whichever generation it arrives.
+    """
+
+    stored: ClassVar[Keys] = {
+        **Search.stored,
+        "algorithm": "algorithm",
+        "first_size": "first_size",
+        "horizon": "horizon",
+        "generation_start": "generation_start",
+        "widest": "widest",
+        "waiting_points": "waiting_points",
+        "waiting_memos": "waiting_memos",
+        "waiting_scores": "waiting_scores",
+        "waiting": "waiting",
+        "champion": "champion",
+        "champion_score": "champion_score",
+        "champion_due": "champion_due",
+        "best_median": "best_median",
+        "improved_at": "improved_at",
+        "first_tolerance": "first_tolerance",
+    }
+
+    def __init__(self, settings: Settings, space: Space) -> None:
+        super().__init__(settings, space)
+        self.widest = 0  # the most points that were open at once
+        self.champion: Floats = space.lower[None].copy()  # the best from before the last restart
+        self.champion_score: Scores = np.full(1, FAILED)
+        self.waiting = 0
+        self.waiting_points: Floats = np.empty((0, space.dim))
+        self.waiting_memos: Floats = np.empty((0, settings.algorithm.memo_size))
+        self.waiting_scores: Scores = np.empty(0, dtype=complex)
+        self._bred: tuple[int, Offspring] | None = None
+        self._seat_anew()
+        rows = self.algorithm.generation_size(self.first_size)
+        if rows * space.dim > MAX_BATCH_NUMBERS:
+            raise ValueError(
+                f"population_size {self.first_size:,} makes generations of {rows:,} points in "
+                f"{space.dim:,} variables; the limit is {MAX_BATCH_NUMBERS:,} numbers"
+            )
+
+    def _seat_anew(self) -> None:
+        self.algorithm = self.new_algorithm()
+        self.generation_start = self.restart_number
+        self.champion_due = self.restarts > 0
+        self.best_median: Scores = np.full(1, FAILED)  # the median member when it last improved
+        self.improved_at = self.told
+        self.first_tolerance = 0.0
+        self.replan()
+        settings, dim = self.settings, self.space.dim
+        if settings.population_size or not settings.adaptive:
+            self.first_size = settings.population_size or settings.algorithm.paper_population
+            return
+        size = min(0.48 * math.sqrt(self.horizon), 25 * dim)
+        size = min(max(size, 8), _MAX_ADAPTIVE_POPULATION, MAX_BATCH_NUMBERS / (10 * dim))
+        self.first_size = max(int(size), settings.options.get("n_min", MIN_POPULATION))
+
+    def replan(self) -> None:
+        """The evaluations over which the schedules run, from the last restart."""
+        if not self.settings.adaptive:
+            self.horizon = self.settings.budget or PAPER_BUDGET
+        elif math.isfinite(self.budget_left()):
+            self.horizon = int(self.budget_left())
+        else:
+            self.horizon = max(150 * self.space.dim, 2 * self.restart_told)
+
+    @property
+    def population(self) -> Floats:
+        return self.algorithm.positions
+
+    def _generation_size(self) -> int:
+        if self.algorithm.size:
+            return self.algorithm.generation_size(self.algorithm.size)
+        return self.algorithm.start_size(self.first_size)
+
+    def natural_batch(self, number: int) -> int:
+        size = self._generation_size()
+        return size - (number - self.generation_start) % size
+
+    def propose(self, number: int, count: int, running: Floats) -> Offspring:
+        size, parts = self._generation_size(), []
+        while count:
+            row = (number - self.generation_start) % size
+            first = number - row
+            if self._bred is None or self._bred[0] != first:
+                further = first > self.generation_start
+                self._bred = first, self.breed(size, self.rng(BREED, first), further)
+            taken = min(count, size - row)
+            parts.append([array[row : row + taken] for array in self._bred[1]])
+            number, count = number + taken, count - taken
+        return Offspring(
+            *(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True)))
+        )
+
+    def breed(self, count: int, rng: Rng, further: bool = False) -> Offspring:
+        """`further`: this population has offspring out already."""
+        algorithm, space = self.algorithm, self.space
+        if not algorithm.size:
+            return self.parentless(space.snap(algorithm.start(self.design(count, rng))))
+        with np.errstate(all="ignore"):
+            points, memos = offspring = algorithm.breed(count, rng)
+            if not self.settings.adaptive:
+                points = algorithm.repair(points, rng)
+            if self.settings.adaptive or np.isnan(points.sum()):
+                self._pull_inside(points, offspring)
+        if further and self.settings.adaptive:
+            self._set_apart(offspring, rng)
+        if space.has_grid:
+            # Paper mode has no mutation of its own for categories, which the papers lack.
+            mutation = 0.2 / space.dim * (1 if self.settings.adaptive else space.categorical)
+            members = algorithm.positions
+            parents = members[algorithm.parents(offspring)]
+            points = space.vary_discrete(points, parents, members, mutation, rng)
+        return Offspring(points, memos)
+
+    def _set_apart(self, offspring: Offspring, rng: Rng) -> None:
+        """Blur the points along the population's shape: moves cut at a limit would repeat."""
+        algorithm = self.algorithm
+        a, b = algorithm.positions[partners(algorithm.parents(offspring), algorithm.size, 2, rng)]
+        offspring.points[:] += (
+            0.05 * rng.standard_normal((len(a), 1)) * (a - b) * ~self.space.discrete
+        )
+        self._pull_inside(offspring.points, offspring)
+
+    def _pull_inside(self, points: Floats, offspring: Offspring) -> None:
+        """A coordinate that left the box goes half way from the parent's to the bound."""
+        space, algorithm = self.space, self.algorithm
+        bounds = (0.0, 1.0) if self.settings.adaptive else (space.lower, space.upper)
+        rows, columns = outside(points, *bounds)
+        if len(rows):
+            upper = space.upper[columns]
+            bound = np.where(points[rows, columns] > upper, upper, space.lower[columns])
+            parents = algorithm.parents(offspring)[rows]
+            points[rows, columns] = bound / 2 + algorithm.positions[parents, columns] / 2
+
+    def _observe(self, results: Results) -> None:
+        points, memos, scores = results.points, results.memos, results.scores
+        self.widest = max(self.widest, results.open_asks)
+        if self.restarts and results.numbers.min() < self.restart_number:
+            # Results from before a restart would pull the new population back to the old one.
+            self._crown(points, scores)
+            current = results.numbers >= self.restart_number
+            points, memos, scores = points[current], memos[current], scores[current]
+        if np.isnan(points.sum()):
+            points = self._fill_gaps(points)
+        if not self.waiting and len(points) >= self._generation_size():
+            self._end_generation(Offspring(points, memos), scores)
+            return
+        self._gather(points, memos, scores)
+        if self.waiting >= self._generation_size():
+            count, self.waiting = self.waiting, 0
+            offspring = Offspring(self.waiting_points[:count], self.waiting_memos[:count])
+            self._end_generation(offspring, self.waiting_scores[:count])
+
+    def _fill_gaps(self, points: Floats) -> Floats:
+        """A variable that a point lacks is taken from a member, or drawn at first."""
+        rng = self.rng(DESIGN, self.told)
+        if self.algorithm.size:
+            donors = self.algorithm.positions[self.algorithm.leaders(len(points), 0.5, rng)]
+        else:
+            donors = self.space.uniform(len(points), rng)
+        return np.where(np.isnan(points), donors, points)
+
+    def _gather(self, points: Floats, memos: Floats, scores: Scores) -> None:
+        start, end = self.waiting, self.waiting + len(points)
+        for name, rows in (("points", points), ("memos", memos), ("scores", scores)):
+            store = getattr(self, f"waiting_{name}")
+            if end > len(store):
+                store = np.resize(store, (max(end, self._generation_size()), *store.shape[1:]))
+                setattr(self, f"waiting_{name}", store)
+            store[start:end] = rows
+        self.waiting = end
+
+    def _end_generation(self, offspring: Offspring, scores: Scores) -> None:
+        algorithm, rng = self.algorithm, self.rng(FOLD, self.told)
+        algorithm.progress = min(1.0, (self.told - self.restart_told) / self.horizon)
+        if algorithm.size:
+            self._replace(offspring, scores, rng)
+            self._shrink()
+        else:
+            self._seat(offspring.points, scores, rng)
+        algorithm.iteration += 1
+        self.generation_start, self._bred = self.next_number, None
+        if self.settings.adaptive:
+            self._steer(rng)
+
+    def _width_for_workers(self) -> int:
+        """Many workers need a population wide enough to keep their points apart."""
+        free = self.settings.adaptive and self.settings.population_size is None
+        return min(self.widest, _MAX_ADAPTIVE_POPULATION) if free else 0
+
+    def _seat(self, points: Floats, scores: Scores, rng: Rng) -> None:
+        algorithm = self.algorithm
+        algorithm.settle(points.clip(self.space.lower, self.space.upper), scores, rng)
+        self.first_size = max(self.first_size, min(self._width_for_workers(), algorithm.size))
+        algorithm.keep_best(self.first_size)
+        violation = float(np.sort(scores.real)[len(scores) // 5])
+        if self.settings.adaptive and violation < MAX_VIOLATION:
+            algorithm.tolerance = self.first_tolerance = violation
+
+    def _replace(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+        algorithm, parentless = self.algorithm, offspring.memos[:, 0] == NO_PARENT
+        if not np.count_nonzero(parentless):
+            algorithm.survive(offspring, scores, rng)
+            return
+        if (bred := ~parentless).any():
+            algorithm.survive(
+                Offspring(offspring.points[bred], offspring.memos[bred]), scores[bred], rng
+            )
+        inside = offspring.points[parentless].clip(self.space.lower, self.space.upper)
+        algorithm.admit(inside, scores[parentless], algorithm.size, rng)
+
+    def _shrink(self) -> None:
+        algorithm, first = self.algorithm, self.first_size
+        final = algorithm.final_size(first, fixed=self.settings.population_size is not None)
+        size = algorithm.next_size(first, final)
+        if "n_min" not in algorithm.options:
+            size = max(size, min(self._width_for_workers(), first) // 2)
+        algorithm.shrink(size)
+
+    def _steer(self, rng: Rng) -> None:
+        algorithm = self.algorithm
+        if algorithm.tolerance:
+            self._tighten()
+        # The champion joins late, so that it cannot steer the new search.
+        if self.champion_due and algorithm.progress > 0.7:
+            self.champion_due = False
+            algorithm.admit(self.champion, self.champion_score, algorithm.size, rng)
+        if algorithm.iteration % _CHECK_EVERY == 1 and self._is_spent():
+            self._crown(algorithm.positions, algorithm.scores)
+            self.restart()
+            self._seat_anew()
+
+    def _tighten(self) -> None:
+        """Small violations are forgiven for a while, to let members travel a thin feasible region.
+
+        After Takahama and Sakai, 2006, doi:10.1109/CEC.2006.1688283.
+        """
+        algorithm = self.algorithm
+        violations = np.sort(algorithm.scores.real)
+        scheduled = self.first_tolerance * max(0.0, 1 - 2 * algorithm.progress) ** 6
+        # A tolerance that forgives every member would let them settle outside the region.
+        needed = float(violations[int(0.8 * len(violations))])
+        algorithm.tolerance = min(algorithm.tolerance, scheduled, needed)
+        if violations[len(violations) // 5] == 0:
+            algorithm.tolerance *= 0.5
+        if algorithm.tolerance < 1e-12 * self.first_tolerance:
+            algorithm.tolerance = 0.0
+
+    def _is_spent(self) -> bool:
+        """Has the population collapsed onto one value, or gone long without improving?"""
+        algorithm = self.algorithm
+        ordered = np.sort(algorithm.standing)
+        best, median, worst = ordered[0], ordered[len(ordered) // 2], ordered[-1]
+        if algorithm.tolerance:  # it will move the members on as it shrinks
+            self.improved_at = self.told
+        elif median < self.best_median[0]:
+            self.best_median[0], self.improved_at = median, self.told
+        idle = (self.told - self.improved_at) / self._generation_size()
+        collapsed = abs(worst - best) <= 1e-13 * abs(best) and idle >= 3
+        overdue = self.told - self.restart_told > 1.5 * self.horizon
+        return bool(best == FAILED or collapsed or overdue or idle > 50 + 2 * self.space.dim)
+
+    def _crown(self, points: Floats, scores: Scores) -> None:
+        best = int(scores.argmin())
+        if scores[best] < self.champion_score[0] and not np.isnan(points[best].sum()):
+            self.champion, self.champion_score = points[[best]], scores[[best]]

@@ -1,0 +1,77 @@
+"""The options that engines and samplers share, checked once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Algorithm, Parameter
+from optuna_spiders._base import checks
+from optuna_spiders._search.policies import Policies
+
+MAX_POPULATION = 100_000
+MAX_BATCH_NUMBERS = 20_000_000  # rows times variables in one generation or one ask
+MODES = ("adaptive", "paper")
+
+
+@dataclass
+class Settings:
+    algorithm: type[Algorithm]
+    seed: int
+    mode: str
+    budget: int | None
+    surrogate: bool
+    population_size: int | None
+    options: Mapping[str, Any]  # the algorithm's own, where the user gave one
+    policies: Policies = field(default_factory=Policies)
+
+    @property
+    def adaptive(self) -> bool:
+        return self.mode == "adaptive"
+
+
+def check_settings(
+    algorithm: type[Algorithm],
+    *,
+    seed: object,
+    mode: object,
+    budget: int | None,
+    surrogate: object,
+    surrogate_if_adaptive: bool,
+    population_size: object,
+    options: Mapping[str, object],
+) -> Settings:
+    mode = checks.one_of("mode", mode, MODES)
+    if surrogate is None:
+        surrogate = surrogate_if_adaptive and mode == "adaptive"
+    size = None
+    if population_size is not None:
+        size = checks.whole_number(
+            "population_size", population_size, MIN_POPULATION, MAX_POPULATION
+        )
+    given = {
+        name: _check_option(name, value, algorithm.parameters[name])
+        for name, value in options.items()
+        if value is not None
+    }
+    algorithm.check_options(
+        given, size or (None if mode == "adaptive" else algorithm.paper_population)
+    )
+    return Settings(
+        algorithm,
+        checks.seed_or_entropy(seed),
+        mode,
+        budget,
+        checks.flag("surrogate", surrogate),
+        size,
+        given,
+    )
+
+
+def _check_option(name: str, value: object, parameter: Parameter) -> Any:
+    if isinstance(parameter.paper, bool):
+        return checks.flag(name, value)
+    if isinstance(parameter.paper, int):
+        return checks.whole_number(name, value, int(parameter.low), int(parameter.high))
+    return checks.real_number(name, value, parameter.low, parameter.high)

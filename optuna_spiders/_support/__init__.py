@@ -1,0 +1,1 @@
+"""What the applications share: cached jobs, labels, plots and quiet studies."""

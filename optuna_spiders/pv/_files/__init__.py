@@ -1,0 +1,1 @@
+"""From a laboratory's file to curves: cells, then tables, then columns, then units."""

@@ -1,0 +1,94 @@
+"""From two columns of numbers to one curve: sweeps, signs, and the instrument's limit."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from optuna_spiders._base.arrays import Floats, Indices, Mask
+from optuna_spiders.pv._curve import MIN_POINTS
+
+_SAME_CURVE = 0.01  # of the current's range: sweeps this close are repeats of one curve
+
+
+def split_sweeps(voltage: Floats, current: Floats) -> list[Indices]:
+    """The rows of each pass over the voltage range, unless the passes only repeat each other."""
+    everything, span = [np.arange(len(voltage))], np.ptp(voltage) if len(voltage) else 0
+    if not span:
+        return everything
+    # A pass ends where the voltage, having reached an extreme, has gone a quarter of the way back.
+    cuts, direction, extreme = [0], 0.0, 0
+    values = voltage.tolist()
+    for row, value in enumerate(values):
+        change = value - values[extreme]
+        if not direction:
+            if abs(change) > span / 4:
+                direction, extreme = np.sign(change), row
+        elif change * direction > 0:
+            extreme = row
+        elif abs(change) > span / 4:
+            jumped = abs(value - values[row - 1]) > span / 2
+            cuts.append(row if jumped else extreme + 1)
+            direction, extreme = 0.0 if jumped else -direction, row
+    sweeps = [np.arange(a, b) for a, b in itertools.pairwise([*cuts, len(voltage)])]
+    long = [rows for rows in sweeps if len(rows) >= MIN_POINTS and np.ptp(voltage[rows]) > span / 4]
+    if len(long) < 2 or sum(map(len, long)) < 0.9 * len(voltage):  # one sweep, or no order at all
+        return everything
+    first = long[0][voltage[long[0]].argsort()]
+    for rows in long[1:]:
+        gap = (
+            np.interp(voltage[rows], voltage[first], current[first], np.nan, np.nan) - current[rows]
+        )
+        if np.nansum(gap**2) > len(gap) * (_SAME_CURVE * np.abs(np.median(current[first]))) ** 2:
+            return long
+    return everything
+
+
+def _crossing(voltage: Floats, current: Floats) -> float:
+    """About the open-circuit voltage, for points in order of voltage."""
+    changes = np.flatnonzero(np.diff(current > 0))
+    return float(
+        np.median(voltage[changes + 1]) if len(changes) else voltage[np.abs(current).argmin()]
+    )
+
+
+def generating_signs(voltage: Floats, current: Floats) -> tuple[int, int]:
+    """The signs that make Voc positive and the current fall with voltage."""
+    order = voltage.argsort()
+    voltage, current = voltage[order], current[order]
+    crossing = _crossing(voltage, current)
+    if abs(crossing) < 0.02 * np.ptp(voltage):  # dark: go by the side that was swept
+        crossing = voltage[0] + voltage[-1]
+    polarity = -1 if crossing < 0 else 1
+    third = max(1, len(current) // 3)
+    rise = polarity * (current[-third:].mean() - current[:third].mean())
+    return polarity, -1 if rise > 0 else 1
+
+
+def looks_swapped(first: Floats, second: Floats) -> bool:
+    """Is `first` the current? A curve is flatter near Isc than it is steep near Voc."""
+
+    def sag(x: Floats, y: Floats) -> float:
+        polarity, sign = generating_signs(x, y)
+        x, y = polarity * x, sign * y
+        inside = (x >= 0) & (y >= 0)
+        if inside.sum() < 3 or not (x[inside].max() and y[inside].max()):
+            return np.inf
+        order = x[inside].argsort()
+        x, y = x[inside][order], y[inside][order]
+        return float(1 - np.interp(x[-1] / 2, x, y) / y.max())
+
+    return sag(second, first) < sag(first, second) / 1.5
+
+
+def clipped(voltage: Floats, current: Floats) -> Mask:
+    """The points at the high end where the current has stopped falling, in order of voltage."""
+    tolerance = 1e-3 * abs(current.min())
+    at_limit = np.logical_and.accumulate((current <= current.min() + tolerance)[::-1])[::-1]
+    if current.min() < 0 and at_limit.any():
+        start = voltage[at_limit][0]
+        width = voltage[-1] - start
+        if np.interp(start - width, voltage, current) - current.min() > 5 * tolerance and width:
+            return at_limit
+    return np.zeros(len(voltage), dtype=bool)

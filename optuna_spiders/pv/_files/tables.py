@@ -1,0 +1,139 @@
+"""Finding the tables in a sheet: a header, perhaps a row of units, and rows of numbers."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from optuna_spiders.pv._curve import MIN_POINTS
+from optuna_spiders.pv._files.cells import Row, Sheet, is_number
+from optuna_spiders.pv._files.headers import (
+    AREAS_CM2,
+    VOLTAGE,
+    Heading,
+    join_spaced,
+    parse_heading,
+    parse_unit,
+)
+
+_AREA = re.compile(r"\b(?:area|fl\w{1,2}che|surface)(?![a-z])(.{0,80})", re.IGNORECASE)
+_AREA_UNIT = re.compile(r"(?<![a-z])([cm]?m)\s?\^?[2\u00b2]", re.IGNORECASE)
+_AREA_VALUE = re.compile(r"(?<![\w.])\d*[.,]?\d+(?:[eE][+-]?\d+)?")
+_LOOK_BACK = 4  # lines above the numbers in which a header may stand
+
+
+class Table(NamedTuple):
+    sheet: Sheet
+    headings: list[Heading]  # empty if there is no header
+    rows: list[Row]  # from the first row of numbers to the next table
+    preamble: list[Row]
+
+    @property
+    def width(self) -> int:
+        return _width(self.rows)
+
+
+def is_comment(row: Row) -> bool:
+    return row.cells[0].startswith(("#", "%", "//", "!")) and not row.cells[0].upper().startswith(
+        ("#N", "#DIV", "#VALUE", "#REF")
+    )
+
+
+def _is_data(row: Row) -> bool:
+    numbers = (cell for cell in row.cells if is_number(cell))
+    return (
+        not is_comment(row) and next(numbers, None) is not None and next(numbers, None) is not None
+    )
+
+
+def _width(rows: list[Row]) -> int:
+    """The usual count of cells, up to the last that holds something."""
+    widths = (
+        max(i for i, cell in enumerate(row.cells, 1) if cell) for row in rows[:200] if _is_data(row)
+    )
+    return max(Counter(widths).most_common(1) or [(0, 0)])[0]
+
+
+def _headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> list[Heading]:
+    def cells(of: Row) -> list[str]:
+        if sheet.separator == " ":
+            return join_spaced(of.cells, width)
+        return of.cells[1:] if of.cells[0] == "#" and len(of.cells) > width else of.cells
+
+    units = Row(0, cells(below) if below else [])
+    if not any(map(parse_unit, units.cells)):
+        units = Row(0, [])
+    return [parse_heading(cell, units.cell(column)) for column, cell in enumerate(cells(row))]
+
+
+def _names_a_curve(headings: list[Heading]) -> bool:
+    quantities = {heading.quantity for heading in headings} - {None}
+    return VOLTAGE in quantities and len(quantities) > 1
+
+
+def find_tables(sheet: Sheet) -> list[Table]:
+    rows = sheet.rows
+    data = [_is_data(row) for row in rows]
+    starts = [i for i, numeric in enumerate(data) if numeric and not (i and data[i - 1])]
+
+    def header_above(start: int, wanted: bool) -> tuple[int, int, list[Heading]] | None:
+        """The header's row, the first row of numbers, and the headings."""
+        width = _width(rows[start : start + 5])
+        options = []
+        for top in range(start - 1, max(start - 1 - _LOOK_BACK, -1), -1):
+            if data[top]:
+                break
+            headings = _headings(
+                sheet, rows[top], rows[top + 1] if top + 1 < start else None, width
+            )
+            if _names_a_curve(headings) if wanted else len(headings) >= width:
+                merit = sum(h.named + bool(h.unit) for h in headings) + (len(headings) == width)
+                options.append((len(headings) >= min(width, 2), merit, top, headings))
+        if not options:
+            return None
+        _, _, top, headings = max(options, key=lambda option: option[:3])
+        first = start
+        while first - 1 > top and any(map(is_number, rows[first - 1].cells)):
+            first -= 1  # a damaged first row is still the table's
+        return top, first, headings
+
+    found = [header for start in starts if (header := header_above(start, wanted=True))]
+    if not found and starts:
+        # No heading is one that we know, so the table starts at the first long run of numbers.
+        start = next((i for i in starts if all(data[i : i + 3]) and i + 3 <= len(data)), starts[0])
+        while start + 1 < len(rows) and _looks_like_a_setting(rows, start):
+            start += 1
+        found = [header_above(start, wanted=False) or (start, start, [])]
+    ends = [header for header, _, _ in found[1:]] + [len(rows)]
+    begins = [0] + [first for _, first, _ in found]
+    tables = [
+        Table(
+            sheet,
+            headings,
+            rows[first:end],
+            [rows[i] for i in range(begin, top) if not (begin and data[i])],
+        )
+        for (top, first, headings), begin, end in zip(found, begins, ends, strict=False)
+    ]
+    long_enough = [table for table in tables if len(table.rows) >= MIN_POINTS]
+    return long_enough or tables[-1:]
+
+
+def _looks_like_a_setting(rows: list[Row], index: int) -> bool:
+    """A line such as 'Temperature 25 1000' right above rows that are all numbers."""
+    return not is_number(rows[index].cells[0] or "0") and is_number(
+        rows[min(index + 5, len(rows) - 1)].cells[0]
+    )
+
+
+def stated_areas(preamble: list[Row]) -> dict[float, int]:
+    """The areas in cm2 that lines such as 'Cell area [cm^2]: 0.16' give, each with its line."""
+    areas = {}
+    for row in preamble:
+        line = _AREA.search(" ".join(row.cells)[:500])
+        unit = line and _AREA_UNIT.search(line[1])
+        values = _AREA_VALUE.findall(_AREA_UNIT.sub(" ", line[1])) if line else []
+        if unit and len(values) == 1 and (area := float(values[0].replace(",", "."))) > 0:
+            areas[area * AREAS_CM2[unit[1].lower()]] = row.line
+    return areas

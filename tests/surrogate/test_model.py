@@ -1,0 +1,63 @@
+"""The surrogate alone, with no search around it."""
+
+import math
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from optuna_spiders._base.scores import score
+from optuna_spiders._base.space import Axis, Space
+from optuna_spiders._surrogate.acquisition import TrustRegion, log_expected_improvement
+from optuna_spiders._surrogate.gaussian_process import Kernel
+from optuna_spiders._surrogate.surrogate import Surrogate
+
+
+def test_the_likelihoods_gradient_matches_finite_differences():
+    rng = np.random.default_rng(0)
+    points, targets = rng.random((25, 3)), rng.normal(size=(25, 1))
+
+    def fitted(index=0, nudge=0.0):
+        kernel = Kernel(Space([Axis(0, 1)] * 3, unit=True))
+        kernel.logs[1] = -3
+        if index < 5:
+            kernel.logs[index] += nudge
+        else:
+            kernel.metric.matrix[0, 1] += nudge
+        model = GaussianProcess(kernel, points, points[0])
+        model.fit(targets)
+        return model
+
+    def loss(model):
+        return model.misfit(targets)[0] - np.log(model._whiten.diagonal()).sum()
+
+    numeric = [(loss(fitted(i, -1e-6)) - loss(fitted(i, 1e-6))) / 2e-6 for i in range(6)]
+    gradient, slopes = fitted().gradient()
+    assert_allclose(
+        [*gradient, fitted()._fitted.turned[:, 0] @ slopes.turned[:, 1]],
+        numeric,
+        rtol=1e-4,
+        atol=1e-6,
+    )
+
+
+def test_expected_improvement_is_right_far_into_the_tail():
+    z = np.array([-30.0, -2, 0, 1, 8])
+    direct = [
+        math.exp(-v * v / 2) / math.sqrt(2 * math.pi) + v * math.erfc(-v / math.sqrt(2)) / 2
+        for v in z
+    ]
+    assert_allclose(
+        log_expected_improvement(2 * z, np.full(5, 2.0)),
+        np.log(direct) + np.log(2),
+        rtol=1e-7,
+    )
+
+
+def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
+    points = np.random.default_rng(0).random((50, 2))
+    values, limits = ((points - 0.5) ** 2).sum(axis=1), points[:, 1:] - 0.7
+    values[points[:, 0] > 0.7] = np.nan
+    surrogate = Surrogate(Space([Axis(0, 1)] * 2, unit=True))
+    surrogate.fit(points, score(values, limits), limits, points[np.nanargmin(values)])
+    asked = np.array([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5], [0.5, 0.9]])
+    assert surrogate.acquisition(asked, np.empty((0, 2)), TrustRegion()).argmax() == 0
