@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks import published
 from benchmarks.report import OURS, parser, publish
 from optuna_spiders import compare, problems
-from optuna_spiders._engine.named import ENGINES
+from optuna_spiders._engine.engines import ENGINES
 
 
 class Table(NamedTuple):

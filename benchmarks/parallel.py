@@ -21,7 +21,7 @@ from benchmarks.speed import microseconds
 from benchmarks.trial_time import objective
 from benchmarks.tuning_suites import EIGHT_FUNCTIONS
 from optuna_spiders import SWOSampler, minimize
-from optuna_spiders._jobs import run_jobs
+from optuna_spiders._support.jobs import run_jobs
 
 PAGE = "parallel.md"
 SAMPLERS = {"SWO": SWOSampler, "TPE": optuna.samplers.TPESampler}

@@ -19,7 +19,7 @@ from sklearn.svm import SVC, SVR
 
 from benchmarks.report import CACHE, OURS, parser, publish
 from optuna_spiders import SpiderSearchCV
-from optuna_spiders._jobs import run_jobs
+from optuna_spiders._support.jobs import run_jobs
 
 KERNEL = {"model__C": loguniform(1e-2, 1e4), "model__gamma": loguniform(1e-6, 1e1)}
 TASKS = {

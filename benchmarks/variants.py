@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 import optuna_spiders
-from optuna_spiders._algorithms.base import Brood, Parameter
+from optuna_spiders._algorithms.algorithm import Offspring, Parameter
 from optuna_spiders._algorithms.swo import SpiderWasps
-from optuna_spiders._arrays import Rng
+from optuna_spiders._base.arrays import Rng
 
 
 class GaussianCloud(SpiderWasps):
@@ -20,11 +20,11 @@ class GaussianCloud(SpiderWasps):
     name = "gaussian"
     parameters: ClassVar[Mapping[str, Parameter]] = {}
 
-    def breed(self, count: int, rng: Rng) -> Brood:
+    def breed(self, count: int, rng: Rng) -> Offspring:
         memos = np.zeros((count, self.memo_size))
         memos[:, 0] = parents = np.arange(count) % self.size
         noise = self.spread() * rng.standard_normal((count, self.dim))
-        return Brood(self.positions[parents] + noise, memos)
+        return Offspring(self.positions[parents] + noise, memos)
 
 
 class GaussianSampler(optuna_spiders.SWOSampler):

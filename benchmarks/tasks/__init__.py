@@ -1,0 +1,1 @@
+"""The tasks of the samplers' benchmarks. Every objective is minimized."""
