@@ -32,6 +32,9 @@ PEERS = {
     BASELINE: lambda seed: baseline().SWOSampler(seed=seed),
 }
 FOREIGN = {"SMAC": foreign.Smac, "CQR": foreign.Cqr}
+# These take a minute a study, so they get one seed, and mostly every second task.
+SLOW = ("GP", *FOREIGN)
+IN_FULL = (("GP", "yahpo"), ("GP", "designs"), ("GP", "lightgbm"))
 FUNCTIONS = tuple(range(1, 25))
 RUGGED = (3, 4, *range(15, 25))
 EIGHT_FUNCTIONS = (1, 3, 6, 8, 10, 15, 17, 21)
@@ -164,6 +167,8 @@ def run_suite(
     """One row a run. With `tuning`, on the tasks and seeds that defaults may be chosen on."""
     suite, first = (SUITES | FRONT_SUITES)[name], TUNING_SEEDS if tuning else 1
     tasks = suite.tasks_to_tune if tuning and suite.tasks_to_tune else suite.tasks
+    if method in SLOW:
+        tasks, seeds = tasks[:: 1 if (method, name) in IN_FULL else 2], 1
     runs = itertools.product(range(first, first + (seeds or suite.seeds)), tasks)
     jobs = [(method, name, task, seed) for seed, task in runs]
     folder = OURS / "tuning" if method in SAMPLERS else CACHE / f"peers/optuna-{optuna.__version__}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,13 @@ class Space:
             values[:, self._grid] = low + np.rint((values[:, self._grid] - low) / step) * step
         np.maximum(values, lowest, out=values)
         return np.minimum(values, highest, out=values)
+
+    def at_shares(self, column: int, shares: Floats, low: Any, high: Any) -> Floats:
+        """The values at these shares of a part of one variable's range."""
+        start, end = low - self.step[column] / 2, high + self.step[column] / 2
+        log = self.log[column] and np.min(start) > 0
+        values: Floats = start * (end / start) ** shares if log else start + shares * (end - start)
+        return values
 
     def snap(self, points: Floats) -> Floats:
         """The nearest points that are on every grid."""

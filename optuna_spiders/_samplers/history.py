@@ -1,9 +1,9 @@
-"""One study's search, rebuilt from its trials and kept up to date by reading only what is new."""
+"""One study's search: a fold over its finished trials."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,166 +14,172 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.scores import OUT_OF_RANGE
 from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.distributions import Numeric, range_of
 from optuna_spiders._samplers.layout import Layout
-from optuna_spiders._samplers.outcomes import Outcomes
+from optuna_spiders._samplers.outcomes import Outcome, Outcomes
+from optuna_spiders._samplers.reader import Reader
 from optuna_spiders._search.proposer import Proposer
-from optuna_spiders._search.search import NO_PARENT, REDRAW, Results
+from optuna_spiders._search.scope import Range
+from optuna_spiders._search.search import NO_PARENT, Results
 from optuna_spiders._search.settings import Settings
 
 _CARRIED_OVER = 100  # the best and the latest trials, each, when the parameters change
 
 
-class _Finished(NamedTuple):
+class Finished(NamedTuple):
     number: int
     params: dict[str, Any]
-    score: complex
-    constraints: list[float]
+    distributions: Mapping[str, BaseDistribution]
+    outcome: Outcome
     complete: bool
+    tag: storage.Tag | None
 
 
 class History:
     def __init__(self, settings: Settings, study: Study) -> None:
-        self.lock = threading.Lock()
-        self.layout = Layout()
-        self._settings = settings
-        self._label = f"{settings.algorithm.name}/{settings.mode}"
-        self._outcomes = Outcomes(-1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
+        self.settings = settings
+        self.label = f"{settings.algorithm.name}/{settings.mode}"
+        self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
+        self._begin()
+
+    def _begin(self) -> None:
+        self.layout, self.reader = Layout(), Reader()
+        self.finished: list[Finished] = []
+        self.usable = 0  # completed or pruned trials, which are what `n_startup_trials` counts
+        self.overruled: dict[str, Any] = {}  # held in the last trial, and so perhaps in the next
+        self._outcomes = Outcomes(self._signs)
         self._proposer: Proposer | None = None
-        self._finished: list[_Finished] = []
-        self._unfinished: dict[int, FrozenTrial] = {}
-        self._unread = 0  # the first trial number never read
-        self._proposed: dict[int, dict[str, Any]] = {}  # for our own trials that still run
+        self._revision = 0
+        self._inherited = 0  # the trials that had finished when the layout last changed
+        self._observed = 0
 
     def catch_up(self, study: Study, current: FrozenTrial) -> None:
-        numbers = [number for number in self._unfinished if number != current.number]
-        end = current.number
-        if current.number < self._unread or current.system_attrs.get("fixed_params") is not None:
-            end = storage.count_trials(study)  # later trials may have finished before this one
-        numbers += range(self._unread, end)
-        changed = False
-        for trial in storage.read_trials(study, numbers):
-            if trial.state.is_finished():
-                self._fold(trial)
-                self._unfinished.pop(trial.number, None)
-                self._proposed.pop(trial.number, None)
-            else:
-                self._unfinished[trial.number] = trial
-            self._unread = max(self._unread, trial.number + 1)
-        for number, trial in self._unfinished.items():
+        trials = self.reader.newly_finished(study, current)
+        if self.finished and any(self._waited(trial) for trial in trials):
+            self._begin()  # in order of number, as a sampler that joins later would read them
+            trials = self.reader.newly_finished(study, current)
+        for trial in trials:
+            self._fold(trial)
+        for number, trial in self.reader.unfinished.items():
             if number != current.number:
-                changed |= self.layout.add_new(trial.distributions)
-        if changed:
-            self._rebuild()
+                self.layout.add_new(trial.distributions, number)
+        self._note_revision()
+
+    def _tag(self, trial: FrozenTrial) -> storage.Tag | None:
+        return storage.read_tag(trial, self.label, self.settings.algorithm.memo_size)
+
+    def _waited(self, trial: FrozenTrial) -> bool:
+        """Was it in the queue, with no other trial running, while later ones were added?"""
+        late = storage.enqueued_params(trial) and trial.number < self.finished[-1].number
+        tag = self._tag(trial) if late else None
+        return tag is not None and not tag.open_asks
+
+    def make_room(self, name: str, distribution: BaseDistribution, number: int) -> None:
+        self.layout.make_room(name, distribution, number)
+        self._note_revision()
+
+    def _note_revision(self) -> None:
+        if self._revision != self.layout.revision:
+            self._revision, self._proposer = self.layout.revision, None
+            self._inherited = len(self.finished)
 
     def _fold(self, trial: FrozenTrial) -> None:
-        tag = storage.read_tag(trial, self._label, self._settings.algorithm.memo_size)
+        tag, layout = self._tag(trial), self.layout
+        self.usable += trial.state != TrialState.FAIL
         if not trial.params:
             return  # it says nothing about any point
-        score, constraints = self._outcomes.judge(trial)
-        complete = trial.state == TrialState.COMPLETE
-        finished = _Finished(trial.number, trial.params, score, constraints, complete)
-        self._finished.append(finished)
-        if self.layout.update(_in_stable_order(trial, self.layout)):
-            self._rebuild()
-        elif self._proposer is not None:
-            self._observe(self._proposer, [finished], tag)
+        if trial.distributions != layout.distributions:
+            for name, distribution in trial.distributions.items():
+                self.make_room(name, distribution, trial.number)
+            layout.add_new(trial.distributions, trial.number)
+        layout.follow(trial.distributions, trial.params, tag.held if tag else None)
+        if tag is not None:
+            held = trial.params.keys() & set(tag.held) - storage.enqueued_params(trial).keys()
+            self.overruled = {name: trial.params[name] for name in held}
+        self.finished.append(
+            Finished(
+                trial.number,
+                trial.params,
+                trial.distributions,
+                self._outcomes.judge(trial),
+                trial.state == TrialState.COMPLETE,
+                tag,
+            )
+        )
+        self._note_revision()
 
-    def _rebuild(self) -> None:
-        """Start a search on the new layout from the best and the latest trials."""
-        space = self.layout.space(unit=self._settings.adaptive)
-        proposer = self._proposer = Proposer(self._settings, space, distinct=True)
-        carried = self._finished
-        if len(carried) > 2 * _CARRIED_OVER:
-            earlier, latest = carried[:-_CARRIED_OVER], carried[-_CARRIED_OVER:]
-            best = np.argsort([trial.score for trial in earlier], kind="stable")[:_CARRIED_OVER]
-            carried = [earlier[index] for index in np.sort(best)] + latest
-            proposer.search.told = len(self._finished) - len(carried)
-            if space.discrete.all():
-                proposer.seen.add(self._encode(proposer, [trial.params for trial in earlier]))
-        if carried:
-            self._observe(proposer, carried, None)
+    @property
+    def proposer(self) -> Proposer:
+        """Brought up to date only now, so that a run of changes to the layout costs one start."""
+        if self._proposer is None:
+            self._proposer, self._observed = self._inherit(), self._inherited
+        for trial in self.finished[self._observed :]:
+            self._observe(self._proposer, [trial], carried=False)
+        self._observed = len(self.finished)
+        return self._proposer
 
-    def _encode(self, proposer: Proposer, params: Sequence[dict[str, Any]]) -> Floats:
-        if not params:
-            return np.empty((0, proposer.space.dim))
+    def _inherit(self) -> Proposer:
+        """A search on the new layout, started from the best and the latest trials."""
+        space = self.layout.space(unit=self.settings.adaptive)
+        proposer, trials = Proposer(self.settings, space, True), self.finished[: self._inherited]
+        if len(trials) > 2 * _CARRIED_OVER:
+            earlier, latest = trials[:-_CARRIED_OVER], trials[-_CARRIED_OVER:]
+            results = self._results(proposer, earlier)
+            proposer.seen.add(results.points)
+            best = np.argsort(results.scores, kind="stable")[:_CARRIED_OVER]
+            trials = [earlier[index] for index in np.sort(best)] + latest
+            proposer.search.told = self._inherited - len(trials)
+        if trials:
+            self._observe(proposer, trials, carried=True)
+        return proposer
+
+    def encode(self, proposer: Proposer, params: Sequence[Mapping[str, Any]]) -> Floats:
         space = proposer.space
-        values = np.concatenate([self.layout.values(each) for each in params])
+        values = np.array([self.layout.values(each) for each in params]).reshape(-1, space.dim)
         points = space.encode(values)
-        if space.discrete.any():
+        if space.has_grid:
             inside = (points >= space.lower) & (points <= space.upper)
             points = np.where(inside, space.snap(points), points)
         return points
 
-    def _observe(
-        self, proposer: Proposer, trials: Sequence[_Finished], tag: storage.Tag | None
-    ) -> None:
-        space = proposer.space
-        points = self._encode(proposer, [trial.params for trial in trials])
-        scores = np.array([trial.score for trial in trials])
-        memos = np.full((len(trials), self._settings.algorithm.memo_size), NO_PARENT)
+    def _results(self, proposer: Proposer, trials: Sequence[Finished]) -> Results:
+        space, layout = proposer.space, self.layout
+        points = self.encode(proposer, [trial.params for trial in trials])
+        scores = np.array([trial.outcome.score for trial in trials])
         outside = ((points < space.lower) | (points > space.upper)).any(axis=1)
+        if layout.pinned or np.isnan(points.sum()):
+            had = np.array([[name in t.params for name in layout.distributions] for t in trials])
+            pinned = self.encode(proposer, [layout.pinned])
+            outside |= (had & (np.isnan(points) | (np.abs(points - pinned) > 0))).any(axis=1)
         if outside.any():
             scores.real[outside] = np.maximum(scores.real[outside], OUT_OF_RANGE)
             points = points.clip(space.lower - 3 * space.width, space.upper + 3 * space.width)
-        elif tag is not None:
-            memos[0] = tag.memo
-        constraints = np.full((len(trials), len(trials[-1].constraints)), np.nan)
+        constraints = np.full((len(trials), len(trials[-1].outcome.constraints)), np.nan)
         for row, trial in zip(constraints, trials, strict=True):
-            row[: len(trial.constraints)] = trial.constraints
-        if complete := [row for row, trial in enumerate(trials) if trial.complete]:
-            proposer.conditions.learn(points[complete])
-        numbers = np.array([trial.number for trial in trials])
-        open_asks = tag.open_asks if tag else 0
-        proposer.observe(Results(numbers, points, memos, scores, constraints, open_asks))
+            row[: len(trial.outcome.constraints)] = trial.outcome.constraints
+        memos = np.full((len(trials), self.settings.algorithm.memo_size), NO_PARENT)
+        return Results(np.array([t.number for t in trials]), points, memos, scores, constraints)
 
-    def propose(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
-        """A value for every known parameter. The trial is tagged with how they were bred."""
-        proposer = self._proposer
-        memo = [NO_PARENT] * self._settings.algorithm.memo_size
-        others = [
-            {**self._proposed.get(number, {}), **other.params}
-            for number, other in self._unfinished.items()
-            if number != trial.number and other.state == TrialState.RUNNING
-        ]
-        params: dict[str, Any] = {}
-        if proposer is not None:
-            running = self._encode(proposer, [other for other in others if other])
-            points, memos = proposer.propose(trial.number, 1, proposer.conditions.mask(running))
-            if not all(others):
-                points = self._nudge(proposer, points, trial.number)
-            memo = memos[0].tolist()
-            params = self._proposed[trial.number] = self.layout.params(
-                proposer.space.decode(points)[0]
-            )
-        storage.write_tag(study, trial, self._label, storage.Tag(memo, len(others)))
-        return dict(params)
-
-    def _nudge(self, proposer: Proposer, points: Floats, number: int) -> Floats:
-        """Another worker is choosing at this moment, unseen, and might pick the same corner."""
-        space = proposer.space
-        share = 1e-7 * proposer.search.rng(REDRAW, number, 1).random(points.shape)
-        inward = np.where(points < (space.lower + space.upper) / 2, space.width, -space.width)
-        on_bound = (points <= space.lower) | (points >= space.upper)
-        # Inside the box the nudge is far smaller still, so as not to blur a converged search.
-        step = share * np.where(on_bound, 0.5, 1e-3) * inward
-        return np.where(space.discrete, points, points + step)
-
-    def proposal(self, number: int) -> dict[str, Any] | None:
-        return self._proposed.get(number)
-
-    def tried_with(self, params: dict[str, Any], name: str, current: int) -> list[Any]:
-        """The values of `name` in the other trials that agree with `params`."""
-        others = [trial.params for trial in self._finished[-1000:]]
-        others += [trial.params for n, trial in self._unfinished.items() if n != current]
-        return [
-            other[name]
-            for other in others
-            if name in other and all(other.get(key) == value for key, value in params.items())
-        ]
+    def _observe(self, proposer: Proposer, trials: Sequence[Finished], carried: bool) -> None:
+        results, experience = self._results(proposer, trials), proposer.experience
+        tag = None if carried else trials[0].tag
+        if tag is not None and results.scores[0].real != OUT_OF_RANGE:
+            results.memos[0] = tag.memo
+        complete = np.array([trial.complete for trial in trials])
+        if complete.any():
+            experience.conditions.learn(results.points[complete])
+        experience.exits.learn(results.points, complete)
+        if varying := self.layout.varying:
+            bounds = {
+                column: np.array([_bounds(trial.distributions.get(name)) for trial in trials])
+                for column, name in enumerate(self.layout.distributions)
+                if name in varying
+            }
+            experience.ranges.learn(proposer.space.decode(results.points), bounds)
+        proposer.observe(results._replace(open_asks=tag.open_asks if tag else 0, carried=carried))
 
 
-def _in_stable_order(trial: FrozenTrial, layout: Layout) -> dict[str, BaseDistribution]:
-    """Storages differ in the order in which they give a trial's parameters."""
-    if trial.distributions.keys() <= layout.distributions.keys():
-        return trial.distributions
-    return dict(sorted(trial.distributions.items()))
+def _bounds(distribution: BaseDistribution | None) -> Range:
+    if isinstance(distribution, Numeric):
+        return range_of(distribution)
+    return Range(math.nan, math.nan)

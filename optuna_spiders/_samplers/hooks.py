@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import threading
 import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base import checks
-from optuna_spiders._base.random import keyed_rng
-from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import storage
-from optuna_spiders._samplers.history import History
-from optuna_spiders._samplers.layout import axis, native
-from optuna_spiders._search.search import INDEPENDENT
+from optuna_spiders._samplers.planner import Planner
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt if it comes back
-_CACHES = ("_lock", "_histories")
+_OUR_ATTRIBUTES = ("_settings", "_constraints_func", "_seeded", "_lock", "_planners")
 _PICKLED, _PICKLE_VERSION = "optuna_spiders", 2  # the key of our state in a pickle
 
 
 def _stored_settings(settings: Any) -> dict[str, Any]:
     names = ("seed", "mode", "budget", "surrogate", "population_size", "options")
-    return {name: getattr(settings, name) for name in names}
+    stored = {name: getattr(settings, name) for name in names}
+    return stored | {"startup": getattr(settings, "startup", None)}
+
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 class Sampler(BaseSampler):
@@ -48,8 +50,10 @@ class Sampler(BaseSampler):
         surrogate: bool | None,
         population_size: int | None,
         options: Mapping[str, object],
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
     ) -> None:
-        self._settings = settings = check_settings(
+        self._settings = check_settings(
             self._algorithm,
             seed=seed,
             mode=mode,
@@ -58,28 +62,42 @@ class Sampler(BaseSampler):
             surrogate_if_adaptive=True,
             population_size=population_size,
             options=options,
+            startup=n_startup_trials,
         )
+        if not (constraints_func is None or callable(constraints_func)):
+            raise TypeError(f"constraints_func must be a callable, got {constraints_func!r}")
+        self._constraints_func, self._seeded = constraints_func, seed is not None
         self._forget()
-        if not settings.adaptive and settings.budget is not None:
+        self._warn_of_a_random_search()
+
+    def _warn_of_a_random_search(self) -> None:
+        settings = self._settings
+        first, cause = settings.startup or 0, "n_startup_trials"
+        population = settings.population_size
+        if not settings.adaptive:
+            population = population or self._algorithm.paper_population
+        if population and (settings.startup is None or not settings.surrogate):
             algorithm = self._algorithm(np.zeros(1), np.ones(1), False, settings.options)
-            first = algorithm.start_size(settings.population_size or algorithm.paper_population)
-            if first >= settings.budget:
-                warnings.warn(
-                    f"Paper mode's first population takes {first} trials and n_trials is "
-                    f"{settings.budget}, so this study will be a random search. Lower "
-                    "population_size, or use mode='adaptive'.",
-                    stacklevel=3,
-                )
+            start = population if settings.surrogate else algorithm.start_size(population)
+            first, cause = max((first, cause), (start, "population_size"))
+        if settings.budget is not None and first >= settings.budget:
+            warnings.warn(
+                f"The first {first} trials are blind and n_trials is {settings.budget}, so this "
+                f"study will be a random search. Lower {cause}, or leave it to adaptive mode.",
+                stacklevel=5,
+            )
 
     def _forget(self) -> None:
         self._lock = threading.Lock()
-        self._histories: weakref.WeakKeyDictionary[object, dict[object, History]]
-        self._histories = weakref.WeakKeyDictionary()
+        self._planners: weakref.WeakKeyDictionary[object, dict[object, Planner]]
+        self._planners = weakref.WeakKeyDictionary()
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments, beside any attributes of the user's own."""
-        theirs = {k: v for k, v in vars(self).items() if k not in ("_settings", *_CACHES)}
-        return {**theirs, _PICKLED: (_PICKLE_VERSION, _stored_settings(self._settings))}
+        theirs = {k: v for k, v in vars(self).items() if k not in _OUR_ATTRIBUTES}
+        stored = _stored_settings(self._settings)
+        stored |= {"constraints_func": self._constraints_func, "seeded": self._seeded}
+        return {**theirs, _PICKLED: (_PICKLE_VERSION, stored)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         attributes = dict(attributes)
@@ -89,7 +107,10 @@ class Sampler(BaseSampler):
             _stored_settings(attributes.pop("_settings")),
         )
         check_version("this pickled sampler", stored[0], _PICKLE_VERSION)
-        self._settings = check_settings(self._algorithm, surrogate_if_adaptive=True, **stored[1])
+        arguments = dict(stored[1])
+        self._constraints_func = arguments.pop("constraints_func", None)
+        self._seeded = arguments.pop("seeded", True)
+        self._settings = check_settings(self._algorithm, surrogate_if_adaptive=True, **arguments)
         self._forget()
         vars(self).update(attributes)
 
@@ -100,7 +121,8 @@ class Sampler(BaseSampler):
         arguments = ", ".join(f"{k}={v!r}" for k, v in shown.items() if v is not None)
         return f"{type(self).__name__}({arguments})"
 
-    def _history(self, study: Study) -> History:
+    @contextlib.contextmanager
+    def _planner(self, study: Study) -> Iterator[Planner]:
         if len(study.directions) > 1:
             raise ValueError(
                 f"{type(self).__name__} optimizes one objective, and this study has "
@@ -108,39 +130,44 @@ class Sampler(BaseSampler):
             )
         where, key = storage.identity(study)
         with self._lock:
-            histories = self._histories.setdefault(where, {})
-            history = histories.pop(key) if key in histories else History(self._settings, study)
-            histories[key] = history  # now the most recent
-            if len(histories) > _STUDIES_KEPT:
-                del histories[next(iter(histories))]
-        return history
+            planners = self._planners.setdefault(where, {})
+            planner = planners.pop(key, None) or Planner(self._settings, study)
+            planners[key] = planner  # now the most recent
+            if len(planners) > _STUDIES_KEPT:
+                del planners[next(iter(planners))]
+        with planner.lock:
+            try:
+                yield planner
+            except BaseException:
+                planners.pop(key, None)  # an interrupt may have left a trial half folded
+                raise
 
-    def _caught_up(self, study: Study, trial: FrozenTrial, history: History) -> None:
-        try:
-            history.catch_up(study, trial)
-        except BaseException:
-            self._forget()  # an interrupt may have left a trial half folded
-            raise
+    def reseed_rng(self) -> None:
+        """Draw a new seed, unless you gave one. Studies under way keep theirs.
+
+        Workers need no seeds of their own, since randomness is also keyed on the trial's number.
+        """
+        if not self._seeded:
+            self._settings = dataclasses.replace(self._settings, seed=checks.seed_or_entropy(None))
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        with self._planner(study) as planner:
+            planner.start(study, trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        history = self._history(study)
-        with history.lock:
-            self._caught_up(study, trial, history)
-            return dict(history.layout.distributions)
+        """Empty, so that Optuna asks for each parameter with the range that it really has.
+
+        The parameters are still chosen together, as one point.
+        """
+        return {}
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        history = self._history(study)
-        with history.lock:
-            self._caught_up(study, trial, history)
-            params = history.propose(study, trial)
-        return {
-            name: params[name] if name in params else self._draw(trial, name, distribution)[0]
-            for name, distribution in search_space.items()
-        }
+        with self._planner(study) as planner:
+            return {n: planner.choose(study, trial, n, each) for n, each in search_space.items()}
 
     def sample_independent(
         self,
@@ -149,31 +176,21 @@ class Sampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Called for a new parameter, and where the proposal misses this trial's own range."""
-        history = self._history(study)
-        with history.lock:
-            proposed = (history.proposal(trial.number) or {}).get(param_name)
-            numeric = not isinstance(param_distribution, CategoricalDistribution)
-            if numeric and isinstance(proposed, int | float):
-                return self._bring_inside(trial, param_name, param_distribution, proposed)
-            draws = self._draw(trial, param_name, param_distribution)
-            if not axis(param_distribution).step:
-                return draws[0]
-            tried = history.tried_with(trial.params, param_name, trial.number)
-        return min(draws, key=tried.count)
+        with self._planner(study) as planner:
+            return planner.choose(study, trial, param_name, param_distribution)
 
-    def _draw(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> list[Any]:
-        rng = keyed_rng(self._settings.seed, INDEPENDENT, trial.number, name)
-        space = Space([axis(distribution)], unit=True)
-        return [native(distribution, v) for v in space.decode(rng.random((32, 1)))[:, 0].tolist()]
-
-    def _bring_inside(
-        self, trial: FrozenTrial, name: str, distribution: BaseDistribution, proposed: float
-    ) -> Any:
-        """The nearest value on the grid, or from outside the range, one near its closer end."""
-        space = Space([axis(distribution)], unit=True)
-        point = space.encode(np.array([[proposed]], dtype=float))
-        if not 0 <= point[0, 0] <= 1:
-            draw = space.encode(np.array([[self._draw(trial, name, distribution)[0]]], dtype=float))
-            point = draw**3 if point[0, 0] < 0 else 1 - draw**3
-        return native(distribution, float(space.decode(point)[0, 0]))
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        with self._planner(study) as planner:
+            planner.finish(study, trial)
+        if self._constraints_func is None or state == TrialState.FAIL:
+            return
+        constraints = None
+        try:
+            given = checks.float_array("constraints_func's result", self._constraints_func(trial))
+            if np.isnan(given).any():
+                raise ValueError(f"constraints_func must not give NaN, got {given.tolist()}")
+            constraints = tuple(given.ravel().tolist())
+        finally:
+            storage.write_constraints(study, trial, constraints)

@@ -3,115 +3,130 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
-import numpy as np
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.space import Axis, Space
+from optuna_spiders._base.space import Space
+from optuna_spiders._samplers.distributions import Numeric, axis, cover, distinct_choices, native
 
 MAX_PARAMETERS = 1000  # any further ones are drawn at random
-_SETTLED = 4  # trials in a row with one range, before it is taken as the parameter's own
-
-Numeric = FloatDistribution | IntDistribution
+SETTLED = 4  # trials in a row with one range or one held value, before it is taken to last
 
 
-def axis(distribution: BaseDistribution) -> Axis:
-    if isinstance(distribution, CategoricalDistribution):
-        return Axis(0, len(distribution.choices) - 1, 1, categorical=True)
-    assert isinstance(distribution, Numeric)
-    return Axis(distribution.low, distribution.high, distribution.step or 0, distribution.log)
+class Growth(NamedTuple):
+    """A parameter gained values that no trial has had."""
 
-
-def native(distribution: BaseDistribution, value: float) -> Any:
-    if isinstance(distribution, FloatDistribution):
-        return value
-    if isinstance(distribution, IntDistribution):
-        # Past 2**53 a float cannot name every integer, so the grid is worked out exactly.
-        steps = (round(value) - distribution.low) // distribution.step
-        return min(distribution.low + max(steps, 0) * distribution.step, distribution.high)
-    return distribution.to_external_repr(round(value))
-
-
-def _cover(known: BaseDistribution, new: BaseDistribution) -> BaseDistribution:
-    """A distribution with room for both."""
-    if not (isinstance(known, Numeric) and isinstance(new, Numeric)):
-        return new
-    if type(known) is not type(new) or known.log != new.log:
-        return new
-    low, high = min(known.low, new.low), max(known.high, new.high)
-    if isinstance(known, IntDistribution):
-        step = math.gcd(known.step, int(new.step or 1), int(known.low - new.low))
-        return IntDistribution(int(low), int(high), known.log, step)
-    if (low, high) == (known.low, known.high) and known.step in (None, new.step):
-        return known
-    return FloatDistribution(low, high, known.log)
+    before: BaseDistribution | None
+    number: int  # the first trial that can try them
 
 
 class Layout:
     """Every parameter that any trial had, in order of first use.
 
     A range that varies from trial to trial, because it depends on another parameter, is covered
-    whole. A range that was changed for good replaces the old one.
+    whole. A range that was changed for good replaces the old one. `revision` counts the changes
+    that call for a new search.
     """
 
     def __init__(self) -> None:
+        self.revision = 0
         self.distributions: dict[str, BaseDistribution] = {}
-        self._streaks: dict[str, tuple[BaseDistribution, int]] = {}
-        self._varying: set[str] = set()
+        self.varying: set[str] = set()
+        self.grown: dict[str, Growth] = {}
+        self.pinned: dict[str, Any] = {}  # the values that the user has been holding
+        self.latest: dict[str, BaseDistribution] = {}  # where the last trial's range was narrower
+        self._streaks: dict[str, int] = {}  # of those ranges
+        self._widest: dict[str, BaseDistribution] = {}
+        self._holds: dict[str, tuple[Any, int]] = {}
+        self._trials = 0
 
     def space(self, unit: bool) -> Space:
         return Space([axis(d) for d in self.distributions.values()], unit)
 
-    def add_new(self, distributions: Mapping[str, BaseDistribution]) -> bool:
-        """Take up unknown parameters, and say whether there were any."""
-        count = len(self.distributions)
-        for name, distribution in distributions.items():
-            room = len(self.distributions) < MAX_PARAMETERS
-            if name not in self.distributions and room and not distribution.single():
-                self.distributions[name] = distribution
-        return len(self.distributions) > count
+    def add_new(self, distributions: Mapping[str, BaseDistribution], number: int) -> None:
+        """Take up unknown parameters, sorted, since storages differ in the order that they give."""
+        for name in sorted(distributions.keys() - self.distributions.keys()):
+            distribution = distinct_choices(distributions[name])
+            if len(self.distributions) < MAX_PARAMETERS and not distribution.single():
+                self._replace(name, distribution)
+                self._grow(name, distribution, number + 1)
 
-    def update(self, distributions: Mapping[str, BaseDistribution]) -> bool:
-        """Follow a finished trial's ranges, and say whether the layout changed."""
-        if distributions == self.distributions and not self._streaks:
-            return False
-        changed = self.add_new(distributions)
-        for name, new in distributions.items():
-            known = self.distributions.get(name)
-            if known is None or new == known:
-                self._streaks.pop(name, None)
-                continue
-            last, length = self._streaks.get(name, (new, 0))
-            length = length + 1 if last == new else 1
-            self._streaks[name] = new, length
-            covered = _cover(known, new)
-            if length >= _SETTLED and not new.single() and name not in self._varying:
-                covered = new
-            elif last != new:
-                self._varying.add(name)
-            self.distributions[name] = covered
-            changed |= covered != known
-        return changed
+    def make_room(self, name: str, distribution: BaseDistribution, number: int) -> None:
+        """For a known parameter's present range. To do so twice changes nothing."""
+        known = self.distributions.get(name)
+        if known is not None and distribution != known:
+            covered = cover(known, distinct_choices(distribution))
+            if covered != known:
+                self._replace(name, covered)
+                self._grow(name, covered, number)
 
-    def values(self, params: Mapping[str, Any]) -> Floats:
+    def _replace(self, name: str, distribution: BaseDistribution) -> None:
+        self.distributions[name] = distribution
+        self.revision += 1
+
+    def _grow(self, name: str, distribution: BaseDistribution, number: int) -> None:
+        before = self._widest.get(name)
+        self._widest[name] = distribution if before is None else cover(before, distribution)
+        if self._trials >= SETTLED and name not in self.varying and self._widest[name] != before:
+            self.grown[name] = Growth(before, number)
+
+    def follow(
+        self,
+        distributions: Mapping[str, BaseDistribution],
+        params: Mapping[str, Any],
+        held: Collection[str] | None,
+    ) -> None:
+        """Take note of a finished trial. `held` is None if we had no part in it."""
+        self._trials += 1
+        single = set()
+        if self.latest or distributions != self.distributions:
+            for name, distribution in distributions.items():
+                if name in self.distributions and isinstance(distribution, Numeric):
+                    self._follow_range(name, distribution)
+                    if distribution.single() and name not in self.varying:
+                        single.add(name)
+        if held is not None and (single or held or self._holds):
+            self._follow_holds(params, {*held, *single})
+
+    def _follow_range(self, name: str, new: BaseDistribution) -> None:
+        last, streak = self.latest.pop(name, None), self._streaks.pop(name, 0)
+        if name in self.varying:
+            return
+        if last not in (None, new) and streak < SETTLED:
+            self.varying.add(name)
+            self.grown.pop(name, None)
+            self.revision += 1
+        elif new != self.distributions[name]:
+            streak = streak + 1 if new == last else 1
+            if streak >= SETTLED and not new.single():
+                self._replace(name, new)
+            else:
+                self.latest[name], self._streaks[name] = new, streak
+
+    def _follow_holds(self, params: Mapping[str, Any], held: Collection[str]) -> None:
+        for name in params.keys() & self.distributions.keys():
+            value, streak = self._holds.pop(name, (None, 0))
+            if name in held:
+                self._holds[name] = params[name], streak + 1 if value == params[name] else 1
+        pinned = {name: value for name, (value, streak) in self._holds.items() if streak >= SETTLED}
+        if pinned != self.pinned:
+            self.pinned = pinned
+            self.revision += 1
+
+    def value(self, name: str, param: Any) -> float:
+        """NaN for a choice that is gone, or for anything else that has no place on the axis."""
+        try:
+            value = float(self.distributions[name].to_internal_repr(param))
+        except ValueError:
+            return math.nan
+        return value if math.isfinite(value) else math.nan
+
+    def values(self, params: Mapping[str, Any]) -> list[float]:
         """A trial's parameters as a row, with NaN for those that it lacks."""
-        row = []
-        for name, distribution in self.distributions.items():
-            try:
-                row.append(distribution.to_internal_repr(params[name]))
-            except (KeyError, ValueError):
-                row.append(math.nan)
-        values = np.array([row], dtype=float)
-        values[np.isinf(values)] = np.nan
-        return values
+        return [self.value(n, params[n]) if n in params else math.nan for n in self.distributions]
 
     def params(self, values: Floats) -> dict[str, Any]:
         pairs = zip(self.distributions.items(), values.tolist(), strict=True)

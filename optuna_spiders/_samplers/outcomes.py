@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.scores import FAILED, UNFINISHED, score
+
+
+class Outcome(NamedTuple):
+    score: complex
+    constraints: list[float]  # in the order in which they first appeared in the study
 
 
 class Outcomes:
@@ -18,13 +25,16 @@ class Outcomes:
     trials: by the step that it reached, and then by its last value.
     """
 
-    def __init__(self, sign: float) -> None:
-        self._sign = sign
+    def __init__(self, signs: Sequence[float]) -> None:
+        self._sign = signs[0]
         self._constraint_columns: dict[str, int] = {}
         self._best = FAILED
         self._best_curve: dict[int, float] = {}
 
-    def judge(self, trial: FrozenTrial) -> tuple[complex, list[float]]:
+    def judge(self, trial: FrozenTrial) -> Outcome:
+        return Outcome(*self._judge(trial))
+
+    def _judge(self, trial: FrozenTrial) -> tuple[complex, list[float]]:
         """The trial's score, and its constraints in the order in which they first appeared."""
         given = trial.constraints
         for name in sorted(given):

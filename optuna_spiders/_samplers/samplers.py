@@ -7,7 +7,8 @@ from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.public import public
-from optuna_spiders._samplers.hooks import Sampler
+from optuna_spiders._samplers.hooks import ConstraintsFunc, Sampler
+from optuna_spiders._samplers.tpe_arguments import explaining_tpe_arguments
 
 
 @public
@@ -23,6 +24,10 @@ class SWOSampler(Sampler):
         mode: "adaptive" for the best answer, or "paper" for the algorithm as published.
         surrogate: Rank candidates with a model. By default on in adaptive mode.
         population_size: By default the paper's in paper mode, and else sized to the task.
+        n_startup_trials: As in `TPESampler`: points are chosen blindly until this many trials
+            have completed or been pruned. By default a few.
+        constraints_func: As in `TPESampler`: gives a finished trial's constraints, which are met
+            at or below zero.
         tr: The trade-off rate: the chance of hunting in place of mating. Paper: 0.3.
         cr: The crossover rate. Paper: 0.2.
         n_min: The size that the population shrinks to. Paper: 20.
@@ -32,6 +37,7 @@ class SWOSampler(Sampler):
 
     _algorithm = SpiderWasps
 
+    @explaining_tpe_arguments
     def __init__(
         self,
         *,
@@ -40,12 +46,23 @@ class SWOSampler(Sampler):
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         tr: float | None = None,
         cr: float | None = None,
         n_min: int | None = None,
     ) -> None:
         options = {"tr": tr, "cr": cr, "n_min": n_min}
-        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+        super().__init__(
+            n_trials,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            options,
+            n_startup_trials,
+            constraints_func,
+        )
 
 
 @public
@@ -57,6 +74,7 @@ class JSOASampler(Sampler):
 
     _algorithm = JumpingSpiders
 
+    @explaining_tpe_arguments
     def __init__(
         self,
         *,
@@ -65,10 +83,21 @@ class JSOASampler(Sampler):
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         pheromone_threshold: float | None = None,
     ) -> None:
         options = {"pheromone_threshold": pheromone_threshold}
-        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+        super().__init__(
+            n_trials,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            options,
+            n_startup_trials,
+            constraints_func,
+        )
 
 
 @public
@@ -80,6 +109,7 @@ class ESOASampler(Sampler):
 
     _algorithm = Egrets
 
+    @explaining_tpe_arguments
     def __init__(
         self,
         *,
@@ -88,12 +118,23 @@ class ESOASampler(Sampler):
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         step_a: float | None = None,
         step_b: float | None = None,
         accept_worse: float | None = None,
     ) -> None:
         options = {"step_a": step_a, "step_b": step_b, "accept_worse": accept_worse}
-        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+        super().__init__(
+            n_trials,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            options,
+            n_startup_trials,
+            constraints_func,
+        )
 
 
 @public
@@ -105,6 +146,7 @@ class BWOSampler(Sampler):
 
     _algorithm = BlackWidows
 
+    @explaining_tpe_arguments
     def __init__(
         self,
         *,
@@ -113,6 +155,8 @@ class BWOSampler(Sampler):
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -122,7 +166,16 @@ class BWOSampler(Sampler):
             "cannibalism_rate": cannibalism_rate,
             "mutation_rate": mutation_rate,
         }
-        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+        super().__init__(
+            n_trials,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            options,
+            n_startup_trials,
+            constraints_func,
+        )
 
 
 @public
@@ -134,6 +187,7 @@ class IBWOSampler(Sampler):
 
     _algorithm = PooledWidows
 
+    @explaining_tpe_arguments
     def __init__(
         self,
         *,
@@ -142,6 +196,8 @@ class IBWOSampler(Sampler):
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -151,7 +207,16 @@ class IBWOSampler(Sampler):
             "cannibalism_rate": cannibalism_rate,
             "mutation_rate": mutation_rate,
         }
-        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+        super().__init__(
+            n_trials,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            options,
+            n_startup_trials,
+            constraints_func,
+        )
 
 
 @public
@@ -163,6 +228,7 @@ class MBWOSampler(Sampler):
 
     _algorithm = ModifiedWidows
 
+    @explaining_tpe_arguments
     def __init__(
         self,
         *,
@@ -171,6 +237,8 @@ class MBWOSampler(Sampler):
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
+        n_startup_trials: int | None = None,
+        constraints_func: ConstraintsFunc | None = None,
         procreation_min: float | None = None,
         procreation_max: float | None = None,
         mutation_min: float | None = None,
@@ -190,4 +258,13 @@ class MBWOSampler(Sampler):
             "save_fathers": save_fathers,
             "adaptive_rates": adaptive_rates,
         }
-        super().__init__(n_trials, seed, mode, surrogate, population_size, options)
+        super().__init__(
+            n_trials,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            options,
+            n_startup_trials,
+            constraints_func,
+        )

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from optuna.samplers import PartialFixedSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 TAG_KEY = "optuna_spiders"
 TAG_VERSION = 1
-_BULK_READ = 32  # past this many new trials, one query for all beats a query for each
 
 
 class Tag(NamedTuple):
     memo: Sequence[float]
     open_asks: int
+    held: Sequence[str] = ()  # the parameters that were not ours to choose
 
 
 def identity(study: Study) -> tuple[object, tuple[int, str]]:
@@ -23,24 +24,31 @@ def identity(study: Study) -> tuple[object, tuple[int, str]]:
     return study._storage, (study._study_id, study.study_name)
 
 
-def read_trials(study: Study, numbers: Sequence[int]) -> list[FrozenTrial]:
-    """The trials with these numbers, not copied, whichever Hyperband bracket they are in."""
-    storage, study_id = study._storage, study._study_id
-    if len(numbers) > _BULK_READ:
-        trials = {trial.number: trial for trial in storage.get_all_trials(study_id, deepcopy=False)}
-        return [trials[number] for number in numbers if number in trials]
-    found = []
-    for number in numbers:
-        try:
-            trial_id = storage.get_trial_id_from_study_id_trial_number(study_id, number)
-        except KeyError:
-            continue
-        found.append(storage.get_trial(trial_id))
-    return found
+def read_all(study: Study) -> list[FrozenTrial]:
+    """Not copied, and whichever Hyperband bracket they are in."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
-def count_trials(study: Study) -> int:
-    return len(study._storage.get_all_trials(study._study_id, deepcopy=False))
+def read_again(study: Study, trial: FrozenTrial) -> FrozenTrial:
+    return study._storage.get_trial(trial._trial_id)
+
+
+def enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
+    return trial.system_attrs.get("fixed_params") or {}
+
+
+def fixed_params(study: Study) -> dict[str, Any]:
+    """Those of any `PartialFixedSampler` around us, which does not pass them on."""
+    fixed: dict[str, Any] = {}
+    sampler = study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        fixed, sampler = {**sampler._fixed_params, **fixed}, sampler._base_sampler
+    return fixed
+
+
+def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:
+    """Where Optuna's own samplers put the result of `constraints_func`."""
+    study._storage.set_trial_system_attr(trial._trial_id, "constraints", values)
 
 
 def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> None:
@@ -51,6 +59,8 @@ def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> Non
         "memo": list(tag.memo),
         "open": tag.open_asks,
     }
+    if tag.held:
+        stored["held"] = list(tag.held)
     study._storage.set_trial_system_attr(trial._trial_id, TAG_KEY, stored)
 
 
@@ -71,4 +81,5 @@ def read_tag(trial: FrozenTrial, algorithm: str, memo_size: int) -> Tag | None:
         return None
     if not all(isinstance(n, int | float) and abs(n) < 1e15 for n in [*memo, open_asks]):
         return None
-    return Tag(memo, stored["open"])
+    held = stored.get("held")
+    return Tag(memo, stored["open"], list(map(str, held)) if isinstance(held, list) else ())

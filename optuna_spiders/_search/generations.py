@@ -12,6 +12,7 @@ from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.scores import FAILED, MAX_VIOLATION, Scores
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
+from optuna_spiders._search.scope import Scope
 from optuna_spiders._search.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
 
@@ -102,7 +103,7 @@ class Generations(Search):
         size = self._generation_size()
         return size - (number - self.generation_start) % size
 
-    def propose(self, number: int, count: int, running: Floats) -> Offspring:
+    def propose(self, number: int, count: int, scope: Scope) -> Offspring:
         size, parts = self._generation_size(), []
         while count:
             row = (number - self.generation_start) % size

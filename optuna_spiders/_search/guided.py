@@ -13,9 +13,8 @@ from optuna_spiders._base.scores import FAILED, Scores, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.candidates import breed_candidates
-from optuna_spiders._search.conditional_variables import ConditionalVariables
+from optuna_spiders._search.scope import Scope
 from optuna_spiders._search.search import BREED, DESIGN, Results, Search
-from optuna_spiders._search.seen import Seen
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._surrogate.acquisition import TrustRegion
 from optuna_spiders._surrogate.surrogate import Surrogate
@@ -43,11 +42,9 @@ class Guided(Search):
         "improved_at": "improved_at",
     }
 
-    def __init__(
-        self, settings: Settings, space: Space, seen: Seen, conditions: ConditionalVariables
-    ) -> None:
+    def __init__(self, settings: Settings, space: Space) -> None:
         super().__init__(settings, space)
-        self._seen, self._conditions = seen, conditions
+        self._carried = 0  # the results that came from a search of another space
         self.champion_score: Scores = np.full(1, FAILED)
         self._clear()
 
@@ -63,6 +60,8 @@ class Guided(Search):
     @property
     def _design_size(self) -> int:
         settings, dim = self.settings, self.space.dim
+        if settings.startup is not None and not self.restarts:
+            return settings.startup
         if not settings.adaptive:
             return settings.population_size or settings.algorithm.paper_population
         size = min(int(1.2 * dim) + 3, 16) * min(1 + self.restarts, 4)
@@ -77,7 +76,7 @@ class Guided(Search):
     def _elite(self) -> Indices:
         settings = self.settings
         if settings.population_size or not settings.adaptive:
-            size = self._design_size
+            size = settings.population_size or settings.algorithm.paper_population
         else:
             size = max(min(8 + self._age // 10, 25), settings.options.get("n_min", 0))
         return order(self.scores)[:size]
@@ -97,6 +96,8 @@ class Guided(Search):
         if self.told < _LEARN_FROM_ALL or count > 1 or self.told % 2 == 0:
             self._learn(steps=1)  # before the results join, since the last ask's fit then serves
         self._fitted = False
+        if results.carried:
+            self._carried = self.told
         self.points = np.concatenate([self.points, results.points[current]])
         self.scores = np.concatenate([self.scores, results.scores[current]])
         known, given = self.constraints, results.constraints[current]
@@ -134,6 +135,8 @@ class Guided(Search):
         policy = self.settings.policies.restarts
         if policy is None or len(self.scores) < self._design_size + policy.settling:
             return False
+        if self._carried and self.told < self._carried + 2 * policy.settling:
+            return False  # what had converged in the old space may move on in the new one
         elite = self._elite()
         best, median = self.scores[elite[[0, len(elite) // 2]]]
         if median < self.best_median[0]:
@@ -164,21 +167,14 @@ class Guided(Search):
             points = np.where(gaps, best, points)
         return points
 
-    def propose(self, number: int, count: int, running: Floats) -> Offspring:
+    def propose(self, number: int, count: int, scope: Scope) -> Offspring:
         points = np.empty((count, self.space.dim))
         with single_thread(), np.errstate(all="ignore"):
             for row in range(count):
-                points[row] = self._choose(number + row, running, self.rng(BREED, number + row))
-                running = np.concatenate([running[-200:], self._conditions.mask(points[[row]])])
+                points[row] = self._choose(number + row, scope, self.rng(BREED, number + row))
+                if row + 1 < count:
+                    scope.hand_out(points[row])
         return self.parentless(points)
-
-    def _designed(self, number: int) -> Floats:
-        algorithm = self.new_algorithm()
-        size = self._design_size
-        lap, row = divmod(number - self.restart_number, size)
-        uniform = self.design(size, self.rng(DESIGN, self.restart_number, lap))
-        points = self.space.snap(algorithm.start(uniform))
-        return points[row, :]
 
     def _trust_region(self, rng: Rng) -> TrustRegion:
         policy, surrogate = self.settings.policies.exploration, self.surrogate
@@ -187,33 +183,34 @@ class Guided(Search):
             surrogate.trust, surveying, len(self.scores) <= surrogate.capacity, rng
         )
 
-    def _choose(self, number: int, running: Floats, rng: Rng) -> Floats:
-        known, space = len(self.scores), self.space
+    def _choose(self, number: int, scope: Scope, rng: Rng) -> Floats:
+        known, space, size = len(self.scores), self.space, self._design_size
         if (
-            known < MIN_POPULATION
-            or max(known, number - self.restart_number) < self._design_size
+            known < min(max(size, 2), MIN_POPULATION)
+            or max(known, number - self.restart_number) < size
             or (self.scores == self.scores[0]).all()
         ):
-            return self._designed(number)
+            return self.designed(number, 1, scope, max(size, MIN_POPULATION)).points[0, :]
         self._fit()
         elite, algorithm = self._elite(), self.new_algorithm()
         algorithm.screened, algorithm.iteration = True, known
         members, scores = self._filled(elite).clip(space.lower, space.upper), self.scores[elite]
+        if (missing := MIN_POPULATION - len(elite)) > 0:
+            members = np.concatenate([members, space.uniform(missing, rng)])
+            scores = np.concatenate([scores, np.full(missing, FAILED)])
+        members = scope.confine(members)
         region, metric = self._trust_region(rng), self.surrogate.value_kernel.metric
-        pool, acquisition = np.empty((0, space.dim)), np.empty(0)
+        pool, worth = np.empty((0, space.dim)), np.empty(0)
         for generation, progress in enumerate(_STAGES):
             algorithm.progress = progress
-            candidates = breed_candidates(
-                algorithm, members, scores, space, metric, generation, rng
+            candidates = scope.confine(
+                breed_candidates(algorithm, members, scores, space, metric, generation, rng)
             )
-            masked = self._conditions.mask(candidates)
-            new = self.surrogate.acquisition(masked, running, region)
-            new[~self._seen.untried(masked, running)] = -np.inf
-            pool, acquisition = (
-                np.concatenate([pool, candidates]),
-                np.concatenate([acquisition, new]),
-            )
-            best = np.argsort(-acquisition, kind="stable")[:_POOL]
-            pool, acquisition = pool[best], acquisition[best]
+            masked = scope.mask(candidates)
+            new = self.surrogate.acquisition(masked, scope.running, region)
+            new[~scope.untried(masked)] = -np.inf
+            pool, worth = np.concatenate([pool, candidates]), np.concatenate([worth, new])
+            best = np.argsort(-worth, kind="stable")[:_POOL]
+            pool, worth = pool[best], worth[best]
             members, scores = pool, np.arange(len(pool), dtype=complex) * 1j
         return pool[0, :]

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Offspring
-from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.arrays import Floats, Mask, Rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search.conditional_variables import ConditionalVariables
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
+from optuna_spiders._search.scope import Experience, Range, Scope
 from optuna_spiders._search.search import REDRAW, Results, Search
-from optuna_spiders._search.seen import Seen
 from optuna_spiders._search.settings import Settings
 
 _MAX_ENUMERATED = 100_000
@@ -27,44 +27,57 @@ class Proposer:
     def __init__(self, settings: Settings, space: Space, distinct: bool) -> None:
         """`distinct` is for costly evaluations; cheap ones are not worth the bookkeeping."""
         self.space, self._distinct = space, distinct
-        self.seen, self.conditions = Seen(), ConditionalVariables(space)
-        self.search: Search = (
-            Guided(settings, space, self.seen, self.conditions)
-            if settings.surrogate
-            else Generations(settings, space)
-        )
+        self.experience = Experience(space)
+        self.seen = self.experience.seen
+        self.search: Search = (Guided if settings.surrogate else Generations)(settings, space)
+        self.used_up = False  # the last proposal found no untried point
 
     def observe(self, results: Results) -> None:
         if self._distinct:
             self.seen.add(results.points)
         self.search.observe(results)
 
-    def propose(self, number: int, count: int, running: Floats) -> Offspring:
-        offspring = self.search.propose(number, count, running)
+    def propose(
+        self,
+        number: int,
+        count: int,
+        running: Floats,
+        known: Mapping[int, Range] | None = None,
+        blind: bool = False,
+    ) -> Offspring:
+        """`blind` asks for the points of a design, whatever the results so far."""
+        scope, self.used_up = Scope(self.experience, running, known or {}), False
+        offspring = (self.search.designed if blind else self.search.propose)(number, count, scope)
         if not self._distinct:
             return offspring
-        points, memos = offspring.points.copy(), offspring.memos.copy()
+        scope = Scope(self.experience, running, known or {})
+        points, memos = scope.confine(offspring.points).copy(), offspring.memos.copy()
         for row in range(count):
-            if not self.seen.untried(self.conditions.mask(points[[row]]), running)[0]:
-                other = self._untried(self.search.rng(REDRAW, number + row), points[row], running)
+            if not self._is_new(points[[row]], scope)[0]:
+                other = self._untried(self.search.rng(REDRAW, number + row), points[row], scope)
                 if other is not None:
                     points[row], memos[row] = other
             if row + 1 < count:
-                running = np.concatenate([running, self.conditions.mask(points[[row]])])
+                scope.hand_out(points[row])
         return Offspring(points, memos)
 
-    def _untried(self, rng: Rng, repeat: Floats, running: Floats) -> tuple[Floats, Floats] | None:
+    def _is_new(self, points: Floats, scope: Scope) -> Mask:
+        # A point that came back by way of the user's values has been rounded.
+        both = np.concatenate([points, self.space.encode(self.space.decode(points))])
+        untried = scope.untried(scope.mask(both))
+        return untried[: len(points)] & untried[len(points) :]
+
+    def _untried(self, rng: Rng, repeat: Floats, scope: Scope) -> tuple[Floats, Floats] | None:
         """Another of the algorithm's moves, or else a neighbour, or else any point that is left."""
         search, space = self.search, self.space
 
         def first_untried(offspring: Offspring) -> tuple[Floats, Floats] | None:
-            untried = np.flatnonzero(
-                self.seen.untried(self.conditions.mask(offspring.points), running)
-            )
+            points = scope.confine(offspring.points)
+            untried = np.flatnonzero(self._is_new(points, scope))
             if not len(untried):
                 return None
             row = rng.choice(untried)
-            return offspring.points[row], offspring.memos[row]
+            return points[row], offspring.memos[row]
 
         found = first_untried(search.breed(32, rng)) if isinstance(search, Generations) else None
         if found is not None or (not search.settings.adaptive and space.discrete.all()):
@@ -72,11 +85,15 @@ class Proposer:
         neighbours = np.where(
             rng.random((32, space.dim)) < 1 / space.dim, space.uniform(32, rng), repeat
         )
-        return (
+        found = (
             first_untried(search.parentless(neighbours))
-            or first_untried(search.parentless(space.uniform(256, rng)))
+            or first_untried(
+                search.parentless(scope.confine(space.uniform(256, rng), rescale=True))
+            )
             or first_untried(search.parentless(self._whole_grid()))
         )
+        self.used_up = found is None
+        return found
 
     def _whole_grid(self) -> Floats:
         space = self.space

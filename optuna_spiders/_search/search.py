@@ -19,6 +19,7 @@ from optuna_spiders._base.random import keyed_rng
 from optuna_spiders._base.scores import Scores
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
+from optuna_spiders._search.scope import Scope
 from optuna_spiders._search.settings import Settings
 
 NO_PARENT = -1.0  # in the memo of a point that no member bred
@@ -34,6 +35,7 @@ class Results(NamedTuple):
     scores: Scores
     constraints: Floats
     open_asks: int = 0  # how many other points were being evaluated meanwhile
+    carried: bool = False  # over from a search of another space
 
 
 class Search(ABC):
@@ -79,6 +81,15 @@ class Search(ABC):
         spread_out: Floats = (strata + uniform) / count
         return spread_out
 
+    def designed(self, number: int, count: int, scope: Scope, size: int = 0) -> Offspring:
+        """Points of a design of this size, and past its end, of further ones."""
+        size, points = size or self.settings.startup or 1, np.empty((count, self.space.dim))
+        for place in range(count):
+            lap, row = divmod(number + place - self.restart_number, size)
+            uniform = self.design(size, self.rng(DESIGN, self.restart_number, lap))
+            points[place] = self.new_algorithm().start(uniform)[row]
+        return self.parentless(scope.confine(self.space.snap(points), rescale=True))
+
     def restart(self) -> None:
         self.restarts += 1
         self.restart_number, self.restart_told = self.next_number, self.told
@@ -105,8 +116,8 @@ class Search(ABC):
         """How many points, from this number on, are best evaluated together."""
 
     @abstractmethod
-    def propose(self, number: int, count: int, running: Floats) -> Offspring:
-        """Points for `count` numbers, given the points that are being evaluated."""
+    def propose(self, number: int, count: int, scope: Scope) -> Offspring:
+        """Points for `count` asks, from this number on."""
 
     @property
     @abstractmethod

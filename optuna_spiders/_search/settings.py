@@ -24,6 +24,7 @@ class Settings:
     surrogate: bool
     population_size: int | None
     options: Mapping[str, Any]  # the algorithm's own, where the user gave one
+    startup: int | None = None  # blind points before the first result is used
     policies: Policies = field(default_factory=Policies)
 
     @property
@@ -41,6 +42,7 @@ def check_settings(
     surrogate_if_adaptive: bool,
     population_size: object,
     options: Mapping[str, object],
+    startup: object = None,
 ) -> Settings:
     mode = checks.one_of("mode", mode, MODES)
     if surrogate is None:
@@ -66,6 +68,9 @@ def check_settings(
         checks.flag("surrogate", surrogate),
         size,
         given,
+        None
+        if startup is None
+        else checks.whole_number("n_startup_trials", startup, 0, MAX_POPULATION),
     )
 
 

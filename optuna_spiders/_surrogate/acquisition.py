@@ -10,7 +10,7 @@ from scipy.special import erfcx
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess
 
-_PENALTY = 1e4  # outweighs any difference in acquisition between reasonable candidates
+PENALTY = 1e4  # outweighs any difference in acquisition between reasonable candidates
 
 
 class TrustRegion(NamedTuple):
@@ -41,6 +41,6 @@ def improvement(
     noise = value.noise_variance[0]
     acquisition += np.log1p(-0.999999 * np.sqrt(noise / (noise + deviation[:, 0] ** 2)))
     radius = value.radius(int(1.3 * points.shape[1]) + 2) + 1e-300
-    acquisition -= _PENALTY * np.maximum(0, 1 - gap / (region.least_gap * radius + 1e-300))
-    acquisition -= _PENALTY * np.maximum(0, reach / (region.most_reach * radius) - 1)
+    acquisition -= PENALTY * np.maximum(0, 1 - gap / (region.least_gap * radius + 1e-300))
+    acquisition -= PENALTY * np.maximum(0, reach / (region.most_reach * radius) - 1)
     return acquisition

@@ -171,6 +171,11 @@ class GaussianProcess:
         norms = np.sort(self._fitted.norms)
         return float(np.sqrt(norms[min(count, len(norms) - 1)]))
 
+    def distances(self, points: Floats) -> Floats:
+        """From each of these points to each fitted one."""
+        embedded = self._embed(self._kernel.metric.features(points, self._centre, self._basis))
+        return self._covariance(embedded, self._fitted)[2]
+
     def predict(self, points: Floats, running: Floats | None = None) -> Prediction:
         """Running points will soon remove the doubt near them, so it is removed now."""
         features = self._kernel.metric.features

@@ -13,8 +13,9 @@ from optuna_spiders._base.scores import UNFINISHED, Scores, ranks
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.acquisition import TrustRegion, improvement
+from optuna_spiders._surrogate.failures import Failures
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
-from optuna_spiders._surrogate.warping import squash, warps
+from optuna_spiders._surrogate.warping import penalties, squash, warps
 
 _MAX_RUNNING = 48
 
@@ -45,12 +46,17 @@ class Surrogate:
         self._limits: list[
             GaussianProcess
         ] = []  # of the constraints and of failure: below zero is good
+        self._failure: Failures | None = None
         self._target: float | None = None  # the value to improve on, if any point is feasible
 
     def fit(self, points: Floats, scores: Scores, constraints: Floats, centre: Floats) -> None:
         """Fit to the points nearest the centre."""
         self._value, self._limits, self._target, self.trust = None, [], None, 1.0
         usable, values, feasible = scores.real < UNFINISHED, scores.imag, scores.real == 0
+        if usable.any():
+            offsets = np.nan_to_num(points[usable] - points[usable][values[usable].argmin()])
+            usable[usable] = ~penalties(values[usable], np.linalg.norm(offsets, axis=1))
+        self._failure = None
         if usable.sum() < 4:  # too few values, but the ranking still tells better from worse
             usable = feasible = np.ones(len(scores), dtype=bool)
             values = ranks(scores).astype(float)
@@ -70,16 +76,15 @@ class Surrogate:
         def squashed(near: Indices, _: GaussianProcess) -> Floats:
             return squash(constraints[near][:, binding])
 
-        def failed(near: Indices, _: GaussianProcess) -> Floats:
-            return np.where(usable[near, None], -1.0, 1.0)
-
         binding = (constraints[usable] > 0).any(axis=0)
         try:
             value, near = model(self.value_kernel, usable, best_warp)
             if binding.any():
                 self._limits.append(model(self.constraint_kernel, usable, squashed)[0])
             if not usable.all():
-                self._limits.append(model(self.failure_kernel, np.ones_like(usable), failed)[0])
+                self._failure = Failures(
+                    self.failure_kernel, points, ~usable, centre, self.capacity
+                )
         except np.linalg.LinAlgError:
             return
         self._value, self.trust = value, _trust(value, points.shape[1])
@@ -91,7 +96,11 @@ class Surrogate:
     def learn(self) -> None:
         """Move each kernel one step toward the last fit's points. That fit is then stale."""
         if self._value is not None:
-            for process in (self._value, *self._limits):
+            for process in (
+                self._value,
+                *self._limits,
+                *([self._failure.process] if self._failure else []),
+            ):
                 process.learn()
 
     def acquisition(self, points: Floats, running: Floats, region: TrustRegion) -> Floats:
@@ -106,12 +115,14 @@ class Surrogate:
             if self._target is not None:
                 running = running[-_MAX_RUNNING:]
                 target = self._target
-                if len(running) and not self._limits:
+                if len(running) and not self._limits and not self._failure:
                     target = min(target, self._value.predict(running).mean.min())
                 acquisition += improvement(self._value, target, points, running, region)
             for process in self._limits:
                 mean, deviation, _, _ = process.predict(points)
                 acquisition += log_ndtr(-mean / deviation).sum(axis=1)
+            if self._failure:
+                acquisition += self._failure.log_chance(points)
         except np.linalg.LinAlgError:
             return np.zeros(len(points))
         return np.where(np.isnan(acquisition), -np.inf, acquisition)

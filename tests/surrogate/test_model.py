@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from optuna_spiders._base.scores import score
 from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._surrogate.acquisition import TrustRegion, log_expected_improvement
-from optuna_spiders._surrogate.gaussian_process import Kernel
+from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.surrogate import Surrogate
 
 

@@ -1,0 +1,37 @@
+"""What to tell a user who brings one of `TPESampler`'s arguments along."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+_Init = TypeVar("_Init", bound=Callable[..., None])
+_OF_TPE_ALONE = "it shapes TPE's density estimates, and this sampler has none"
+_ADVICE = {
+    "multivariate": "parameters are always modelled together",
+    "group": "conditional parameters are always handled",
+    "constant_liar": "running trials are always taken into account",
+    "warn_independent_sampling": "no parameter falls back to independent sampling",
+    "independent_sampler": "no parameter falls back to another sampler",
+    "n_ei_candidates": "the number of candidates is fixed; surrogate=False makes trials cheaper",
+    "gamma": "to set how many of the best trials breed, use population_size",
+    "categorical_distance_func": "choices have no order; give ordered ones as suggest_int",
+    "weights": _OF_TPE_ALONE,
+    "consider_prior": _OF_TPE_ALONE,
+    "prior_weight": _OF_TPE_ALONE,
+    "consider_magic_clip": _OF_TPE_ALONE,
+    "consider_endpoints": _OF_TPE_ALONE,
+}
+
+
+def explaining_tpe_arguments(init: _Init) -> _Init:
+    @functools.wraps(init)
+    def checked(self: object, *positional: Any, **arguments: Any) -> None:
+        if advice := [f"{name} ({_ADVICE[name]})" for name in arguments if name in _ADVICE]:
+            raise TypeError(
+                f"{type(self).__name__} does not need {' or '.join(advice)}. Leave it out."
+            )
+        init(self, *positional, **arguments)
+
+    return cast(_Init, checked)
