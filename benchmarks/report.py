@@ -43,3 +43,11 @@ def _cell(value: Any, digits: str) -> str:
 def save(figure: Any, name: str) -> None:
     (ROOT / "docs" / "images").mkdir(exist_ok=True)
     figure.savefig(ROOT / "docs" / "images" / f"{name}.png", dpi=90)
+
+
+def verdict(gaps: Any) -> str:
+    """For paired differences that are negative where we are better. Two standard errors is a tie."""
+    gaps = pd.Series(gaps)
+    if not abs(gaps.mean()) > 2 * gaps.sem():
+        return "tie"
+    return "ahead" if gaps.mean() < 0 else "behind"

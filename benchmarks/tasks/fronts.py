@@ -21,6 +21,7 @@ def _point(trial: optuna.Trial, low: Any, high: Any) -> np.ndarray:
 def coco_problem(function: str, instance: int) -> Any:
     import cocoex
 
+    cocoex.log_level("error")
     suite = cocoex.Suite(
         "bbob-biobj", f"instances:{instance}", f"dimensions:5 function_indices:{function}"
     )

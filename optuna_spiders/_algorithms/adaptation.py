@@ -9,10 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.algorithm import column_means
+from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, column_means
 from optuna_spiders._base.arrays import Floats, Mask, Rng
 from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import Scores, fitness
+from optuna_spiders._base.scores import Scores, fitness, relax
 from optuna_spiders._base.state import Keys
 
 _MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
@@ -137,6 +137,14 @@ class Crossover:
             weight = min(1.0, len(positions) / (10 * len(self.axes)))
             self.covariance += weight * (scatter - self.covariance)
             self.axes = np.linalg.eigh(self.covariance)[1]
+
+    def learn_from(self, algorithm: Algorithm, offspring: Offspring, scores: Scores) -> None:
+        """For an algorithm whose memos are the parent and then the crossover's."""
+        before = algorithm.standing[algorithm.parents(offspring)]
+        after = relax(scores, algorithm.tolerance)
+        improved = after < before
+        weights = gains(before[improved], after[improved])
+        self.learn(offspring.memos[:, 1:], improved, weights, algorithm.positions)
 
 
 def crossover_mask(rates: Floats, dim: int, rng: Rng) -> Mask:

@@ -161,6 +161,9 @@ class Algorithm(ABC):
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         """Update the population from a generation's results."""
 
+    def learn(self, offspring: Offspring, scores: Scores) -> None:
+        """Adapt to a generation's results, but move nobody. `survive` does this too."""
+
     def parents(self, offspring: Offspring) -> Indices:
         """Wrapped, since the population may have shrunk while a point was being evaluated."""
         return offspring.memos[:, 0].astype(np.intp) % self.size

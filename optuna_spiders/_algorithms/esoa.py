@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.adaptation import Crossover, gains
+from optuna_spiders._algorithms.adaptation import Crossover
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, Parameter, partners
 from optuna_spiders._base.arrays import Floats, Indices, Rng
 from optuna_spiders._base.scores import Scores, best_of_each, fitness, ranks, relax
@@ -148,6 +148,9 @@ class Egrets(Algorithm):
             points = x + steps
         return Offspring(points, memos)
 
+    def learn(self, offspring: Offspring, scores: Scores) -> None:
+        self.crossover.learn_from(self, offspring, scores)
+
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         squads = self.parents(offspring)
         before, after = self.standing[squads], relax(scores, self.tolerance)
@@ -157,8 +160,7 @@ class Egrets(Algorithm):
         if self.learns("accept_worse"):
             accept_worse *= (1 - self.progress) ** 4
         if self.adaptive:
-            weights = gains(before[improved], after[improved])
-            self.crossover.learn(offspring.memos[:, 1:], improved, weights, self.positions)
+            self.learn(offspring, scores)
             self._learn_slopes(
                 squads[chosen], offspring.points[chosen], before[chosen], after[chosen]
             )

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.adaptation import Crossover, gains
+from optuna_spiders._algorithms.adaptation import Crossover
 from optuna_spiders._algorithms.algorithm import (
     Algorithm,
     Offspring,
@@ -110,13 +110,14 @@ class JumpingSpiders(Algorithm):
         unsorted[order] = np.arange(count)
         return Offspring(points.take(unsorted, axis=0), memos.take(unsorted, axis=0))
 
+    def learn(self, offspring: Offspring, scores: Scores) -> None:
+        self.crossover.learn_from(self, offspring, scores)
+
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         spiders = self.parents(offspring)
         before, after = self.standing[spiders], relax(scores, self.tolerance)
         if self.adaptive:
-            improved = after < before
-            weights = gains(before[improved], after[improved])
-            self.crossover.learn(offspring.memos[:, 1:], improved, weights, self.positions)
+            self.learn(offspring, scores)
         moved = winners(spiders, after, after <= before)
         self.positions[spiders[moved]] = offspring.points.take(moved, axis=0)
         self.scores[spiders[moved]] = scores[moved]

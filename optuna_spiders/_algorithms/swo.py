@@ -164,6 +164,10 @@ class SpiderWasps(Algorithm):
             scores[moved],
         )
 
+    def learn(self, offspring: Offspring, scores: Scores) -> None:
+        before, after = self.standing[self.parents(offspring)], relax(scores, self.tolerance)
+        self._learn(offspring.memos, after < before, before, after)
+
     def _best_so_far(self) -> tuple[Floats, Scores]:
         leader = int(self.standing.argmin())
         if self.best_score[0] < self.scores[leader]:

@@ -184,7 +184,7 @@ class PooledWidows(BlackWidows):
         points[rows, columns] = from_pool(pool[one, columns], pool[other, columns], r[rows])
         return points, first, second
 
-    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+    def learn(self, offspring: Offspring, scores: Scores) -> None:
         fitter = relax(scores, self.tolerance) < self.standing[self.parents(offspring)]
         rows = np.flatnonzero(fitter & (offspring.memos[:, 1] == _MUTANT))
         first, second = offspring.memos[rows, 2:].astype(np.intp).T % self.dim
@@ -197,6 +197,9 @@ class PooledWidows(BlackWidows):
         )
         self.pool[places % len(self.pool), columns] = offspring.points[rows, columns]
         self.pool_counts += np.bincount(columns, minlength=self.dim)
+
+    def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
+        self.learn(offspring, scores)
         super().survive(offspring, scores, rng)
 
 

@@ -19,6 +19,9 @@ def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
         value = getattr(owner, attribute)
         if hasattr(value, "stored"):
             state.update(flatten(value, f"{prefix}{key}."))
+        elif isinstance(value, list):
+            for place, part in enumerate(value):
+                state.update(flatten(part, f"{prefix}{key}.{place}."))
         else:
             state[prefix + key] = as_array(value)
     return state
@@ -34,6 +37,9 @@ def restore(owner: Any, state: Mapping[str, Any], prefix: str = "") -> None:
         fresh, key = getattr(owner, attribute), prefix + name
         if hasattr(fresh, "stored"):
             restore(fresh, state, key + ".")
+        elif isinstance(fresh, list):
+            for place, part in enumerate(fresh):
+                restore(part, state, f"{key}.{place}.")
         elif isinstance(fresh, set):
             fresh.update(state[key].tolist())
         elif not isinstance(fresh, np.ndarray):

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from optuna_spiders import problems, pv
+from optuna_spiders._base.fronts import hypervolume, spread_out
 from optuna_spiders._engine.engines import ENGINES
 from optuna_spiders._engine.minimize import check_method, minimize
 from optuna_spiders._support.plotting import pyplot
 
 Report = tuple[dict[str, Any], str]
 
+_FRONT_SHOWN = 10
 _READ_ARGUMENTS = (
     *("curve", "voltage_column", "current_column", "voltage_unit", "current_unit"),
     *("area_cm2", "current_limit", "decimal", "encoding"),
@@ -30,6 +32,7 @@ _FLAGS = {
     "cells_in_parallel": "--strings",
     "n_trials": "--trials",
     "n_jobs": "--jobs",
+    "n_objectives": "--objectives",
 }
 
 
@@ -64,6 +67,7 @@ def list_all(arguments: Namespace) -> Report:
             "dim": problem.dim,
             "constraints": len(problem.constraints([high for _, high in problem.bounds])),
             "best_known": problem.best_known,
+            "objectives": problem.n_objectives,
         }
         for problem in map(problems.get, problems.names())
     ]
@@ -72,6 +76,7 @@ def list_all(arguments: Namespace) -> Report:
     lines += ["", f"{'Problems:':<32}{'variables':>9} {'constraints':>12}  best known"]
     for each in listed:
         best = "unknown" if each["best_known"] is None else f"{each['best_known']:.10g}"
+        best = f"a front of {each['objectives']} objectives" if each["objectives"] != 1 else best
         lines.append(f"  {each['name']:<30}{each['dim']:>9} {each['constraints']:>12}  {best}")
     lines += ["  and, with minionpy, cec2014_f1, cec2017_f1, cec2020_f1 and so on", ""]
     lines.append(
@@ -84,8 +89,32 @@ def list_all(arguments: Namespace) -> Report:
     }, "\n".join(lines)
 
 
+def _problem(name: str, arguments: Namespace) -> problems.Problem:
+    return problems.get(
+        name, dim=arguments.dim, shift=arguments.shift, n_objectives=arguments.objectives
+    )
+
+
+def _front_report(
+    problem: problems.Problem, result: Any, data: dict[str, Any], title: str
+) -> Report:
+    assert problem.reference_point is not None
+    volume, corner = hypervolume(result.fun, problem.reference_point), problem.reference_point
+    data |= {"fun": result.fun.tolist(), "hypervolume": volume, "reference_point": corner.tolist()}
+    below = ", ".join(f"{value:g}" for value in corner)
+    lines = [
+        title,
+        f"A front of {len(result.fun)} points, with hypervolume {volume:.7g} below ({below}).",
+    ]
+    if len(result.fun):
+        lines.append("Some of their values (--json has every point and its variables):")
+        shown = result.fun[sorted(spread_out(result.fun, _FRONT_SHOWN))]
+        lines += ["".join(f"{value:>14.6g}" for value in row) for row in shown]
+    return data, "\n".join(lines)
+
+
 def solve(arguments: Namespace) -> Report:
-    problem = problems.get(arguments.problem, dim=arguments.dim, shift=arguments.shift)
+    problem = _problem(arguments.problem, arguments)
     result = minimize(problem, checkpoint=arguments.checkpoint, **_search_arguments(arguments))
     data = {
         "problem": problem.name,
@@ -100,10 +129,13 @@ def solve(arguments: Namespace) -> Report:
             for key in ("fun", "feasible", "violation", "nfev", "success", "message")
         },
     }
+    title = f"{problem.name}, by {data['method']} in {data['mode']} mode. {result.message}"
+    if problem.n_objectives > 1:
+        return _front_report(problem, result, data, title)
     known = "" if problem.best_known is None else f" (best known {problem.best_known:.10g})"
     standing = "feasible" if result.feasible else "infeasible"
     lines = [
-        f"{problem.name}, by {data['method']} in {data['mode']} mode. {result.message}",
+        title,
         f"Best value {result.fun:.10g}{known}, {standing}, at:",
     ]
     for name, value, unit in zip(problem.variables, result.x, problem.units, strict=True):
@@ -164,7 +196,7 @@ def tune(arguments: Namespace) -> Report:
     names = arguments.problems
     if len(names) > 1 and names[0].lower() in ENGINES:  # in the order of tune_algorithm's arguments
         search["method"], names = names[0], names[1:]
-    tasks = [problems.get(name, dim=arguments.dim, shift=arguments.shift) for name in names]
+    tasks = [_problem(name, arguments) for name in names]
     try:
         storage = get_storage(arguments.storage)
     except (SQLAlchemyError, OptunaError) as error:

@@ -136,6 +136,7 @@ def _parser() -> _Parser:
 
     for add in (solve, tune):
         add("--dim", type=_number, metavar="D", help="for a function with a free dimension")
+        add("--objectives", type=_number, metavar="M", help="for DTLZ (default 3)")
         add("--shift", type=_number, metavar="SEED", help="move such a function's optimum")
     return parser
 
@@ -172,7 +173,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt as interrupt:
         best = getattr(interrupt, "result", None)
-        so_far = f"; the best so far is {best.fun:.10g}, at {best.x.tolist()}" if best else ""
+        so_far = ""
+        if best and best.x.ndim == 1:
+            so_far = f"; the best so far is {best.fun:.10g}, at {best.x.tolist()}"
         _show(f"{_PROGRAM}: interrupted{so_far}", sys.stderr)
         return 130
     return 0

@@ -171,6 +171,8 @@ class Comparison(pd.DataFrame):
                     curve if math.isnan(optimum) else np.maximum(curve - optimum, 1e-16),
                     method,
                 )
+            if "hypervolume" in problem and problem["hypervolume"].notna().any():
+                axes.set(ylabel="Minus the median hypervolume")
             if not math.isnan(optimum):
                 axes.set(yscale="log", ylabel="Median error")
         panels[0][0].legend()

@@ -14,17 +14,19 @@ import numpy as np
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.fronts import hypervolume, reference_for, score_all, spread_out
 from optuna_spiders._base.public import public
 from optuna_spiders._base.scores import score
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
-from optuna_spiders._engine.record import Record
+from optuna_spiders._engine.record import Front, Record
 from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders._support.problem_labels import distinct_labels, fingerprint, label_problems
 from optuna_spiders.problems import Problem
 
 _CACHE_VERSION = 1  # part of each file's name, so another version's files are never misread
 _SAMPLES = 100  # of each run's convergence and diversity
+_SKETCH = 30  # points that stand for a front in each sample of its convergence
 
 
 @public
@@ -55,7 +57,8 @@ def compare(
         progress: Show a progress bar.
 
     Returns:
-        A DataFrame with a row for each run, and methods for statistics and plots.
+        A DataFrame with a row for each run, and methods for statistics and plots. With
+        several objectives it has `hypervolume`, and `fun` is minus that.
     """
     runs = checks.whole_number("runs", runs, 1)
     max_evals = checks.whole_number("max_evals", max_evals, 1)
@@ -63,6 +66,9 @@ def compare(
     if seed is None:
         first_seed %= 2**30  # other libraries' seeds are often 32-bit
     labelled, tasks = _label_methods(methods), label_problems(problems)
+    for name, options in (each for each in labelled.values() if not callable(each)):
+        most = max(task.n_objectives for task in tasks.values())
+        check_method(name, options)([(0, 1)], n_objectives=most, **options)  # fails before any run
     keys = [(m, p, run) for p in tasks for m in labelled for run in range(runs)]
     jobs = [(labelled[m], tasks[p], max_evals, first_seed + run) for m, p, run in keys]
     paths = None
@@ -78,6 +84,11 @@ def compare(
         digests = [hashlib.sha256(each.encode()).hexdigest()[:32] for each in identities]
         paths = [Path(cache) / f"v{_CACHE_VERSION}-{digest}.json" for digest in digests]
     outcomes = run_jobs(_run, jobs, n_jobs, paths, "compare" if progress else None)
+    for label, task in tasks.items():
+        if task.n_objectives > 1:
+            _judge_fronts(
+                task, [o for key, o in zip(keys, outcomes, strict=True) if key[1] == label]
+            )
     rows, traces = [], {}
     for (method, problem, run), outcome in zip(keys, outcomes, strict=True):
         traces[method, problem, run] = {
@@ -101,12 +112,25 @@ def compare(
     return comparison
 
 
+def _judge_fronts(problem: Problem, outcomes: list[dict[str, Any]]) -> None:
+    """Each run's value becomes minus its hypervolume, so that lower is better throughout."""
+    count, reference = problem.n_objectives, problem.reference_point
+    runs = [[np.reshape(front, (-1, count)) for front in each.pop("fronts")] for each in outcomes]
+    if reference is None:
+        reference = reference_for([fronts[-1] for fronts in runs], count)
+    for outcome, fronts in zip(outcomes, runs, strict=True):
+        volumes = np.maximum.accumulate([hypervolume(front, reference) for front in fronts[:-1]])
+        volume = hypervolume(fronts[-1], reference)
+        outcome |= {"fun": -volume, "hypervolume": volume}
+        outcome["convergence"] = -np.minimum([*volumes[:-1], np.inf], volume)
+
+
 def _label_methods(methods: Any) -> dict[str, Any]:
     def normal(method: Any) -> Any:
         if callable(method):
             return method
         name, options = (method, {}) if isinstance(method, str) else _pair(method)
-        check_method(name, options)([(0, 1)], **options)  # a bad option fails before any run
+        check_method(name, options)
         return name.lower(), dict(options)
 
     def label(method: Any) -> str:
@@ -146,16 +170,27 @@ class _Referee:
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.budget = problem, budget
         self.record, self.count = Record(problem.dim), 0
+        self.front = Front(problem.dim, problem.n_objectives) if problem.n_objectives > 1 else None
+        self.sketches: list[list[float]] = []
         self._lower, self._upper = np.array(problem.bounds).T
 
     def evaluate(self, rows: Floats) -> tuple[Floats, Floats]:
         values, limits = self.problem.fun(rows), self.problem.constraints(rows)
         if counted := min(len(rows), self.budget - self.count):
             inside = ((rows >= self._lower) & (rows <= self._upper)).all(axis=1)
-            scores = score(np.where(inside, values, np.nan), limits)
+            judged = np.where(inside, values.T, np.nan).T
+            scores = (score_all if self.front else score)(judged, limits)
             self.record.update(rows[:counted], scores[:counted], self.count)
             self.count += counted
+            if self.front:
+                self.front.update(rows[:counted], values[:counted], scores[:counted])
+                self.sketch(self.front.values, _SAMPLES * self.count // self.budget)
         return values, limits
+
+    def sketch(self, front: Floats, samples: int) -> None:
+        if missing := samples - len(self.sketches):
+            few = front[spread_out(front, _SKETCH)] if len(front) > _SKETCH else front
+            self.sketches += [few.ravel().tolist()] * missing
 
     def watched(self) -> Problem:
         watched = copy.copy(self.problem)
@@ -179,6 +214,7 @@ def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, 
             max_evals=max_evals,
             seed=seed,
             integrality=problem.integrality,
+            n_objectives=problem.n_objectives,
             **options,
         )
         while not engine.done:
@@ -191,7 +227,12 @@ def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, 
     record = referee.record
     steps = record.steps[: record.length]
     curve = np.append(np.inf, steps[:, 1])[np.searchsorted(steps[:, 0], marks, side="right")]
+    fronts = {}
+    if referee.front:
+        referee.sketch(referee.front.values, _SAMPLES)
+        fronts["fronts"] = [*referee.sketches, referee.front.values.ravel().tolist()]
     return {
+        **fronts,
         "fun": float(record.score[0].imag),
         "feasible": bool(record.score[0].real == 0),
         "violation": float(record.score[0].real),

@@ -32,6 +32,7 @@ class SWO(Optimizer):
         surrogate: Rank candidates with a model. By default on in adaptive mode with a small budget.
         population_size: By default the paper's in paper mode, and else sized to the task.
         integrality: True for each variable that takes whole numbers only.
+        n_objectives: With several, all are minimized, and the result is their front.
         tr: The trade-off rate: the chance of hunting in place of mating. Paper: 0.3.
         cr: The crossover rate. Paper: 0.2.
         n_min: The size that the population shrinks to. Paper: 20.
@@ -51,13 +52,22 @@ class SWO(Optimizer):
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
+        n_objectives: int = 1,
         tr: float | None = None,
         cr: float | None = None,
         n_min: int | None = None,
     ) -> None:
         options = {"tr": tr, "cr": cr, "n_min": n_min}
         super().__init__(
-            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+            bounds,
+            max_evals,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            integrality,
+            options,
+            n_objectives,
         )
 
 
@@ -81,11 +91,20 @@ class JSOA(Optimizer):
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
+        n_objectives: int = 1,
         pheromone_threshold: float | None = None,
     ) -> None:
         options = {"pheromone_threshold": pheromone_threshold}
         super().__init__(
-            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+            bounds,
+            max_evals,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            integrality,
+            options,
+            n_objectives,
         )
 
 
@@ -111,13 +130,22 @@ class ESOA(Optimizer):
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
+        n_objectives: int = 1,
         step_a: float | None = None,
         step_b: float | None = None,
         accept_worse: float | None = None,
     ) -> None:
         options = {"step_a": step_a, "step_b": step_b, "accept_worse": accept_worse}
         super().__init__(
-            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+            bounds,
+            max_evals,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            integrality,
+            options,
+            n_objectives,
         )
 
 
@@ -143,6 +171,7 @@ class BWO(Optimizer):
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
+        n_objectives: int = 1,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -153,7 +182,15 @@ class BWO(Optimizer):
             "mutation_rate": mutation_rate,
         }
         super().__init__(
-            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+            bounds,
+            max_evals,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            integrality,
+            options,
+            n_objectives,
         )
 
 
@@ -179,6 +216,7 @@ class IBWO(Optimizer):
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
+        n_objectives: int = 1,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -189,7 +227,15 @@ class IBWO(Optimizer):
             "mutation_rate": mutation_rate,
         }
         super().__init__(
-            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+            bounds,
+            max_evals,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            integrality,
+            options,
+            n_objectives,
         )
 
 
@@ -220,6 +266,7 @@ class MBWO(Optimizer):
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
+        n_objectives: int = 1,
         procreation_min: float | None = None,
         procreation_max: float | None = None,
         mutation_min: float | None = None,
@@ -240,7 +287,15 @@ class MBWO(Optimizer):
             "adaptive_rates": adaptive_rates,
         }
         super().__init__(
-            bounds, max_evals, seed, mode, surrogate, population_size, integrality, options
+            bounds,
+            max_evals,
+            seed,
+            mode,
+            surrogate,
+            population_size,
+            integrality,
+            options,
+            n_objectives,
         )
 
 

@@ -22,6 +22,9 @@ _RENAMED_IN_2 = {
         "brood_ticket": "generation_start",
         "mark": "best_median",
         "mark_told": "improved_at",
+        "points": "archive.points",
+        "scores": "archive.scores",
+        "constraints": "archive.constraints",
     }.items()
 }
 
@@ -29,6 +32,10 @@ _RENAMED_IN_2 = {
 def migrate(version: int, arguments: State, state: State) -> tuple[State, State]:
     if version == 1:
         state = {_RENAMED_IN_2.get(key, key): array for key, array in state.items()}
+        waiting = len(state.get("proposer.search.waiting_scores", ()))
+        state["proposer.search.waiting_values"] = np.empty((waiting, 0))
+        archived = len(state.get("proposer.search.archive.scores", ()))
+        state["proposer.search.archive.values"] = np.empty((archived, 0))
     return arguments, state
 
 

@@ -46,6 +46,7 @@ def minimize(
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     batch_size: int | None = None,
+    n_objectives: int | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """Minimize a function within bounds.
@@ -72,6 +73,8 @@ def minimize(
         checkpoint: A file to save the run in as it goes, and to resume from if it exists.
         batch_size: The points evaluated between updates. By default the algorithm's natural
             batch, widened in adaptive mode to keep all workers busy.
+        n_objectives: How many values `fun` gives; by default one, or the `Problem`'s. With several,
+            the result is their feasible front.
         **options: `mode`, `surrogate`, `population_size`, and the algorithm's own parameters.
 
     Returns:
@@ -84,6 +87,8 @@ def minimize(
         problem, fun = fun, fun.fun
         bounds = problem.bounds if bounds is None else bounds
         integrality = problem.integrality if integrality is None else integrality
+        if n_objectives is None:
+            n_objectives = getattr(problem, "n_objectives", 1)
         own_constraints, vectorized = problem.constraints, vectorized or constraints is None
     if not callable(fun):
         raise TypeError(f"fun must be a callable or a Problem, got {type(fun).__name__}")
@@ -94,10 +99,13 @@ def minimize(
     if batch_size is not None:
         batch_size = checks.whole_number("batch_size", batch_size, 1)
     arguments = {"max_evals": max_evals, "seed": seed, "integrality": integrality, **options}
+    arguments["n_objectives"] = 1 if n_objectives is None else n_objectives
     optimizer = engine(bounds, **arguments)
     dim = optimizer._box.dim
     args = args if isinstance(args, tuple | list) else (args,)
-    objective = Objective(fun, args, constraints, vectorized, dim, own_constraints)
+    objective = Objective(
+        fun, args, constraints, vectorized, dim, own_constraints, optimizer._settings.objectives
+    )
     first_rows = _check_x0(x0, optimizer)
     if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
         optimizer = _resume(checkpoint, optimizer, arguments)
@@ -197,7 +205,8 @@ class _Run:
         if len({part.shape[1] for part in parts}) > 1:
             raise ValueError("constraints must return the same number of values at every point")
         table = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        self._optimizer.tell(rows, table[:, 0], table[:, 1:])
+        count = self._objective.count
+        self._optimizer.tell(rows, table[:, :count], table[:, count:])
 
     def finish(
         self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
@@ -217,8 +226,8 @@ class _Run:
             with contextlib.suppress(AttributeError):  # some exceptions take no attributes
                 error.result = result = optimizer.result  # type: ignore[attr-defined]
                 error.add_note(
-                    f"The best of {result.nfev} evaluations so far is {result.fun:g}; it is kept "
-                    "as this exception's attribute `result`."
+                    f"The result of {result.nfev} evaluations so far ({optimizer._best_in_words()}) "
+                    "is kept as this exception's attribute `result`."
                 )
             raise
         result = optimizer.result
@@ -244,9 +253,7 @@ def _progress_bar(optimizer: Optimizer, shown: bool) -> Iterator[Callable[[int],
     from tqdm.auto import tqdm
 
     def advance(count: int) -> None:
-        best = optimizer._record.score[0]
-        label = f"violation {best.real:.3g}" if best.real else f"best {best.imag:.8g}"
-        bar.set_postfix_str(label, refresh=False)
+        bar.set_postfix_str(optimizer._best_in_words(), refresh=False)
         bar.update(count)
 
     with tqdm(total=optimizer.max_evals, initial=optimizer.result.nfev, unit="eval") as bar:

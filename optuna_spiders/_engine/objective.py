@@ -78,6 +78,7 @@ class Objective:
         vectorized: bool,
         dim: int,
         own_constraints: Callable[[Floats], Floats] | None = None,
+        count: int = 1,
     ) -> None:
         """`own_constraints` are a Problem's, which take rows whatever the others take."""
         if constraints is None:
@@ -85,18 +86,32 @@ class Objective:
         listed = constraints if isinstance(constraints, list | tuple) else [constraints]
         self._fun, self._args, self.vectorized = fun, tuple(args), vectorized
         self._constraints = [_constraint(each, dim) for each in listed]
-        self._own_constraints = own_constraints
+        self._own_constraints, self.count = own_constraints, count
+
+    def _checked(self, values: Floats, rows: int) -> Floats:
+        if self.count == 1:
+            if values.size == rows:
+                return values.reshape(-1, 1)
+            expected = f"shape ({rows},), one value a row" if self.vectorized else "one number"
+            expected += " (for several objectives, set n_objectives)"
+        elif values.shape == (rows, self.count) or (rows == 1 and values.shape == (self.count,)):
+            return values.reshape(rows, self.count)
+        elif rows == values.size == 1 and not values.item() < np.inf:
+            return np.full((1, self.count), np.nan)  # one NaN says that the whole evaluation failed
+        else:
+            expected = (
+                f"shape ({rows}, {self.count})" if self.vectorized else f"{self.count} numbers"
+            )
+            expected += f", as n_objectives is {self.count}"
+        raise ValueError(f"fun must return {expected}; got shape {values.shape}")
 
     def __call__(self, rows: Floats) -> Floats:
-        """A row for each point: its value, then its constraints. One point unless vectorized."""
+        """A row for each point: its values, then its constraints. One point unless vectorized."""
         returned = self._fun(rows.copy() if self.vectorized else rows[0].copy(), *self._args)
         if returned is None:
             raise TypeError("fun returned None; expected a number (NaN if the evaluation failed)")
         values = checks.float_array("fun's result", returned)
-        if values.size != len(rows):
-            expected = f"shape ({len(rows)},), one value a row" if self.vectorized else "one number"
-            raise ValueError(f"fun must return {expected}; got shape {values.shape}")
-        columns = [values.reshape(-1, 1)]
+        columns = [self._checked(values, len(rows))]
         if self._own_constraints is not None:
             columns.append(self._own_constraints(rows))
         columns += [each.excess(rows, self.vectorized) for each in self._constraints]

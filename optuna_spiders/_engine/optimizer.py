@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.fronts import score_all
 from optuna_spiders._base.scores import FAILED, score
 from optuna_spiders._base.state import Keys, check_version, flatten, restore
 from optuna_spiders._engine import checkpoint, migrations
 from optuna_spiders._engine.box import Box
 from optuna_spiders._engine.open_asks import OpenAsks
-from optuna_spiders._engine.record import Record
+from optuna_spiders._engine.record import Front, Record
 from optuna_spiders._search.proposer import Proposer
 from optuna_spiders._search.search import NO_PARENT, Results
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
@@ -30,6 +31,11 @@ _MAX_SEEN = 50_000
 _PICKLED = "optuna_spiders"  # the key of our state in a pickle
 
 
+def _any_succeeded(values: Floats) -> bool:
+    finite = values < np.inf
+    return bool((finite if values.ndim == 1 else finite.all(axis=1)).any())
+
+
 class Optimizer:
     _algorithm: ClassVar[type[Algorithm]]
     stored: ClassVar[Keys] = {
@@ -37,6 +43,7 @@ class Optimizer:
         "tells": "_tells",
         "constraint_count": "_constraint_count",
         "record": "_record",
+        "fronts": "_fronts",
         "proposer": "_proposer",
     }
 
@@ -50,6 +57,7 @@ class Optimizer:
         population_size: int | None,
         integrality: ArrayLike | None,
         options: Mapping[str, object],
+        n_objectives: int = 1,
     ) -> None:
         budget = None if max_evals is None else checks.whole_number("max_evals", max_evals, 1)
         self._settings = check_settings(
@@ -61,13 +69,15 @@ class Optimizer:
             surrogate_if_adaptive=budget is not None and budget <= SURROGATE_BUDGET,
             population_size=population_size,
             options=options,
-        )
+        ).with_objectives("n_objectives", n_objectives)
         self._box = Box(bounds, integrality, unit=self._settings.adaptive)
         self._check_batch("population_size", self._settings.population_size or 0)
         space = self._box.space
         self._proposer = Proposer(self._settings, space, distinct=self._settings.surrogate)
         self._open = OpenAsks(self._box.dim, 1 + space.dim + self._algorithm.memo_size)
         self._record = Record(self._box.dim)
+        # A list, so that a run with one objective stores no front.
+        self._fronts = [Front(self._box.dim, n) for n in [self._settings.value_columns] if n]
         self._asked = 0
         self._tells = 0
         self._constraint_count = -1  # unknown until a tell
@@ -142,7 +152,7 @@ class Optimizer:
 
         Args:
             X: The points, (n, d), or one point, (d,).
-            values: One for each point. NaN or +inf marks a failed evaluation.
+            values: One for each point, or (n, n_objectives). NaN or +inf marks a failed evaluation.
             constraints: (n, m), feasible where <= 0. Give them in every tell or in none;
                 only a tell of nothing but failures may leave them out.
         """
@@ -157,15 +167,21 @@ class Optimizer:
             records[strangers, 0] = max(self._asked, search.told + len(rows)) - 1
             records[strangers, 1 : 1 + dim] = self._box.to_points(rows[strangers])
             records[strangers, 1 + dim :] = NO_PARENT
-        if constraints is not None or (observed < np.inf).any():
+        if constraints is not None or _any_succeeded(observed):
             self._constraint_count = limits.shape[1]
-        scores = score(observed, limits)
+        if self._fronts:
+            scores, several = score_all(observed, limits), observed
+            self._fronts[0].update(rows, observed, scores)
+        else:
+            scores, several = score(observed, limits), np.empty((len(rows), 0))
         self._record.update(rows, scores, search.told)
         if len(self._proposer.seen.keys) > _MAX_SEEN:
             self._proposer.seen.keys.clear()
         numbers, points = records[:, 0].astype(np.int64), records[:, 1 : 1 + dim]
         self._proposer.observe(
-            Results(numbers, points, records[:, 1 + dim :], scores, limits, len(self._open))
+            Results(
+                numbers, points, records[:, 1 + dim :], scores, limits, several, len(self._open)
+            )
         )
         self._asked = max(self._asked, search.told)
         self._tells += 1
@@ -180,11 +196,21 @@ class Optimizer:
         if rows.ndim != 2 or rows.shape[1] != dim:
             raise ValueError(f"X must have shape (n, {dim}), got {rows.shape}")
         count = len(rows)
-        if observed.size != count or observed.shape[1:] not in ((), (1,)):
+        objectives = self._settings.objectives
+        if objectives > 1:
+            if observed.shape != (count, objectives) and not (
+                observed.ndim == 1 and count < 2 and observed.size == count * objectives
+            ):
+                raise ValueError(
+                    f"values must have shape ({count}, {objectives}), a row of n_objectives for "
+                    f"each row of X, got {observed.shape}"
+                )
+        elif observed.size != count or observed.shape[1:] not in ((), (1,)):
             raise ValueError(
                 f"values must have shape ({count},), one for each row of X, got {observed.shape}"
+                + ("; for several objectives, set n_objectives" if observed.ndim == 2 else "")
             )
-        observed = observed.reshape(count)
+        observed = observed.reshape((count, objectives) if objectives > 1 else count)
         limits = np.empty((count, 0))
         if constraints is not None and count:
             limits = checks.float_array("constraints", constraints)
@@ -193,7 +219,7 @@ class Optimizer:
             if limits.ndim != 2 or len(limits) != count:
                 raise ValueError(f"constraints must have shape ({count}, m), got {limits.shape}")
         if self._constraint_count not in (-1, limits.shape[1]) and (
-            limits.size or (observed < np.inf).any()
+            limits.size or _any_succeeded(observed)
         ):
             raise ValueError(
                 f"constraints must have {self._constraint_count} columns, as in earlier tells, "
@@ -209,6 +235,9 @@ class Optimizer:
         `message`. `history` holds the best feasible value each time that it improved, and
         `history_nfev` the evaluations used by then. Until an evaluation succeeds, `x` is NaN
         and `fun` is inf.
+
+        With several objectives, `x` (k, d) and `fun` (k, m) are the feasible front, of at most 500
+        points in order of the first objective, and there is no history.
         """
         from scipy.optimize import OptimizeResult
 
@@ -233,6 +262,9 @@ class Optimizer:
             "history": steps[:, 1].copy(),
             "history_nfev": steps[:, 0].astype(int),
         }
+        for front in self._fronts:
+            fields |= {"x": front.rows.copy(), "fun": front.values.copy()}
+            del fields["history"], fields["history_nfev"]
         result = OptimizeResult()
         result.update(fields)
         return result
@@ -245,6 +277,12 @@ class Optimizer:
             return f"{reason} No feasible point was found; the least violation is {best.real:g}."
         return reason
 
+    def _best_in_words(self) -> str:
+        best = self._record.score[0]
+        if best.real:
+            return f"violation {best.real:.3g}"
+        return f"front of {len(self._fronts[0].rows)}" if self._fronts else f"best {best.imag:.8g}"
+
     def _arguments(self) -> dict[str, Any]:
         settings = self._settings
         return {
@@ -256,6 +294,7 @@ class Optimizer:
             "surrogate": settings.surrogate,
             "population_size": settings.population_size,
             **settings.options,
+            **({"n_objectives": settings.objectives} if self._fronts else {}),
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -1,4 +1,4 @@
-"""The best point so far, and how it improved."""
+"""The best so far: a point and how it improved, or a front."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.fronts import on_front, spread_out
 from optuna_spiders._base.scores import FAILED, Scores
 from optuna_spiders._base.state import Keys
 
 _MAX_HISTORY = 2000
+MAX_FRONT, _THINNED_FRONT = 500, 400
 
 
 class Record:
@@ -34,3 +36,24 @@ class Record:
                 self.steps[: self.length] = self.steps[::2]
             self.steps[self.length] = evaluations + best + 1, scores[best].imag
             self.length += 1
+
+
+class Front:
+    """The feasible points that no other dominates, thinned evenly when there are too many."""
+
+    stored: ClassVar[Keys] = {"rows": "rows", "values": "values"}
+
+    def __init__(self, dim: int, objectives: int) -> None:
+        self.rows: Floats = np.empty((0, dim))
+        self.values: Floats = np.empty((0, objectives))
+
+    def update(self, rows: Floats, values: Floats, scores: Scores) -> None:
+        rows, values = rows[scores.real == 0], values[scores.real == 0]
+        for start in range(0, len(rows), MAX_FRONT):  # in parts, as thinning takes square memory
+            part = slice(start, start + MAX_FRONT)
+            joined = np.concatenate([self.values, values[part]])
+            kept = np.flatnonzero(on_front(joined))
+            if len(kept) > MAX_FRONT:
+                kept = kept[spread_out(joined[kept], _THINNED_FRONT)]
+            kept = kept[joined[kept, 0].argsort(kind="stable")]
+            self.rows, self.values = np.concatenate([self.rows, rows[part]])[kept], joined[kept]

@@ -12,6 +12,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.fronts import rank_by_fronts
 from optuna_spiders._base.scores import OUT_OF_RANGE
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.distributions import Numeric, range_of
@@ -126,7 +127,10 @@ class History:
             earlier, latest = trials[:-_CARRIED_OVER], trials[-_CARRIED_OVER:]
             results = self._results(proposer, earlier)
             proposer.seen.add(results.points)
-            best = np.argsort(results.scores, kind="stable")[:_CARRIED_OVER]
+            scores = results.scores
+            if results.values.size:
+                scores = rank_by_fronts(scores, results.values, _CARRIED_OVER)
+            best = np.argsort(scores, kind="stable")[:_CARRIED_OVER]
             trials = [earlier[index] for index in np.sort(best)] + latest
             proposer.search.told = self._inherited - len(trials)
         if trials:
@@ -158,7 +162,9 @@ class History:
         for row, trial in zip(constraints, trials, strict=True):
             row[: len(trial.outcome.constraints)] = trial.outcome.constraints
         memos = np.full((len(trials), self.settings.algorithm.memo_size), NO_PARENT)
-        return Results(np.array([t.number for t in trials]), points, memos, scores, constraints)
+        values = np.array([trial.outcome.values for trial in trials], dtype=float)
+        numbers = np.array([trial.number for trial in trials])
+        return Results(numbers, points, memos, scores, constraints, values)
 
     def _observe(self, proposer: Proposer, trials: Sequence[Finished], carried: bool) -> None:
         results, experience = self._results(proposer, trials), proposer.experience

@@ -18,6 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base import checks
+from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.planner import Planner
@@ -123,15 +124,13 @@ class Sampler(BaseSampler):
 
     @contextlib.contextmanager
     def _planner(self, study: Study) -> Iterator[Planner]:
-        if len(study.directions) > 1:
-            raise ValueError(
-                f"{type(self).__name__} optimizes one objective, and this study has "
-                f"{len(study.directions)}; use NSGAIISampler or TPESampler for several"
-            )
         where, key = storage.identity(study)
         with self._lock:
             planners = self._planners.setdefault(where, {})
-            planner = planners.pop(key, None) or Planner(self._settings, study)
+            planner = planners.pop(key, None) or Planner(
+                self._settings.with_objectives("the number of directions", len(study.directions)),
+                study,
+            )
             planners[key] = planner  # now the most recent
             if len(planners) > _STUDIES_KEPT:
                 del planners[next(iter(planners))]
@@ -150,7 +149,13 @@ class Sampler(BaseSampler):
         if not self._seeded:
             self._settings = dataclasses.replace(self._settings, seed=checks.seed_or_entropy(None))
 
+    def _refuses(self, study: Study) -> bool:
+        """The error is left to the first `suggest`, where it fails the trial cleanly."""
+        return len(study.directions) > (MAX_OBJECTIVES if self._settings.adaptive else 1)
+
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        if self._refuses(study):
+            return
         with self._planner(study) as planner:
             planner.start(study, trial)
 
@@ -182,6 +187,8 @@ class Sampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        if self._refuses(study):
+            return
         with self._planner(study) as planner:
             planner.finish(study, trial)
         if self._constraints_func is None or state == TrialState.FAIL:

@@ -11,10 +11,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.scores import FAILED, UNFINISHED, score
 
+_WITHOUT_A_VALUE = complex(4 * UNFINISHED, 0)
+
 
 class Outcome(NamedTuple):
     score: complex
     constraints: list[float]  # in the order in which they first appeared in the study
+    values: Sequence[float] = ()  # of several objectives, to be minimized
 
 
 class Outcomes:
@@ -26,20 +29,30 @@ class Outcomes:
     """
 
     def __init__(self, signs: Sequence[float]) -> None:
-        self._sign = signs[0]
+        self._signs, self._sign = signs, signs[0]
         self._constraint_columns: dict[str, int] = {}
         self._best = FAILED
         self._best_curve: dict[int, float] = {}
 
     def judge(self, trial: FrozenTrial) -> Outcome:
-        return Outcome(*self._judge(trial))
+        if len(self._signs) == 1:
+            return Outcome(*self._judge(trial))
+        given, constraints = self._constraints(trial)
+        if trial.state != TrialState.COMPLETE:
+            rank = _WITHOUT_A_VALUE if trial.state == TrialState.PRUNED else FAILED
+            return Outcome(rank, constraints, [math.nan] * len(self._signs))
+        values = [sign * value for sign, value in zip(self._signs, trial.values, strict=True)]
+        failed = not all(value < math.inf for value in values)
+        return Outcome(_score(math.nan if failed else 0, list(given.values())), constraints, values)
 
-    def _judge(self, trial: FrozenTrial) -> tuple[complex, list[float]]:
-        """The trial's score, and its constraints in the order in which they first appeared."""
+    def _constraints(self, trial: FrozenTrial) -> tuple[dict[str, float], list[float]]:
         given = trial.constraints
         for name in sorted(given):
             self._constraint_columns.setdefault(name, len(self._constraint_columns))
-        constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
+        return given, [float(given.get(name, math.nan)) for name in self._constraint_columns]
+
+    def _judge(self, trial: FrozenTrial) -> tuple[complex, list[float]]:
+        given, constraints = self._constraints(trial)
         if trial.state == TrialState.COMPLETE and trial.value is not None:
             outcome = _score(self._sign * trial.value, list(given.values()))
             if outcome < self._best and math.isfinite(outcome.imag):
@@ -50,7 +63,7 @@ class Outcomes:
         step = trial.last_step
         last = math.nan if step is None else trial.intermediate_values[step]
         if step is None or not math.isfinite(last):
-            return complex(4 * UNFINISHED, 0), constraints
+            return _WITHOUT_A_VALUE, constraints
         gap = self._sign * (last - self._best_curve.get(step, math.nan))
         if gap > 0:
             estimate = _score(self._best.imag + gap, list(given.values()))

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring, outside, partners
 from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.random import pick
 from optuna_spiders._base.scores import FAILED, MAX_VIOLATION, Scores
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.scope import Scope
 from optuna_spiders._search.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
+from optuna_spiders._search.survival import FrontSurvival, OwnSurvival
 
 PAPER_BUDGET = 50_000  # t_max of the schedules when paper mode is given no budget
 _MAX_ADAPTIVE_POPULATION = 1000
+_FRONT_WIDTH, _MAX_FRONT_POPULATION = 0.4, 200  # members, by the square root of the budget
+_FRONT_MUTANTS = 0.25
+_MUTATION_STEPS = (0.01, 0.5)  # of a range; drawn on a log scale
 _CHECK_EVERY = 3  # generations between looks at whether to restart
 
 
@@ -31,6 +36,8 @@ class Generations(Search):
     stored: ClassVar[Keys] = {
         **Search.stored,
         "algorithm": "algorithm",
+        "survival": "survival",
+        "waiting_values": "waiting_values",
         "first_size": "first_size",
         "horizon": "horizon",
         "generation_start": "generation_start",
@@ -56,6 +63,7 @@ class Generations(Search):
         self.waiting_points: Floats = np.empty((0, space.dim))
         self.waiting_memos: Floats = np.empty((0, settings.algorithm.memo_size))
         self.waiting_scores: Scores = np.empty(0, dtype=complex)
+        self.waiting_values: Floats = np.empty((0, settings.value_columns))
         self._bred: tuple[int, Offspring] | None = None
         self._seat_anew()
         rows = self.algorithm.generation_size(self.first_size)
@@ -66,9 +74,10 @@ class Generations(Search):
             )
 
     def _seat_anew(self) -> None:
-        self.algorithm = self.new_algorithm()
+        self.algorithm, several = self.new_algorithm(), self.settings.value_columns
+        self.survival = FrontSurvival(several) if several else OwnSurvival()
         self.generation_start = self.restart_number
-        self.champion_due = self.restarts > 0
+        self.champion_due = self.restarts > 0 and not several
         self.best_median: Scores = np.full(1, FAILED)  # the median member when it last improved
         self.improved_at = self.told
         self.first_tolerance = 0.0
@@ -78,6 +87,8 @@ class Generations(Search):
             self.first_size = settings.population_size or settings.algorithm.paper_population
             return
         size = min(0.48 * math.sqrt(self.horizon), 25 * dim)
+        if several:
+            size = min(_FRONT_WIDTH * math.sqrt(self.horizon), _MAX_FRONT_POPULATION)
         size = min(max(size, 8), _MAX_ADAPTIVE_POPULATION, MAX_BATCH_NUMBERS / (10 * dim))
         self.first_size = max(int(size), settings.options.get("n_min", MIN_POPULATION))
 
@@ -127,6 +138,8 @@ class Generations(Search):
             points, memos = offspring = algorithm.breed(count, rng)
             if not self.settings.adaptive:
                 points = algorithm.repair(points, rng)
+            if self.settings.value_columns:
+                self._reach_out(offspring, rng)
             if self.settings.adaptive or np.isnan(points.sum()):
                 self._pull_inside(points, offspring)
         if further and self.settings.adaptive:
@@ -138,6 +151,19 @@ class Generations(Search):
             parents = members[algorithm.parents(offspring)]
             points = space.vary_discrete(points, parents, members, mutation, rng)
         return Offspring(points, memos)
+
+    def _reach_out(self, offspring: Offspring, rng: Rng) -> None:
+        """A front's ends often lie on bounds, and a part that was lost needs a mutation to return."""
+        points, memos = offspring
+        stopped = rng.random(len(points)) < 0.5
+        points[stopped] = points[stopped].clip(0, 1)
+        rows = np.flatnonzero(rng.random(len(points)) < _FRONT_MUTANTS)
+        columns = pick(self.space.dim, len(rows), rng)
+        points[rows] = self.algorithm.positions[self.algorithm.parents(offspring)[rows]]
+        points[rows, columns] += rng.normal(
+            0, np.exp(rng.uniform(*np.log(_MUTATION_STEPS), len(rows)))
+        )
+        memos[rows] = NO_PARENT
 
     def _set_apart(self, offspring: Offspring, rng: Rng) -> None:
         """Blur the points along the population's shape: moves cut at a limit would repeat."""
@@ -161,22 +187,26 @@ class Generations(Search):
 
     def _observe(self, results: Results) -> None:
         points, memos, scores = results.points, results.memos, results.scores
+        values = results.values
         self.widest = max(self.widest, results.open_asks)
         if self.restarts and results.numbers.min() < self.restart_number:
             # Results from before a restart would pull the new population back to the old one.
             self._crown(points, scores)
             current = results.numbers >= self.restart_number
-            points, memos, scores = points[current], memos[current], scores[current]
+            points, memos = points[current], memos[current]
+            scores, values = scores[current], values[current]
         if np.isnan(points.sum()):
             points = self._fill_gaps(points)
         if not self.waiting and len(points) >= self._generation_size():
-            self._end_generation(Offspring(points, memos), scores)
+            self._end_generation(Offspring(points, memos), scores, values)
             return
-        self._gather(points, memos, scores)
+        self._gather(points=points, memos=memos, scores=scores, values=values)
         if self.waiting >= self._generation_size():
             count, self.waiting = self.waiting, 0
             offspring = Offspring(self.waiting_points[:count], self.waiting_memos[:count])
-            self._end_generation(offspring, self.waiting_scores[:count])
+            self._end_generation(
+                offspring, self.waiting_scores[:count], self.waiting_values[:count]
+            )
 
     def _fill_gaps(self, points: Floats) -> Floats:
         """A variable that a point lacks is taken from a member, or drawn at first."""
@@ -187,9 +217,9 @@ class Generations(Search):
             donors = self.space.uniform(len(points), rng)
         return np.where(np.isnan(points), donors, points)
 
-    def _gather(self, points: Floats, memos: Floats, scores: Scores) -> None:
-        start, end = self.waiting, self.waiting + len(points)
-        for name, rows in (("points", points), ("memos", memos), ("scores", scores)):
+    def _gather(self, **parts: Any) -> None:
+        start, end = self.waiting, self.waiting + len(parts["points"])
+        for name, rows in parts.items():
             store = getattr(self, f"waiting_{name}")
             if end > len(store):
                 store = np.resize(store, (max(end, self._generation_size()), *store.shape[1:]))
@@ -197,14 +227,14 @@ class Generations(Search):
             store[start:end] = rows
         self.waiting = end
 
-    def _end_generation(self, offspring: Offspring, scores: Scores) -> None:
+    def _end_generation(self, offspring: Offspring, scores: Scores, values: Floats) -> None:
         algorithm, rng = self.algorithm, self.rng(FOLD, self.told)
         algorithm.progress = min(1.0, (self.told - self.restart_told) / self.horizon)
         if algorithm.size:
-            self._replace(offspring, scores, rng)
+            self.survival.replace(algorithm, offspring, scores, values, rng)
             self._shrink()
         else:
-            self._seat(offspring.points, scores, rng)
+            self._seat(offspring.points, scores, values, rng)
         algorithm.iteration += 1
         self.generation_start, self._bred = self.next_number, None
         if self.settings.adaptive:
@@ -215,28 +245,17 @@ class Generations(Search):
         free = self.settings.adaptive and self.settings.population_size is None
         return min(self.widest, _MAX_ADAPTIVE_POPULATION) if free else 0
 
-    def _seat(self, points: Floats, scores: Scores, rng: Rng) -> None:
-        algorithm = self.algorithm
-        algorithm.settle(points.clip(self.space.lower, self.space.upper), scores, rng)
-        self.first_size = max(self.first_size, min(self._width_for_workers(), algorithm.size))
-        algorithm.keep_best(self.first_size)
+    def _seat(self, points: Floats, scores: Scores, values: Floats, rng: Rng) -> None:
+        algorithm, inside = self.algorithm, points.clip(self.space.lower, self.space.upper)
+        self.first_size = max(self.first_size, min(self._width_for_workers(), len(points)))
+        self.survival.seat(algorithm, inside, scores, values, self.first_size, rng)
         violation = float(np.sort(scores.real)[len(scores) // 5])
         if self.settings.adaptive and violation < MAX_VIOLATION:
             algorithm.tolerance = self.first_tolerance = violation
 
-    def _replace(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
-        algorithm, parentless = self.algorithm, offspring.memos[:, 0] == NO_PARENT
-        if not np.count_nonzero(parentless):
-            algorithm.survive(offspring, scores, rng)
-            return
-        if (bred := ~parentless).any():
-            algorithm.survive(
-                Offspring(offspring.points[bred], offspring.memos[bred]), scores[bred], rng
-            )
-        inside = offspring.points[parentless].clip(self.space.lower, self.space.upper)
-        algorithm.admit(inside, scores[parentless], algorithm.size, rng)
-
     def _shrink(self) -> None:
+        if self.settings.value_columns:
+            return  # a front needs all its members to the end
         algorithm, first = self.algorithm, self.first_size
         final = algorithm.final_size(first, fixed=self.settings.population_size is not None)
         size = algorithm.next_size(first, final)
@@ -278,6 +297,8 @@ class Generations(Search):
         algorithm = self.algorithm
         ordered = np.sort(algorithm.standing)
         best, median, worst = ordered[0], ordered[len(ordered) // 2], ordered[-1]
+        if self.settings.value_columns:  # places on a front say nothing of progress
+            return bool(best == FAILED)
         if algorithm.tolerance:  # it will move the members on as it shrinks
             self.improved_at = self.told
         elif median < self.best_median[0]:

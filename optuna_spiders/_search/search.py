@@ -34,6 +34,7 @@ class Results(NamedTuple):
     memos: Floats
     scores: Scores
     constraints: Floats
+    values: Floats  # a column for each of several objectives; with one, it is in the score
     open_asks: int = 0  # how many other points were being evaluated meanwhile
     carried: bool = False  # over from a search of another space
 

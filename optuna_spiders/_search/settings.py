@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Algorithm, Parameter
 from optuna_spiders._base import checks
+from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._search.policies import Policies
 
 MAX_POPULATION = 100_000
@@ -24,12 +25,26 @@ class Settings:
     surrogate: bool
     population_size: int | None
     options: Mapping[str, Any]  # the algorithm's own, where the user gave one
+    objectives: int = 1
     startup: int | None = None  # blind points before the first result is used
     policies: Policies = field(default_factory=Policies)
 
     @property
     def adaptive(self) -> bool:
         return self.mode == "adaptive"
+
+    @property
+    def value_columns(self) -> int:
+        return self.objectives if self.objectives > 1 else 0
+
+    def with_objectives(self, name: str, count: object) -> Settings:
+        count = checks.whole_number(name, count, 1, MAX_OBJECTIVES)
+        if count > 1 and not self.adaptive:
+            raise ValueError(
+                f"paper mode optimizes one objective, as the papers do, and {name} is {count}; "
+                "use mode='adaptive' for several"
+            )
+        return replace(self, objectives=count)
 
 
 def check_settings(
@@ -68,6 +83,7 @@ def check_settings(
         checks.flag("surrogate", surrogate),
         size,
         given,
+        1,
         None
         if startup is None
         else checks.whole_number("n_startup_trials", startup, 0, MAX_POPULATION),

@@ -64,7 +64,7 @@ def fingerprint(problem: Problem) -> str:
     rows = low + np.random.default_rng(0).random((2, problem.dim)) * (high - low)
     probe = copy.deepcopy(problem)  # a noisy problem's generator must stay where it is
     numbers = np.concatenate(
-        [low, high, problem.integrality, probe.fun(rows), probe.constraints(rows).ravel()]
+        [low, high, problem.integrality, probe.fun(rows).ravel(), probe.constraints(rows).ravel()]
     )
     text = problem.name + ",".join(f"{number:.9g}" for number in numbers)
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._surrogate.gaussian_process import GaussianProcess
+from optuna_spiders._surrogate.gaussian_process import Prediction
 
 PENALTY = 1e4  # outweighs any difference in acquisition between reasonable candidates
 
@@ -32,15 +32,16 @@ def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
     return improvement
 
 
-def improvement(
-    value: GaussianProcess, target: float, points: Floats, running: Floats, region: TrustRegion
-) -> Floats:
-    mean, deviation, gap, reach = value.predict(points, running)
-    acquisition = log_expected_improvement(target - mean[:, 0], region.boldness * deviation[:, 0])
+def improvement(target: float, prediction: Prediction, noise: float, boldness: float) -> Floats:
+    mean, deviation = prediction.mean[:, 0], prediction.deviation[:, 0]
+    worth = log_expected_improvement(target - mean, boldness * deviation)
     # Where noise is most of the doubt, one more point teaches little (Huang et al., 2006).
-    noise = value.noise_variance[0]
-    acquisition += np.log1p(-0.999999 * np.sqrt(noise / (noise + deviation[:, 0] ** 2)))
-    radius = value.radius(int(1.3 * points.shape[1]) + 2) + 1e-300
-    acquisition -= PENALTY * np.maximum(0, 1 - gap / (region.least_gap * radius + 1e-300))
-    acquisition -= PENALTY * np.maximum(0, reach / (region.most_reach * radius) - 1)
-    return acquisition
+    worth += np.log1p(-0.999999 * np.sqrt(noise / (noise + deviation**2)))
+    return worth
+
+
+def trespass(prediction: Prediction, radius: float, region: TrustRegion) -> Floats:
+    too_near = np.maximum(0, 1 - prediction.gap / (region.least_gap * radius + 1e-300))
+    too_far = np.maximum(0, prediction.reach / (region.most_reach * radius) - 1)
+    penalty: Floats = PENALTY * (too_near + too_far)
+    return penalty

@@ -1,23 +1,34 @@
-"""The surrogate: local models of the value, the constraints and failure, which rank candidates."""
+"""The surrogate: local models of the values, the constraints and failure, which rank candidates."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from optuna_spiders._base.arrays import Floats, Indices, Mask
+from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
+from optuna_spiders._base.fronts import bounded, on_front
 from optuna_spiders._base.scores import UNFINISHED, Scores, ranks
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._surrogate.acquisition import TrustRegion, improvement
+from optuna_spiders._surrogate.acquisition import TrustRegion, improvement, trespass
 from optuna_spiders._surrogate.failures import Failures
-from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
-from optuna_spiders._surrogate.warping import penalties, squash, warps
+from optuna_spiders._surrogate.front_gain import log_gain, undominated_samples
+from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel, Prediction
+from optuna_spiders._surrogate.warping import Warp, squash
 
 _MAX_RUNNING = 48
+_LEAST_VALUES = 4  # with fewer, and some failures, the ranking is modelled in their place
+
+Acquisition = Callable[[Floats], Floats]
+
+
+class _ValueModel(NamedTuple):
+    process: GaussianProcess
+    warp: Warp
+    rows: Indices
 
 
 def _trust(process: GaussianProcess, dim: int) -> float:
@@ -26,103 +37,134 @@ def _trust(process: GaussianProcess, dim: int) -> float:
     predicted = process.held_out[process.targets[:, 0].argsort()[:count], 0]
     count = len(predicted)
     misses = predicted.argsort().argsort() - np.arange(count)
-    return float(1 - 6 * misses.dot(misses) / (count * (count**2 - 1)))
+    return float(1 - 6 * misses.dot(misses) / max(count * (count**2 - 1), 1))
 
 
 class Surrogate:
     stored: ClassVar[Keys] = {
         "value_kernel": "value_kernel",
+        "further_kernels": "further_kernels",
         "constraint_kernel": "constraint_kernel",
         "failure_kernel": "failure_kernel",
     }
 
-    def __init__(self, space: Space) -> None:
-        self.value_kernel, self.constraint_kernel, self.failure_kernel = (
-            Kernel(space) for _ in range(3)
+    def __init__(self, space: Space, objectives: int = 1) -> None:
+        self.value_kernel, self.constraint_kernel, self.failure_kernel, *self.further_kernels = (
+            Kernel(space) for _ in range(objectives + 2)
         )
         self.capacity = min(max(12 * space.dim, 60), 110)  # the points that a model is fitted to
+        self._dim = space.dim
+        self._forget()
+
+    def _forget(self) -> None:
         self.trust = 1.0
-        self._value: GaussianProcess | None = None
-        self._limits: list[
-            GaussianProcess
-        ] = []  # of the constraints and of failure: below zero is good
-        self._failure: Failures | None = None
-        self._target: float | None = None  # the value to improve on, if any point is feasible
+        self._models: list[_ValueModel] = []
+        self._limits: GaussianProcess | None = None
+        self._failures: Failures | None = None
 
-    def fit(self, points: Floats, scores: Scores, constraints: Floats, centre: Floats) -> None:
-        """Fit to the points nearest the centre."""
-        self._value, self._limits, self._target, self.trust = None, [], None, 1.0
-        usable, values, feasible = scores.real < UNFINISHED, scores.imag, scores.real == 0
-        if usable.any():
-            offsets = np.nan_to_num(points[usable] - points[usable][values[usable].argmin()])
-            usable[usable] = ~penalties(values[usable], np.linalg.norm(offsets, axis=1))
-        self._failure = None
-        if usable.sum() < 4:  # too few values, but the ranking still tells better from worse
+    def fit(
+        self,
+        points: Floats,
+        scores: Scores,
+        constraints: Floats,
+        centre: Floats,
+        values: Floats | None = None,
+    ) -> None:
+        """Fit to the points nearest the centre. `values` is for several objectives."""
+        self._forget()
+        usable, feasible = scores.real < UNFINISHED, scores.real == 0
+        values = scores.imag[:, None] if values is None else bounded(values)
+        if usable.sum() < _LEAST_VALUES and not usable.all():
             usable = feasible = np.ones(len(scores), dtype=bool)
-            values = ranks(scores).astype(float)
-
-        def model(
-            kernel: Kernel, rows: Mask, targets: Callable[[Indices, GaussianProcess], Floats]
-        ) -> tuple[GaussianProcess, Indices]:
-            near = np.flatnonzero(rows)[kernel.nearest(points[rows], centre, self.capacity)]
-            process = GaussianProcess(kernel, points[near], centre)
-            process.fit(targets(near, process))
-            return process, near
-
-        def best_warp(near: Indices, process: GaussianProcess) -> Floats:
-            warped, log_slopes = warps(values[near])
-            return warped[:, [int(np.argmin(process.misfit(warped) - log_slopes))]]
-
-        def squashed(near: Indices, _: GaussianProcess) -> Floats:
-            return squash(constraints[near][:, binding])
-
+            values = ranks(scores).astype(float)[:, None]
         binding = (constraints[usable] > 0).any(axis=0)
+        self._feasible = feasible if binding.any() or feasible.any() else usable
+        self._values, self._focus = values, values[scores.argmin()]
+        kernels = [self.value_kernel, *self.further_kernels]
         try:
-            value, near = model(self.value_kernel, usable, best_warp)
+            for kernel, column in zip(kernels, values.T, strict=False):
+                process, rows = self._near(kernel, points, usable, centre)
+                warp = Warp(column[rows], process.misfit)
+                process.fit(warp.fitted)
+                self._models.append(_ValueModel(process, warp, rows))
             if binding.any():
-                self._limits.append(model(self.constraint_kernel, usable, squashed)[0])
+                self._limits, rows = self._near(self.constraint_kernel, points, usable, centre)
+                self._limits.fit(squash(constraints[rows][:, binding]))
             if not usable.all():
-                self._failure = Failures(
+                self._failures = Failures(
                     self.failure_kernel, points, ~usable, centre, self.capacity
                 )
         except np.linalg.LinAlgError:
+            self._forget()
             return
-        self._value, self.trust = value, _trust(value, points.shape[1])
-        if feasible[near].any():
-            self._target = float(value.smoothed[feasible[near]].min())
-        elif not constraints.size:
-            self._target = float(value.smoothed.min())
+        self.trust = sum(_trust(m.process, self._dim) for m in self._models) / len(self._models)
+
+    def _near(
+        self, kernel: Kernel, points: Floats, usable: Mask, centre: Floats
+    ) -> tuple[GaussianProcess, Indices]:
+        rows = np.flatnonzero(usable)[kernel.nearest(points[usable], centre, self.capacity)]
+        return GaussianProcess(kernel, points[rows], centre), rows
 
     def learn(self) -> None:
         """Move each kernel one step toward the last fit's points. That fit is then stale."""
-        if self._value is not None:
-            for process in (
-                self._value,
-                *self._limits,
-                *([self._failure.process] if self._failure else []),
-            ):
-                process.learn()
+        for model in self._models:
+            model.process.learn()
+        if self._limits:
+            self._limits.learn()
+        if self._failures:
+            self._failures.process.learn()
 
-    def acquisition(self, points: Floats, running: Floats, region: TrustRegion) -> Floats:
-        """The log of expected improvement times the chance of a feasible result.
+    def acquisition(self, running: Floats, region: TrustRegion, rng: Rng) -> Acquisition:
+        """The log of expected gain times the chance of a feasible result, for any points.
 
         With no model every point is as good as the next.
         """
-        acquisition = np.zeros(len(points))
-        if self._value is None:
-            return acquisition
-        try:
-            if self._target is not None:
-                running = running[-_MAX_RUNNING:]
-                target = self._target
-                if len(running) and not self._limits and not self._failure:
-                    target = min(target, self._value.predict(running).mean.min())
-                acquisition += improvement(self._value, target, points, running, region)
-            for process in self._limits:
-                mean, deviation, _, _ = process.predict(points)
-                acquisition += log_ndtr(-mean / deviation).sum(axis=1)
-            if self._failure:
-                acquisition += self._failure.log_chance(points)
-        except np.linalg.LinAlgError:
-            return np.zeros(len(points))
-        return np.where(np.isnan(acquisition), -np.inf, acquisition)
+        running, models = running[-_MAX_RUNNING:], self._models
+        gain = None
+        if len(models) > 1 and self._feasible.any():
+            gain = self._front_gain(running, region, rng)
+        elif models and self._feasible[models[0].rows].any():
+            gain = self._improvement(running, region)
+        radii = [model.process.radius(int(1.3 * self._dim) + 2) + 1e-300 for model in models]
+
+        def worth(points: Floats) -> Floats:
+            total = np.zeros(len(points))
+            try:
+                if gain:
+                    predictions = [model.process.predict(points, running) for model in models]
+                    total += gain(predictions)
+                    pairs = zip(predictions, radii, strict=True)
+                    total -= np.min([trespass(*pair, region) for pair in pairs], axis=0)
+                if self._limits:
+                    mean, deviation, _, _ = self._limits.predict(points)
+                    total += log_ndtr(-mean / deviation).sum(axis=1)
+                if self._failures:
+                    total += self._failures.log_chance(points)
+            except np.linalg.LinAlgError:
+                return np.zeros(len(points))
+            return np.where(np.isnan(total), -np.inf, total)
+
+        return worth
+
+    def _improvement(
+        self, running: Floats, region: TrustRegion
+    ) -> Callable[[list[Prediction]], Floats]:
+        process, _, rows = self._models[0]
+        target = float(process.smoothed[self._feasible[rows]].min())
+        if len(running) and not (self._limits or self._failures):
+            target = min(target, process.predict(running).mean.min())
+        noise = process.noise_variance[0]
+        return lambda predicted: improvement(target, predicted[0], noise, region.boldness)
+
+    def _front_gain(
+        self, running: Floats, region: TrustRegion, rng: Rng
+    ) -> Callable[[list[Prediction]], Floats]:
+        values = self._values[self._feasible]
+        if len(running):  # what they are expected to give counts as won
+            expected = np.hstack(
+                [m.warp.undo(m.process.predict(running).mean) for m in self._models]
+            )
+            values = np.concatenate([values, bounded(np.nan_to_num(expected))])
+        samples, volumes = undominated_samples(values, values[on_front(values)], self._focus, rng)
+        wanted = [model.warp(column) for model, column in zip(self._models, samples.T, strict=True)]
+        return lambda predicted: log_gain(wanted, volumes, predicted, region.boldness)

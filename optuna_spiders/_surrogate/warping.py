@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask
@@ -12,31 +14,41 @@ _PENALTY_JUMP = 1e3
 _STEEPEST_POWER = 4  # of the distance from the best point, that a smooth valley's wall may follow
 
 
-def penalties(values: Floats, distances: Floats) -> Mask:
-    """The values that stand for a failure: those above a jump that distance does not explain.
-
-    `distances` are from the best point.
-    """
+def penalties(values: Floats, points: Floats) -> Mask:
+    """The values that stand for a failure: those above a jump that distance does not explain."""
     order = values.argsort(kind="stable")
-    ordered, distances = values[order].clip(-1e300, 1e300), distances[order]
+    ordered = values[order].clip(-1e300, 1e300)
     size = np.maximum(np.abs(ordered[:-1]), ordered[:-1] - ordered[0])
     jumps = np.diff(ordered) / np.where(size > 0, size, np.inf)
     for last in np.flatnonzero(jumps > _PENALTY_JUMP):
+        distances = np.linalg.norm(np.nan_to_num(points[order] - points[order[0]]), axis=1)
         farther = distances[last + 1 :].min() / (distances[: last + 1].max() + 1e-300)
         if jumps[last] > min(farther**_STEEPEST_POWER, 1e100):
             return np.asarray(values > ordered[last])
     return np.zeros(len(values), dtype=bool)
 
 
-def warps(values: Floats) -> tuple[Floats, Floats]:
-    """Order-keeping transforms of the values, from linear to logarithmic, and their log slopes."""
-    finite = values[np.isfinite(values)]
-    values = values.clip(finite.min(), finite.max()) / 2 if len(finite) else np.zeros(len(values))
-    gaps = values - values.min()
-    positive = np.sort(gaps[gaps > 0])
-    gaps = np.minimum(gaps / positive[len(positive) // 2], 1e100) if len(positive) else gaps
-    warped = np.log(gaps[:, None] + _WARP_SHIFTS)
-    return warped, -warped.sum(axis=0)
+class Warp:
+    """An order-keeping transform of values, from linear to logarithmic, whichever fits best."""
+
+    def __init__(self, values: Floats, misfit: Callable[[Floats], Floats]) -> None:
+        finite = values[np.isfinite(values)]
+        self._least = finite.min() if len(finite) else 0.0
+        gaps = values.clip(self._least, finite.max(initial=self._least)) / 2 - self._least / 2
+        positive = np.sort(gaps[gaps > 0])
+        self._unit = positive[len(positive) // 2] if len(positive) else 1.0
+        warped = np.log(np.minimum(gaps / self._unit, 1e100)[:, None] + _WARP_SHIFTS)
+        best = int(np.argmin(misfit(warped) + warped.sum(axis=0)))
+        self._shift, self.fitted = _WARP_SHIFTS[best], warped[:, [best]]
+
+    def __call__(self, values: Floats) -> Floats:
+        gaps = (values / 2 - self._least / 2) / self._unit
+        warped: Floats = np.log(np.maximum(gaps + self._shift, 1e-300))
+        return warped
+
+    def undo(self, warped: Floats) -> Floats:
+        values: Floats = self._least + 2 * self._unit * (np.exp(warped) - self._shift)
+        return values
 
 
 def squash(constraints: Floats) -> Floats:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.fronts import hypervolume, reference_for
 from optuna_spiders._engine.minimize import minimize
 from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders.problems import Problem
@@ -19,7 +20,7 @@ _MAX_SCORE = 10.0
 _INFEASIBLE = 1e5
 
 
-def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[float, float]:
+def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[Any, float]:
     result = minimize(copy.deepcopy(problem), seed=seed, **arguments)
     return result.fun, result.violation
 
@@ -29,15 +30,24 @@ class Runner:
     problems: Mapping[str, Problem]
     arguments: Mapping[str, Any]  # of `minimize`
     n_jobs: int
+    # For each problem with several objectives, by its place. The first runs set those not given.
+    references: dict[str, list[float]] = field(default_factory=dict)
 
     def run(
         self, params: Mapping[str, Any], seeds: Sequence[int], progress: str | None = None
     ) -> Floats:
-        """Value and violation, with shape (seeds, problems, 2)."""
-        arguments = {**self.arguments, **params}
+        """Value and violation, with shape (seeds, problems, 2). A front's is minus its hypervolume."""
+        arguments, count = {**self.arguments, **params}, len(self.problems)
         jobs = [(problem, seed, arguments) for seed in seeds for problem in self.problems.values()]
         outcomes = run_jobs(_run, jobs, self.n_jobs, progress=progress)
-        return np.array(outcomes, dtype=float).reshape(len(seeds), len(self.problems), 2)
+        for place, problem in enumerate(self.problems.values()):
+            if problem.n_objectives > 1:
+                runs, reference = outcomes[place::count], problem.reference_point
+                if reference is None:
+                    reference = reference_for([front for front, _ in runs], problem.n_objectives)
+                corner = np.array(self.references.setdefault(str(place), reference.tolist()))
+                outcomes[place::count] = [(-hypervolume(f, corner), excess) for f, excess in runs]
+        return np.array(outcomes, dtype=float).reshape(len(seeds), count, 2)
 
 
 def yardsticks(stock: Floats) -> Floats:

@@ -137,6 +137,8 @@ def tune_algorithm(
         **options,
     }
     runner = Runner(label_problems(problems), arguments, count_jobs("n_jobs", n_jobs))
+    for problem in runner.problems.values():
+        settings.with_objectives(f"{problem.name}'s n_objectives", problem.n_objectives)
     study = create_quietly(
         storage=storage,
         study_name=study_name or f"tune-{algorithm.name}-{settings.mode}",
@@ -156,8 +158,9 @@ def tune_algorithm(
         disable=None if progress is None else not progress,
     ) as bar:
         if not study.get_trials(False, _SCORED):
-            _add_stock_trial(study, runner.run({}, seeds[:runs]), stock, space)
+            _add_stock_trial(study, runner, seeds[:runs], stock, space)
         scale = np.array(study.trials[0].user_attrs["yardsticks"])
+        runner.references.update(study.trials[0].user_attrs.get("references", {}))
         bar.update(done := len(study.get_trials(False, _SCORED)))
         for _ in range(done, n_trials):
             trial = study.ask(space)
@@ -228,10 +231,12 @@ def _agree_on_setup(
 
 def _add_stock_trial(
     study: optuna.Study,
-    outcomes: Floats,
+    runner: Runner,
+    seeds: range,
     stock: Mapping[str, Any],
     space: Mapping[str, BaseDistribution],
 ) -> None:
+    outcomes = runner.run({}, seeds)
     scale = yardsticks(outcomes)
     by_seed = scores(outcomes, scale).mean(axis=1)
     running = (by_seed.cumsum() / np.arange(1, len(by_seed) + 1)).tolist()
@@ -242,7 +247,7 @@ def _add_stock_trial(
             distributions={name: space[name] for name in params},
             value=running[-1],
             intermediate_values=dict(enumerate(running)),
-            user_attrs={"yardsticks": scale.tolist()},
+            user_attrs={"yardsticks": scale.tolist(), "references": runner.references},
         )
     )
 

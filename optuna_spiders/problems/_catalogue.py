@@ -13,12 +13,13 @@ from optuna_spiders.problems._cec import CEC, cec_problem
 from optuna_spiders.problems._chemical import CHEMICAL
 from optuna_spiders.problems._electrical import ELECTRICAL
 from optuna_spiders.problems._fixed import FIXED
+from optuna_spiders.problems._fronts import DTLZ, TRADE_OFFS, ZDT, dtlz, zdt
 from optuna_spiders.problems._mechanical import MECHANICAL
 from optuna_spiders.problems._problem import Problem
 from optuna_spiders.problems._scalable import SCALABLE
 from optuna_spiders.problems._suites import SUITES, Entry
 
-_DESIGNS = {build.__name__: build for build in (*MECHANICAL, *CHEMICAL, *ELECTRICAL)}
+_DESIGNS = {build.__name__: build for build in (*MECHANICAL, *CHEMICAL, *ELECTRICAL, *TRADE_OFFS)}
 _DEFAULT_DIM = 10
 _SOURCE = "a standard test function"
 
@@ -26,7 +27,7 @@ _SOURCE = "a standard test function"
 @public
 def names() -> list[str]:
     """The problems that need no extra. The CEC functions are `cec2017_f1` and so on."""
-    return [*_DESIGNS, *SCALABLE, *FIXED]
+    return [*_DESIGNS, *SCALABLE, *FIXED, *ZDT, *DTLZ]
 
 
 @public
@@ -35,22 +36,37 @@ def suite_names() -> list[str]:
 
 
 @public
-def get(name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0) -> Problem:
+def get(
+    name: str,
+    *,
+    dim: int | None = None,
+    shift: int | None = None,
+    seed: int = 0,
+    n_objectives: int | None = None,
+) -> Problem:
     """A problem by name.
 
     Args:
         name: One of `names()`, or a CEC function such as "cec2017_f5".
-        dim: For a function with a free dimension; by default 10.
+        dim: For a function with a free dimension; by default 10, or ZDT's and DTLZ's usual one.
         shift: A seed that moves such a function's optimum to a random point of the box.
         seed: For the noise of a noisy function.
+        n_objectives: For DTLZ; by default 3.
     """
     name = checks.one_of("problem", name, [*names(), *CEC])
-    problem = _build(Entry(name), _DEFAULT_DIM if dim is None else dim, shift, seed)
+    if name in ZDT or name in DTLZ:
+        problem = zdt(name, dim) if name in ZDT else dtlz(name, dim, n_objectives)
+    else:
+        problem = _build(Entry(name), _DEFAULT_DIM if dim is None else dim, shift, seed)
+    if n_objectives not in (None, problem.n_objectives):
+        raise ValueError(
+            f"{name} has {problem.n_objectives} objective(s), so n_objectives cannot be {n_objectives}"
+        )
     if dim not in (None, problem.dim):
         raise ValueError(f"{name} has {problem.dim} variables, so dim cannot be {dim}")
     if shift is not None and name not in SCALABLE:
         raise ValueError(
-            f"shift is for test functions with a free dimension, and {name} is not one"
+            f"shift is for test functions with a free dimension and one objective, and {name} is not one"
         )
     return problem
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.public import public
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class Problem:
 
     Args:
         name: What reports call it.
-        fun: Takes points as rows, (n, d), and gives n values.
+        fun: Takes points as rows, (n, d), and gives n values; with several objectives, (n, m).
         bounds: A (low, high) pair for each variable.
         constraints: Takes rows and gives (n, m), feasible where <= 0.
         integrality: True for each variable that takes whole numbers only.
@@ -32,7 +33,14 @@ class Problem:
         variables: The variables' names; by default x1, x2 and so on.
         units: Their units; an empty string for none.
         source: Where the problem comes from.
+        n_objectives: How many values a point has. All are minimized.
+        reference_point: With several objectives, the worst values that count toward a front's
+            hypervolume. By default, reports derive one from the fronts that they compare.
     """
+
+    # What a pickle from before there were several objectives has.
+    n_objectives = 1
+    reference_point: Floats | None = None
 
     def __init__(
         self,
@@ -47,6 +55,8 @@ class Problem:
         variables: Sequence[str] | None = None,
         units: Sequence[str] | None = None,
         source: str = "",
+        n_objectives: int = 1,
+        reference_point: ArrayLike | None = None,
     ) -> None:
         if not callable(fun) or not (constraints is None or callable(constraints)):
             raise TypeError("fun and constraints must be callables that take points as rows")
@@ -56,6 +66,14 @@ class Problem:
         self.dim = len(self.bounds)
         self.integrality = checks.integrality(integrality, self.dim)
         self.best_x = None if best_x is None else checks.float_array("best_x", best_x)
+        self.n_objectives = checks.whole_number("n_objectives", n_objectives, 1, MAX_OBJECTIVES)
+        if reference_point is not None:
+            corner = self.reference_point = checks.float_array("reference_point", reference_point)
+            if corner.shape != (self.n_objectives,) or not np.isfinite(corner).all():
+                raise ValueError(
+                    f"reference_point must be {self.n_objectives} finite numbers, one for each "
+                    f"objective, got {reference_point!r}"
+                )
         self.variables = tuple(variables or (f"x{i + 1}" for i in range(self.dim)))
         self.units = tuple(units or [""] * self.dim)
         if not len(set(self.variables)) == len(self.variables) == len(self.units) == self.dim:
@@ -64,7 +82,8 @@ class Problem:
             )
 
     def __repr__(self) -> str:
-        return f"<Problem {self.name}, {self.dim} variables>"
+        several = f", {self.n_objectives} objectives" if self.n_objectives > 1 else ""
+        return f"<Problem {self.name}, {self.dim} variables{several}>"
 
     def _rows(self, X: ArrayLike) -> Floats:
         rows = checks.float_array("X", X)
@@ -76,16 +95,17 @@ class Problem:
         return np.where(self.integrality, np.rint(rows), rows) if self.integrality.any() else rows
 
     def fun(self, X: ArrayLike) -> Any:
-        """The n values of rows (n, d), or the one value of a point (d,)."""
+        """The n values of rows (n, d), or the one value of a point (d,); or a row of them for each."""
         rows = self._rows(X)
         with np.errstate(all="ignore"):
             values = np.asarray(self._fun(rows), dtype=float)
-        if values.shape != (len(rows),):
+        each = (self.n_objectives,) if self.n_objectives > 1 else ()
+        if values.shape != (len(rows), *each):
             raise ValueError(
-                f"{self.name}'s fun must take rows (n, d) and give shape (n,); for {len(rows)} "
-                f"rows it gave {values.shape}"
+                f"{self.name}'s fun must take rows (n, d) and give shape "
+                f"(n,{f' {each[0]}' if each else ''}); for {len(rows)} rows it gave {values.shape}"
             )
-        return values if np.ndim(X) == 2 else float(values[0])
+        return values if np.ndim(X) == 2 else values[0] if each else float(values[0])
 
     def constraints(self, X: ArrayLike) -> Floats:
         """(n, m) for rows, or (m,) for a point; feasible where <= 0. m may be zero."""
@@ -101,7 +121,7 @@ class Problem:
             )
         return values if np.ndim(X) == 2 else values[0]
 
-    def objective(self, trial: Trial) -> float:
+    def objective(self, trial: Trial) -> Any:
         """For `study.optimize`: suggests the variables and sets the constraints."""
         point = [
             trial.suggest_int(name, math.ceil(low), math.floor(high))
@@ -114,4 +134,4 @@ class Problem:
         for index, value in enumerate(self.constraints(point).tolist(), 1):
             # Optuna refuses NaN, and not every storage keeps an infinity.
             trial.set_constraint(f"g{index}", max(value, -1e300) if value < 1e300 else 1e300)
-        return float(self.fun(point))
+        return np.asarray(self.fun(point)).tolist()

@@ -69,7 +69,7 @@ def test_its_memory_and_model_are_bounded():
     )
     opt.tell(rows, bowl(rows))
     assert np.median(bowl(drive(opt, batches=10))) < np.median(bowl(rows))
-    assert len(opt._proposer.search.points) <= 400
+    assert len(opt._proposer.search.archive) <= 400
 
 
 def test_a_singular_fit_never_fails_an_ask(monkeypatch):

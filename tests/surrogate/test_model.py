@@ -60,4 +60,9 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     surrogate = Surrogate(Space([Axis(0, 1)] * 2, unit=True))
     surrogate.fit(points, score(values, limits), limits, points[np.nanargmin(values)])
     asked = np.array([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5], [0.5, 0.9]])
-    assert surrogate.acquisition(asked, np.empty((0, 2)), TrustRegion()).argmax() == 0
+    assert (
+        surrogate.acquisition(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0))(
+            asked
+        ).argmax()
+        == 0
+    )

@@ -1,0 +1,60 @@
+"""Expected gain in hypervolume, as a sum over points that the front does not yet dominate.
+
+The gain is the integral, over that region, of the chance that a candidate dominates each point.
+The sum needs no division of the region into boxes, so its cost is alike for any number of
+objectives, and it holds for warped values too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.fronts import extent
+from optuna_spiders._surrogate.gaussian_process import Prediction
+
+_SAMPLES = 512
+_RESOLVED = 40  # front members that so many samples tell apart; a denser front is sampled locally
+_LEAST_DEPTH = 3e-3  # beyond the front, as a share of its range
+_MARGINS = (0.1, 0.5)  # of the reference point beyond the front's range; each ask draws its own
+_LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the normal one
+
+
+def undominated_samples(
+    values: Floats, front: Floats, focus: Floats, rng: Rng
+) -> tuple[Floats, Floats]:
+    """Points just beyond the front, around the values `focus`, and the volume that each stands for."""
+    count, objectives = front.shape
+    ideal, span = extent(values, front)
+    margin = _MARGINS[0] * (_MARGINS[1] / _MARGINS[0]) ** rng.random()
+    reference = ideal + (1 + margin) * span
+    gains = np.maximum((reference - front) / span, 0)
+    share = min(1.0, _RESOLVED / count) ** (1 / (objectives - 1))
+    toward = np.maximum((reference - focus) / span, 1e-3)
+    rays = np.abs(rng.standard_normal((_SAMPLES, objectives))) + 1e-9
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    rays = share * rays + (1 - share) * toward / np.linalg.norm(toward)
+    reached = np.full((_SAMPLES, count), np.inf)
+    for column in range(objectives):
+        np.minimum(reached, gains[:, column] / rays[:, column, None], out=reached)
+    surface = np.maximum(reached.max(axis=1), 0.1 * margin)
+    depth = (_LEAST_DEPTH * share) ** ((np.arange(_SAMPLES) + rng.random()) / _SAMPLES)
+    radius = surface + depth
+    return reference - span * radius[:, None] * rays, depth * radius ** (objectives - 1)
+
+
+def log_gain(
+    samples: Sequence[Floats], volumes: Floats, predictions: Sequence[Prediction], boldness: float
+) -> Floats:
+    """`samples` and `predictions` have an entry for each objective, in that model's own scale."""
+    against = np.ones((len(predictions[0].mean), len(volumes)))
+    limit = 700 / len(samples)  # so that the product stays finite
+    for wanted, (mean, deviation, _, _) in zip(samples, predictions, strict=True):
+        odds = (mean - wanted) * (_LOGISTIC / (boldness * deviation))
+        np.exp(odds.clip(-limit, limit, out=odds), out=odds)
+        odds += 1
+        against *= odds
+    gain: Floats = np.log((1 / against) @ volumes + 1e-308)
+    return gain
