@@ -32,8 +32,8 @@ PEERS = {
     BASELINE: lambda seed: baseline().SWOSampler(seed=seed),
 }
 FOREIGN = {"SMAC": foreign.Smac, "CQR": foreign.Cqr}
-# These take a minute a study, so they get one seed, and mostly every second task.
-SLOW = ("GP", *FOREIGN)
+# These take a minute or two a study, so they get one seed, and mostly every nth task.
+SLOW = {"GP": 2, "SMAC": 4, "CQR": 4}
 IN_FULL = (("GP", "yahpo"), ("GP", "designs"), ("GP", "lightgbm"))
 FUNCTIONS = tuple(range(1, 25))
 RUGGED = (3, 4, *range(15, 25))
@@ -80,7 +80,8 @@ SUITES = {
     "lightgbm": Suite("LightGBM", 50, models.LIGHTGBM_DATA, 6, models.lightgbm),
     "models": Suite("scikit-learn", 60, list(models.MODELS), 10, models.model),
     "tables": Suite("Tuning tables", 100, list(tables.TABLES), 12, lambda t, _: tables.table(t)),
-    "noisy": _bbob("Noisy BBOB 5-D", 100, FUNCTIONS, 4, dim=5, noise=0.5),
+    "added": _bbob("BBOB 5-D, added noise", 100, FUNCTIONS, 3, dim=5, added=0.02),
+    "noisy": _bbob("BBOB 5-D, relative noise", 100, FUNCTIONS, 4, dim=5, noise=0.5),
     "wide": _bbob("BBOB 5-D among 40 parameters", 100, EIGHT_FUNCTIONS, 5, dim=5, idle=35),
     "mixed": Suite(
         "Mixed BBOB",
@@ -156,7 +157,7 @@ def _run(method: str, name: str, task: Any, seed: int) -> dict[str, Any]:
             sampler = (PEERS | SAMPLERS)[method](seed=seed)
         curve, study = run_study(made, sampler, suite.budget)
         result: dict[str, Any] = {"curve": curve, "score": curve[-1]}
-        if name == "noisy" and method in SAMPLERS:
+        if name in ("noisy", "added") and method in SAMPLERS:
             result["likely"] = optuna_spiders.likely_best(study).user_attrs["score"]
         return result
 
@@ -168,7 +169,7 @@ def run_suite(
     suite, first = (SUITES | FRONT_SUITES)[name], TUNING_SEEDS if tuning else 1
     tasks = suite.tasks_to_tune if tuning and suite.tasks_to_tune else suite.tasks
     if method in SLOW:
-        tasks, seeds = tasks[:: 1 if (method, name) in IN_FULL else 2], 1
+        tasks, seeds = tasks[:: 1 if (method, name) in IN_FULL else SLOW[method]], 1
     runs = itertools.product(range(first, first + (seeds or suite.seeds)), tasks)
     jobs = [(method, name, task, seed) for seed, task in runs]
     folder = OURS / "tuning" if method in SAMPLERS else CACHE / f"peers/optuna-{optuna.__version__}"

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from optuna_spiders._compare.run import compare
     from optuna_spiders._engine.engines import BWO, ESOA, IBWO, JSOA, MBWO, SWO
     from optuna_spiders._engine.minimize import minimize
+    from optuna_spiders._samplers.likely_best import likely_best
     from optuna_spiders._samplers.samplers import (
         BWOSampler,
         ESOASampler,
@@ -39,6 +40,7 @@ __all__ = [
     "SWOSampler",
     "SpiderSearchCV",
     "compare",
+    "likely_best",
     "minimize",
     "problems",
     "pv",
@@ -51,6 +53,7 @@ _HOMES = {
     **{name: "_samplers.samplers" for name in __all__ if name.endswith("Sampler")},
     "SpiderSearchCV": "_search_cv.search",
     "compare": "_compare.run",
+    "likely_best": "_samplers.likely_best",
     "minimize": "_engine.minimize",
     "tune_algorithm": "_tuning.tune",
 }

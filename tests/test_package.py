@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "_surrogate": {"_base"},
     "_search": {"_base", "_algorithms", "_surrogate"},
     "_engine": SEARCH,
-    "_samplers": SEARCH,
+    "_samplers": SEARCH | {"_surrogate"},
     "problems": {"_base"},
     "_support": BELOW_APPLICATIONS,
     **dict.fromkeys(["_search_cv", "_tuning", "_compare", "pv"], BELOW_APPLICATIONS | {"_support"}),

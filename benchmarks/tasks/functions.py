@@ -20,23 +20,33 @@ def _log(error: float) -> float:
 
 
 def bbob(
-    function: int, instance: int, dim: int, noise: float = 0.0, batch_size: int = 1, idle: int = 0
+    function: int,
+    instance: int,
+    dim: int,
+    noise: float = 0.0,
+    batch_size: int = 1,
+    idle: int = 0,
+    added: float = 0.0,
 ) -> Task:
     """Scored by log10 of the true error.
 
     `noise` is the sigma of a log-normal factor on the error. `idle` more parameters do nothing.
+    `added` is the sigma of added noise, as a share of the median error of random points.
     """
     import ioh
 
     problem = ioh.get_problem(function, instance, dim)
     rng = np.random.default_rng([function, instance])
     used = np.sort(rng.permutation(dim + idle)[:dim])
+    if added:
+        added *= np.median(problem(rng.uniform(-5, 5, (200, dim)))) - problem.optimum.y
 
     def evaluate(trial: optuna.Trial) -> tuple[float, float]:
         point = np.array([trial.suggest_float(f"x{i}", -5, 5) for i in range(dim + idle)])
         error = problem(point[used]) - problem.optimum.y
         factor = math.exp(noise * rng.standard_normal())
-        return problem.optimum.y + error * factor, _log(error)
+        offset = rng.normal(0, added) if added else 0.0
+        return problem.optimum.y + error * factor + offset, _log(error)
 
     return Task(evaluate, batch_size)
 

@@ -73,6 +73,11 @@ class Algorithm(ABC):
         """Raise ValueError for options that are each in range but do not go together."""
 
     @classmethod
+    def room(cls, name: str, fixed: Mapping[str, Any]) -> tuple[float, float]:
+        """The values that an option may take beside these fixed ones."""
+        return cls.parameters[name].low, cls.parameters[name].high
+
+    @classmethod
     def mend_options(cls, options: dict[str, Any]) -> dict[str, Any]:
         """The nearest options that go together, for a tuner that draws each by itself."""
         return options

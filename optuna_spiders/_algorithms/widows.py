@@ -235,6 +235,13 @@ class ModifiedWidows(BlackWidows):
                 raise ValueError(f"{rate}_min must be at most {rate}_max ({high}), got {low}")
 
     @classmethod
+    def room(cls, name: str, fixed: Mapping[str, Any]) -> tuple[float, float]:
+        (low, high), (rate, _, end) = super().room(name, fixed), name.rpartition("_")
+        if end == "min":
+            return low, fixed.get(f"{rate}_max", high)
+        return (fixed.get(f"{rate}_min", low), high) if end == "max" else (low, high)
+
+    @classmethod
     def mend_options(cls, options: dict[str, Any]) -> dict[str, Any]:
         for rate in ("procreation", "mutation"):
             ends = f"{rate}_min", f"{rate}_max"

@@ -36,6 +36,10 @@ def migrate(version: int, arguments: State, state: State) -> tuple[State, State]
         state["proposer.search.waiting_values"] = np.empty((waiting, 0))
         archived = len(state.get("proposer.search.archive.scores", ()))
         state["proposer.search.archive.values"] = np.empty((archived, 0))
+        state["proposer.search.archive.doubts"] = np.zeros(archived)
+        state["proposer.search.archive.estimates"] = state.get(
+            "proposer.search.archive.scores", np.empty(0)
+        ).imag
     return arguments, state
 
 

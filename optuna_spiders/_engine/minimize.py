@@ -226,7 +226,7 @@ class _Run:
             with contextlib.suppress(AttributeError):  # some exceptions take no attributes
                 error.result = result = optimizer.result  # type: ignore[attr-defined]
                 error.add_note(
-                    f"The result of {result.nfev} evaluations so far ({optimizer._best_in_words()}) "
+                    f"After {result.nfev} evaluations: {optimizer._best_in_words()}. The result "
                     "is kept as this exception's attribute `result`."
                 )
             raise

@@ -164,7 +164,8 @@ class History:
         memos = np.full((len(trials), self.settings.algorithm.memo_size), NO_PARENT)
         values = np.array([trial.outcome.values for trial in trials], dtype=float)
         numbers = np.array([trial.number for trial in trials])
-        return Results(numbers, points, memos, scores, constraints, values)
+        doubts = np.array([trial.outcome.doubt for trial in trials])
+        return Results(numbers, points, memos, scores, constraints, values, doubts=doubts)
 
     def _observe(self, proposer: Proposer, trials: Sequence[Finished], carried: bool) -> None:
         results, experience = self._results(proposer, trials), proposer.experience

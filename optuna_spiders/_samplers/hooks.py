@@ -22,6 +22,7 @@ from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.planner import Planner
+from optuna_spiders._search.policies import Policies
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt if it comes back
@@ -42,6 +43,7 @@ class Sampler(BaseSampler):
     """All state is a cache of what the study's trials imply, so none of it is pickled."""
 
     _algorithm: ClassVar[type[Algorithm]]
+    _policies: ClassVar[Policies] = Policies()  # the benchmarks' ablations change them
 
     def __init__(
         self,
@@ -128,7 +130,9 @@ class Sampler(BaseSampler):
         with self._lock:
             planners = self._planners.setdefault(where, {})
             planner = planners.pop(key, None) or Planner(
-                self._settings.with_objectives("the number of directions", len(study.directions)),
+                dataclasses.replace(self._settings, policies=self._policies).with_objectives(
+                    "the number of directions", len(study.directions)
+                ),
                 study,
             )
             planners[key] = planner  # now the most recent

@@ -29,12 +29,24 @@ def ray(number: int, objectives: int) -> Floats:
     return np.diff(cuts, prepend=0, append=1) + 1e-6
 
 
+def _stacked(known: Floats, given: Floats) -> Floats:
+    """The rows of both, with NaN in the columns that one lacks."""
+    if known.shape[1] == given.shape[1]:
+        return np.concatenate([known, given])
+    rows = np.full((len(known) + len(given), max(known.shape[1], given.shape[1])), np.nan)
+    rows[: len(known), : known.shape[1]] = known
+    rows[len(known) :, : given.shape[1]] = given
+    return rows
+
+
 class Archive:
     stored: ClassVar[Keys] = {
         "points": "points",
         "scores": "scores",
         "constraints": "constraints",
         "values": "values",
+        "estimates": "estimates",
+        "doubts": "doubts",
     }
 
     def __init__(self, dim: int, value_columns: int) -> None:
@@ -42,6 +54,8 @@ class Archive:
         self.scores: Scores = np.empty(0, dtype=complex)
         self.constraints: Floats = np.empty((0, 0))
         self.values: Floats = np.empty((0, value_columns))
+        self.estimates: Floats = np.empty(0)  # each value as the model last saw through its noise
+        self.doubts: Floats = np.empty(0)
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -55,10 +69,10 @@ class Archive:
         self.points = np.concatenate([self.points, results.points[rows]])
         self.scores = np.concatenate([self.scores, results.scores[rows]])
         self.values = np.concatenate([self.values, results.values[rows]])
-        known, given = self.constraints, results.constraints[rows]
-        self.constraints = np.full((len(self), max(known.shape[1], given.shape[1])), np.nan)
-        self.constraints[: len(known), : known.shape[1]] = known
-        self.constraints[len(known) :, : given.shape[1]] = given
+        self.estimates = np.concatenate([self.estimates, results.scores.imag[rows]])
+        self.constraints = _stacked(self.constraints, results.constraints[rows])
+        doubts = np.zeros(len(rows)) if results.doubts is None else results.doubts
+        self.doubts = np.concatenate([self.doubts, doubts[rows]])
         if len(self) > _SIZE:
             kept = np.arange(len(self)) >= len(self) - _SIZE // 2
             if self.values.size:  # a front needs more room than a best point

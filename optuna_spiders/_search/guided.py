@@ -23,6 +23,8 @@ from optuna_spiders._surrogate.surrogate import Surrogate
 
 _STAGES = (0.3, 0.5, 0.7)  # t / t_max in each generation on the surrogate
 _POOL = 12  # the candidates that breed the next generation
+_MOST_STEPS = 30  # of the kernel, for one batch of results
+_OLDEST_YOUNG = 100  # results, past which a kernel takes no extra steps
 _LEARN_FROM_ALL = 500  # after this many results the model learns from every second one
 
 
@@ -56,15 +58,13 @@ class Guided(Search):
 
     @property
     def _design_size(self) -> int:
-        settings, dim = self.settings, self.space.dim
+        settings = self.settings
         if settings.startup is not None and not self.restarts:
             return settings.startup
-        if not settings.adaptive:
-            return settings.population_size or settings.algorithm.paper_population
-        size = min(int(1.2 * dim) + 3, 16) * min(1 + self.restarts, 4)
-        return settings.population_size or max(
-            MIN_POPULATION, int(min(size, self.budget_left() / 3))
+        usual = (
+            settings.policies.design if settings.adaptive else settings.algorithm.paper_population
         )
+        return settings.population_size or usual
 
     @property
     def _age(self) -> int:
@@ -104,13 +104,17 @@ class Guided(Search):
             self.restart()
             self._clear()
         else:
-            self._learn(number, min(count, 30) - 1)
+            young = len(self.archive) <= min(20 + 2 * self.space.dim, _OLDEST_YOUNG)
+            extra = self.settings.policies.early_steps * young
+            self._learn(number, min(count, _MOST_STEPS) - 1 + extra)
 
     def _learn(self, number: int, steps: int) -> None:
         if steps and len(self.archive) >= MIN_POPULATION:
             with single_thread():
                 for step in range(steps):
                     self._fit(number - step)
+                    rows, estimates = self.surrogate.estimates()
+                    self.archive.estimates[rows] = estimates
                     self.surrogate.learn()
                     self._fitted = None
 
@@ -119,11 +123,18 @@ class Guided(Search):
         archive, several = self.archive, self.settings.value_columns
         number = number if several else 0
         if self._fitted is None or self._fitted[0] != number:
-            scores = archive.ranking(ray(number, several))
-            centre = self._filled(order(scores)[:1], scores)[0]
+            policies, scores = self.settings.policies, archive.ranking(ray(number, several))
+            doubts = archive.doubts if policies.doubt_guesses and archive.doubts.any() else None
+            believed, denoise = scores.copy(), policies.denoise and not several
+            if denoise:
+                believed.imag = np.where(archive.doubts > 0, scores.imag, archive.estimates)
+            centre = self._filled(order(believed)[:1], believed)[0]
             values = archive.values if several else None
-            self.surrogate.fit(archive.points, scores, archive.constraints, centre, values)
-            self._fitted = number, scores
+            self.surrogate.fit(archive.points, scores, archive.constraints, centre, values, doubts)
+            if denoise:
+                rows, estimates = self.surrogate.estimates()
+                believed.imag[rows] = estimates
+            self._fitted = number, believed
         return self._fitted[1]
 
     def _is_spent(self) -> bool:
@@ -138,7 +149,7 @@ class Guided(Search):
         best, median = scores[elite[[0, len(elite) // 2]]]
         if median < self.best_median[0]:
             self.best_median[0], self.improved_at = median, self.told
-        if self.budget_left() - self._age < policy.least_designs_left * self._design_size:
+        if self.budget_left() - self._age < policy.least_budget_per_variable * (self.space.dim + 2):
             return False
         if policy.stalled(self.told - self.improved_at, self.space.dim):
             return True
@@ -176,9 +187,7 @@ class Guided(Search):
     def _trust_region(self, rng: Rng) -> TrustRegion:
         policy, surrogate = self.settings.policies.exploration, self.surrogate
         surveying = policy.surveying(self._age, self.space.dim, self.restarts, self.budget_left())
-        return policy.region(
-            surrogate.trust, surveying, len(self.archive) <= surrogate.capacity, rng
-        )
+        return policy.region(surrogate, self._age, self.space.dim, surveying, rng)
 
     def _choose(self, number: int, scope: Scope, rng: Rng) -> Floats:
         known, space, size = len(self.archive), self.space, self._design_size
@@ -197,12 +206,14 @@ class Guided(Search):
             scores = np.concatenate([scores, np.full(missing, FAILED)])
         members = scope.confine(members)
         acquisition = self.surrogate.acquisition(scope.running, self._trust_region(rng), rng)
-        metric = self.surrogate.value_kernel.metric
+        metric, variety = self.surrogate.value_kernel.metric, self.settings.policies.variety
         pool, worth = np.empty((0, space.dim)), np.empty(0)
         for generation, progress in enumerate(_STAGES):
             algorithm.progress = progress
             candidates = scope.confine(
-                breed_candidates(algorithm, members, scores, space, metric, generation, rng)
+                breed_candidates(
+                    algorithm, members, scores, space, metric, generation, variety, rng
+                )
             )
             masked = scope.mask(candidates)
             new = acquisition(masked)

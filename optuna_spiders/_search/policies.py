@@ -1,4 +1,4 @@
-"""When the guided search restarts, and how boldly it explores.
+"""How the guided search starts, breeds, explores and restarts.
 
 Every number is a field, so that a benchmark can change it or switch its rule off.
 """
@@ -10,15 +10,16 @@ from dataclasses import dataclass
 
 from optuna_spiders._base.arrays import Rng
 from optuna_spiders._surrogate.acquisition import TrustRegion
+from optuna_spiders._surrogate.surrogate import Surrogate
 
 
 @dataclass(frozen=True)
 class Restarts:
     """Spreads are the better half of the population's, as shares of the ranges."""
 
-    settling: int = 10  # results after the design, before a population is judged
-    least_designs_left: float = 3  # with less budget a new start cannot catch up
-    patience: float = 60  # results without a better median member; infinity switches it off
+    settling: int = 15  # results after the design, before a population is judged
+    least_budget_per_variable: float = 4  # with less left, a new start cannot catch up
+    patience: float = 30  # results without a better median member; infinity switches it off
     patience_per_variable: float = 4
     collapsed_spread: float = 1e-7  # finer steps are lost in rounding
     level_spread: float = 1e-3  # within it, values equal but for rounding mean an optimum
@@ -53,10 +54,13 @@ class Exploration:
     survey_per_variable: float = 7
     survey_growth: float = 3  # at each of the first restarts: a short look has failed
     survey_share: float = 0.65  # of the budget at most, to leave time to converge
-    boldness: float = 0.9
+    boldness: float = 0.85
+    early_boldness: float = 0.6  # added at first, since a model of few points is too sure of itself
+    youth: float = 20  # the results over which that fades, and two more for each variable
     survey_boldness: float = 0.4  # added, under total doubt
     survey_gap: float = 0.45  # under total doubt
     later_gap: float = 0.12
+    noisy_gap: float = 0.6  # where noise drowns the signal, which only longer steps can pass
     spacing_chance: float = 0.4  # of keeping a random gap even from a trusted model's points
     spacing: float = 0.3
     reach: float = 2.5  # a local model is a guess further out
@@ -68,18 +72,40 @@ class Exploration:
         )
         return age < min(length, self.survey_share * budget)
 
-    def region(self, trust: float, surveying: bool, is_global: bool, rng: Rng) -> TrustRegion:
-        doubt = min(1.0, max(0.0, (self.full_trust - trust) / self.doubt_span))
-        gap = self.spacing * rng.random() * (rng.random() < self.spacing_chance)
-        anywhere = rng.random() < self.anywhere_chance and is_global
+    def region(
+        self, model: Surrogate, age: int, dim: int, surveying: bool, rng: Rng
+    ) -> TrustRegion:
+        doubt = min(1.0, max(0.0, (self.full_trust - model.trust) / self.doubt_span))
+        gaps = (
+            self.spacing * rng.random() * (rng.random() < self.spacing_chance),
+            (self.survey_gap if surveying else self.later_gap) * doubt,
+            self.noisy_gap * doubt * model.value_kernel.is_noisy,
+        )
+        anywhere = rng.random() < self.anywhere_chance and age <= model.capacity
+        early = self.early_boldness * math.exp(-age / (self.youth + 2 * dim))
         return TrustRegion(
-            boldness=self.boldness + self.survey_boldness * doubt * surveying,
-            least_gap=max(gap, (self.survey_gap if surveying else self.later_gap) * doubt),
+            boldness=self.boldness + early + self.survey_boldness * doubt * surveying,
+            least_gap=max(gaps),
             most_reach=math.inf if anywhere else self.reach,
         )
 
 
 @dataclass(frozen=True)
+class Variety:
+    """What widens the algorithm's own moves, for the model to choose from."""
+
+    stretch: float = 5.0  # the most that a move is lengthened
+    redrawn: float = 0.18  # of the first generation: the best point with one variable drawn afresh
+    uniform: int = 16  # points from anywhere, in the first generation
+    turned: float = 0.5  # the chance of breeding in the frame that the model has learnt
+
+
+@dataclass(frozen=True)
 class Policies:
+    design: int = 4  # blind points after each start; the model's own doubt explores better
+    early_steps: int = 2  # more steps of the kernel for each result, while it is young
+    denoise: bool = True  # rank points by the model's estimates, so that luck holds no lead
+    doubt_guesses: bool = True  # about pruned trials
+    variety: Variety = Variety()
     restarts: Restarts | None = Restarts()
     exploration: Exploration = Exploration()

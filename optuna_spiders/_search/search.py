@@ -37,6 +37,7 @@ class Results(NamedTuple):
     values: Floats  # a column for each of several objectives; with one, it is in the score
     open_asks: int = 0  # how many other points were being evaluated meanwhile
     carried: bool = False  # over from a search of another space
+    doubts: Floats | None = None  # for a value that is only guessed, the share of its run not seen
 
 
 class Search(ABC):

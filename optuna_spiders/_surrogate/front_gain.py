@@ -25,7 +25,7 @@ _LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the norm
 def undominated_samples(
     values: Floats, front: Floats, focus: Floats, rng: Rng
 ) -> tuple[Floats, Floats]:
-    """Points just beyond the front, around the values `focus`, and the volume that each stands for."""
+    """Points just beyond the front, around `focus`, and the volume that each stands for."""
     count, objectives = front.shape
     ideal, span = extent(values, front)
     margin = _MARGINS[0] * (_MARGINS[1] / _MARGINS[0]) ** rng.random()

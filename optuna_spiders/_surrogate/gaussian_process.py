@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -33,6 +34,16 @@ class Kernel:
         self.logs: Floats = _PRIOR_MEAN.copy()
         self.ascent = Ascent(len(self.logs))
 
+    @property
+    def is_noisy(self) -> bool:
+        """Is the noise stronger than all the signal that the trend leaves?"""
+        return bool(self.logs[1] > 0)
+
+    def without_noise(self, sharper: float) -> Kernel:
+        kernel = copy.deepcopy(self)
+        kernel.logs[:2] = self.logs[0] + sharper, _LOWEST[1]
+        return kernel
+
     def nearest(self, points: Floats, centre: Floats, count: int) -> Indices:
         if len(points) <= count:
             return np.arange(len(points))
@@ -62,7 +73,10 @@ class Prediction(NamedTuple):
 class GaussianProcess:
     """A kernel fitted to points. Raises LinAlgError if no added noise makes the fit regular."""
 
-    def __init__(self, kernel: Kernel, points: Floats, centre: Floats) -> None:
+    def __init__(
+        self, kernel: Kernel, points: Floats, centre: Floats, doubts: Floats | float = 0.0
+    ) -> None:
+        """`doubts` is each value's own error, in units of the deviation of the signal."""
         self._kernel, self._centre = kernel, centre
         self._basis = kernel.metric.basis(points)
         features = kernel.metric.features(points, centre, self._basis)
@@ -75,7 +89,8 @@ class GaussianProcess:
         gram, self._inner, self._distance, self._decay = self._covariance(
             self._fitted, self._fitted
         )
-        self._whiten = self._inverse_root(gram)
+        gram.flat[:: len(gram) + 1] += doubts**2
+        self._whiten, self._errors = self._inverse_root(gram), np.reshape(doubts**2, (-1, 1))
 
     def _embed(self, features: Features) -> _Embedded:
         turned, upright = features.turned / self._scales[0], features.upright / self._scales[1]
@@ -126,13 +141,17 @@ class GaussianProcess:
         misfit: Floats = len(targets) / 2 * np.log(_squared_norms(residuals.T) + 1e-300)
         return misfit
 
+    def evidence(self) -> float:
+        """The log likelihood of the fitted targets, up to a constant."""
+        return float(np.log(self._whiten.diagonal()).sum() - self.misfit(self.targets).sum())
+
     def fit(self, targets: Floats) -> None:
         """`targets` has a column for each output."""
         self._level = targets.mean(axis=0)
         self._whitened = self._whiten @ (targets - self._level)
         self._variance = _squared_norms(self._whitened.T) / len(targets) + 1e-300
         self._weights = self._whiten.T @ self._whitened
-        self.smoothed: Floats = targets - self._noise * self._weights
+        self.smoothed: Floats = targets - (self._noise + self._errors) * self._weights
         self.noise_variance: Floats = self._noise * self._variance
         self.held_out = targets - self._weights / _squared_norms(self._whiten.T)[:, None]
         self.targets = targets

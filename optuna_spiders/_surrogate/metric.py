@@ -13,7 +13,10 @@ from optuna_spiders._base.state import Keys
 _MAX_ROTATED = 24  # a local model's few points cannot determine a larger rotation
 _MIN_LEVELS = 20  # coarser grids are weighted but not rotated
 _ONE_HOT = 0.35  # so that two categories are half a range apart
-_WEIGHT_RATE, _TURN_RATE = 0.2, 0.08
+_WEIGHT_RATE, _TURN_RATE = 0.3, 0.08
+# The prior on the log weights. It hardly resists a fall, since many variables do not matter.
+_WEIGHT_PRECISION, _MOST_PULL_UP, _MOST_PULL_DOWN = 4, 1.5, 6
+_UNMIXING = 5  # the strength of an LKJ prior on the rotation
 
 
 class Features(NamedTuple):
@@ -100,8 +103,7 @@ class Metric:
             "ij,ij->j", features.turned[:, size:], slopes.turned[:, size:]
         )
         owners = np.concatenate([self._numeric, basis[0].astype(int)])
-        # The prior keeps the weights alike, with a bounded pull that strong evidence overcomes.
-        pull = 4 * np.minimum(np.maximum(self.log_weights, -1.5), 1.5)
+        pull = (_WEIGHT_PRECISION * self.log_weights).clip(-_MOST_PULL_UP, _MOST_PULL_DOWN)
         gradient = np.bincount(owners, per_feature, minlength=dim) - pull
         rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
         if size < dim:
@@ -109,8 +111,7 @@ class Metric:
         if size:
             turn = features.turned[:, :size].T @ slopes.turned[:, :size]
             turn = (turn + turn.T) / 2 + rows.T @ (gradient[self.rotated, None] * rows)
-            # An LKJ prior, which keeps the variables unmixed.
-            turn -= 5 * (rows.T @ rows - np.eye(size))
+            turn -= _UNMIXING * (rows.T @ rows - np.eye(size))
             rates = _TURN_RATE + (_WEIGHT_RATE - _TURN_RATE) * np.eye(size)
             step = rates * self.matrix_ascent.step(turn)
             self.matrix = self.matrix @ (np.eye(size) + step + step @ step / 2)

@@ -20,6 +20,7 @@ from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel, 
 from optuna_spiders._surrogate.warping import Warp, squash
 
 _MAX_RUNNING = 48
+_NOISY_CAPACITY = 130  # where the nearest points show only noise, the signal lies further out
 _LEAST_VALUES = 4  # with fewer, and some failures, the ranking is modelled in their place
 
 Acquisition = Callable[[Floats], Floats]
@@ -57,7 +58,7 @@ class Surrogate:
         self._forget()
 
     def _forget(self) -> None:
-        self.trust = 1.0
+        self.trust, self._by_rank = 1.0, False
         self._models: list[_ValueModel] = []
         self._limits: GaussianProcess | None = None
         self._failures: Failures | None = None
@@ -69,30 +70,38 @@ class Surrogate:
         constraints: Floats,
         centre: Floats,
         values: Floats | None = None,
+        doubts: Floats | None = None,
     ) -> None:
-        """Fit to the points nearest the centre. `values` is for several objectives."""
+        """Fit to the points nearest the centre. `values` is for several objectives.
+
+        A value with a doubt is the guess for a pruned evaluation. It counts for less, and is no
+        target to improve on. Pruning has a chance of its own, as failure has.
+        """
         self._forget()
         usable, feasible = scores.real < UNFINISHED, scores.real == 0
         values = scores.imag[:, None] if values is None else bounded(values)
         if usable.sum() < _LEAST_VALUES and not usable.all():
             usable = feasible = np.ones(len(scores), dtype=bool)
-            values = ranks(scores).astype(float)[:, None]
+            values, self._by_rank = ranks(scores).astype(float)[:, None], True
         binding = (constraints[usable] > 0).any(axis=0)
         self._feasible = feasible if binding.any() or feasible.any() else usable
+        if doubts is not None and (self._feasible & (doubts == 0)).any():
+            self._feasible = self._feasible & (doubts == 0)
         self._values, self._focus = values, values[scores.argmin()]
         kernels = [self.value_kernel, *self.further_kernels]
         try:
             for kernel, column in zip(kernels, values.T, strict=False):
-                process, rows = self._near(kernel, points, usable, centre)
+                process, rows = self._near(kernel, points, usable, centre, doubts)
                 warp = Warp(column[rows], process.misfit)
                 process.fit(warp.fitted)
                 self._models.append(_ValueModel(process, warp, rows))
             if binding.any():
                 self._limits, rows = self._near(self.constraint_kernel, points, usable, centre)
                 self._limits.fit(squash(constraints[rows][:, binding]))
-            if not usable.all():
+            lost = ~usable if doubts is None else ~usable | (doubts > 0)
+            if lost.any():
                 self._failures = Failures(
-                    self.failure_kernel, points, ~usable, centre, self.capacity
+                    self.failure_kernel, points, lost, ~usable, centre, self.capacity
                 )
         except np.linalg.LinAlgError:
             self._forget()
@@ -100,10 +109,25 @@ class Surrogate:
         self.trust = sum(_trust(m.process, self._dim) for m in self._models) / len(self._models)
 
     def _near(
-        self, kernel: Kernel, points: Floats, usable: Mask, centre: Floats
+        self,
+        kernel: Kernel,
+        points: Floats,
+        usable: Mask,
+        centre: Floats,
+        doubts: Floats | None = None,
     ) -> tuple[GaussianProcess, Indices]:
-        rows = np.flatnonzero(usable)[kernel.nearest(points[usable], centre, self.capacity)]
-        return GaussianProcess(kernel, points[rows], centre), rows
+        count = _NOISY_CAPACITY if kernel.is_noisy else self.capacity
+        rows = np.flatnonzero(usable)[kernel.nearest(points[usable], centre, count)]
+        return GaussianProcess(
+            kernel, points[rows], centre, 0.0 if doubts is None else doubts[rows]
+        ), rows
+
+    def estimates(self) -> tuple[Indices, Floats]:
+        """The fitted points of a single objective, and their values less the noise."""
+        if len(self._models) != 1 or self._by_rank:
+            return np.empty(0, dtype=np.intp), np.empty(0)
+        process, warp, rows = self._models[0]
+        return rows, warp.undo(process.smoothed[:, 0])
 
     def learn(self) -> None:
         """Move each kernel one step toward the last fit's points. That fit is then stale."""

@@ -36,7 +36,7 @@ class Runner:
     def run(
         self, params: Mapping[str, Any], seeds: Sequence[int], progress: str | None = None
     ) -> Floats:
-        """Value and violation, with shape (seeds, problems, 2). A front's is minus its hypervolume."""
+        """Value (or minus the hypervolume) and violation, with shape (seeds, problems, 2)."""
         arguments, count = {**self.arguments, **params}, len(self.problems)
         jobs = [(problem, seed, arguments) for seed in seeds for problem in self.problems.values()]
         outcomes = run_jobs(_run, jobs, self.n_jobs, progress=progress)

@@ -24,11 +24,13 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import check_method
 from optuna_spiders._engine.workers import count_jobs
+from optuna_spiders._samplers.likely_best import likely_best
 from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._support.plotting import pyplot
 from optuna_spiders._support.problem_labels import fingerprint, label_problems
 from optuna_spiders._support.studies import check_sampler, create_quietly
+from optuna_spiders._tuning.pruning import LatestMeanPruner
 from optuna_spiders._tuning.trials import Runner, scores, yardsticks
 from optuna_spiders._tuning.validation import Validation, validate
 
@@ -142,7 +144,7 @@ def tune_algorithm(
     study = create_quietly(
         storage=storage,
         study_name=study_name or f"tune-{algorithm.name}-{settings.mode}",
-        pruner=optuna.pruners.MedianPruner(n_startup_trials=4, n_warmup_steps=1),
+        pruner=LatestMeanPruner(),
         load_if_exists=True,
     )
     setup = _agree_on_setup(study, runner, runs, seed)
@@ -168,8 +170,9 @@ def tune_algorithm(
             bar.set_postfix_str(f"best score {study.best_value:.3g}", refresh=False)
             bar.update()
         shown = not bar.disable
-    stock_won = study.best_value >= study.trials[0].values[0]
-    best = stock if stock_won else algorithm.mend_options({n: study.best_params[n] for n in space})
+    winner = likely_best(study)
+    stock_won = winner.values[0] >= study.trials[0].values[0]
+    best = stock if stock_won else algorithm.mend_options({n: winner.params[n] for n in space})
     return Tuned(best, study, validate(runner, None if stock_won else best, seeds[runs:], shown))
 
 
@@ -184,7 +187,8 @@ def _search_space(settings: Settings) -> dict[str, BaseDistribution]:
         elif isinstance(parameter.paper, int):  # a number of members
             space[name] = IntDistribution(int(parameter.low), min(int(parameter.high), population))
         else:
-            space[name] = FloatDistribution(parameter.low, parameter.high, log=parameter.log)
+            low, high = settings.algorithm.room(name, settings.options)
+            space[name] = FloatDistribution(low, high, log=parameter.log)
     if not space:
         raise ValueError(
             f"options fix every parameter of {settings.algorithm.name}, so none is left to tune"
@@ -194,7 +198,9 @@ def _search_space(settings: Settings) -> dict[str, BaseDistribution]:
 
 def _stock(algorithm: type[Algorithm], name: str, space: Mapping[str, BaseDistribution]) -> Any:
     value, distribution = algorithm.parameters[name].paper, space[name]
-    return min(value, distribution.high) if isinstance(distribution, IntDistribution) else value
+    if isinstance(distribution, IntDistribution | FloatDistribution):
+        return min(max(value, distribution.low), distribution.high)
+    return value
 
 
 def _agree_on_setup(

@@ -60,13 +60,14 @@ def get(
         problem = _build(Entry(name), _DEFAULT_DIM if dim is None else dim, shift, seed)
     if n_objectives not in (None, problem.n_objectives):
         raise ValueError(
-            f"{name} has {problem.n_objectives} objective(s), so n_objectives cannot be {n_objectives}"
+            f"{name} has {problem.n_objectives} objective(s), "
+            f"so n_objectives cannot be {n_objectives}"
         )
     if dim not in (None, problem.dim):
         raise ValueError(f"{name} has {problem.dim} variables, so dim cannot be {dim}")
     if shift is not None and name not in SCALABLE:
         raise ValueError(
-            f"shift is for test functions with a free dimension and one objective, and {name} is not one"
+            f"shift is for single objectives with a free dimension, and {name} is not one"
         )
     return problem
 

@@ -95,7 +95,7 @@ class Problem:
         return np.where(self.integrality, np.rint(rows), rows) if self.integrality.any() else rows
 
     def fun(self, X: ArrayLike) -> Any:
-        """The n values of rows (n, d), or the one value of a point (d,); or a row of them for each."""
+        """The n values of rows (n, d), or the value of a point (d,). Several make a row."""
         rows = self._rows(X)
         with np.errstate(all="ignore"):
             values = np.asarray(self._fun(rows), dtype=float)

@@ -1,0 +1,50 @@
+"""The best trial of a noisy study."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_spiders._base.public import public
+from optuna_spiders._samplers.layout import Layout
+from optuna_spiders._surrogate.denoising import believed_best
+
+
+@public
+def likely_best(study: Study) -> FrozenTrial:
+    """The completed, feasible trial whose true value is probably the best.
+
+        print(likely_best(study).params)
+
+    Under noise, `study.best_trial` is mostly the luckiest. This fits a model to the trials, so
+    that each is judged by its neighbours too. Where they show no noise, it gives `best_trial`.
+
+    Args:
+        study: Any study of one objective, whatever its sampler.
+    """
+    if not isinstance(study, Study):
+        raise TypeError(f"study must be an Optuna study, got {type(study).__name__}")
+    if len(study.directions) > 1:
+        raise ValueError(
+            f"study must have one objective, and has {len(study.directions)}; see its best_trials"
+        )
+    trials = sorted(study.get_trials(False, [TrialState.COMPLETE]), key=lambda trial: trial.number)
+    feasible = np.array([all(g <= 0 for g in t.constraints.values()) for t in trials], dtype=bool)
+    if not feasible.any():
+        raise ValueError("study has no completed, feasible trial yet")
+    sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
+    values, layout = sign * np.array([trial.value for trial in trials], dtype=float), Layout()
+    for trial in trials:
+        for name, distribution in trial.distributions.items():
+            layout.make_room(name, distribution, trial.number)
+        layout.add_new(trial.distributions, trial.number)
+    best = int(np.flatnonzero(feasible)[values[feasible].argmin()])
+    if layout.distributions:
+        space = layout.space(unit=True)
+        points = space.encode(np.array([layout.values(trial.params) for trial in trials]))
+        values[np.isnan(points).all(axis=1) & (np.arange(len(trials)) != best)] = np.inf
+        best = believed_best(space, points.clip(-3, 4), values, feasible)
+    return copy.deepcopy(trials[best])
