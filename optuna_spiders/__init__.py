@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from optuna_spiders._compare.run import compare
     from optuna_spiders._engine.engines import BWO, ESOA, IBWO, JSOA, MBWO, SWO
     from optuna_spiders._engine.minimize import minimize
+    from optuna_spiders._engine.scipy_method import scipy_method
     from optuna_spiders._samplers.likely_best import likely_best
     from optuna_spiders._samplers.samplers import (
         BWOSampler,
@@ -44,6 +45,7 @@ __all__ = [
     "minimize",
     "problems",
     "pv",
+    "scipy_method",
     "tune_algorithm",
 ]
 
@@ -55,6 +57,7 @@ _HOMES = {
     "compare": "_compare.run",
     "likely_best": "_samplers.likely_best",
     "minimize": "_engine.minimize",
+    "scipy_method": "_engine.scipy_method",
     "tune_algorithm": "_tuning.tune",
 }
 

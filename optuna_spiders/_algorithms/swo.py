@@ -19,7 +19,6 @@ from optuna_spiders._algorithms.algorithm import (
     partners,
 )
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._base.random import pick
 from optuna_spiders._base.scores import FAILED, Scores, order, relax, winners
 from optuna_spiders._base.state import Keys
 
@@ -67,7 +66,7 @@ def male_weights(ell: Floats, beta: Floats, beta1: Floats) -> tuple[Floats, Floa
 def downhill(points: Floats, scores: Scores, a: Indices, b: Indices, weight: Floats) -> Floats:
     """`weight` times the step from the worse of each pair to the better: Eqs. 23 and 24."""
     step = points.take(a, axis=0) - points.take(b, axis=0)
-    step *= np.where(scores[a] < scores[b], weight, -weight)[:, None]
+    step *= np.where(scores[a] < scores[b], weight, -weight)[..., None]
     return step
 
 
@@ -233,11 +232,15 @@ class SpiderWasps(Algorithm):
         weight = rng.random(count) if self.screened else self.step.steps(count, rng)
         points = np.concatenate([self.positions, self.retired])
         scores = relax(np.concatenate([self.scores, self.retired_scores]), self.tolerance)
-        a = self.leaders(count, 0.2 - 0.1 * self.progress, rng)
-        b, c = pick(self.size, count, rng), pick(len(scores) - 1, count, rng)
+        ranked = order(scores[: self.size])
+        for_a, for_b, for_c = rng.random((3, count))
+        a = ranked[(for_a * max(2, round((0.2 - 0.1 * self.progress) * self.size))).astype(np.intp)]
+        # Better wasps are drawn more often, as in L-SRTDE (Stanovov and Semenkin, 2024).
+        b = ranked[((for_b if self.screened else for_b * for_b) * self.size).astype(np.intp)]
+        c = (for_c * (len(scores) - 1)).astype(np.intp)
         c += c >= b
-        steps = downhill(points, scores, a, wasps, weight)
-        steps += downhill(points, scores, b, c, weight)
+        steps = downhill(points, scores, np.array([a, b]), np.array([wasps, c]), weight)
+        steps = steps[0] + steps[1]
         steps, memos = self.crossover.cross(steps, self.screened, rng)
         return steps, weight, memos
 

@@ -6,12 +6,20 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask
 
+Seed: TypeAlias = (
+    int
+    | np.random.Generator
+    | np.random.BitGenerator
+    | np.random.SeedSequence
+    | np.random.RandomState
+    | None
+)
 MAX_DIM = 10_000
 _MAX_BOUND = 1e307  # so that a range's width is a finite number
 
@@ -67,11 +75,19 @@ def float_array(name: str, value: Any) -> Floats:
 
 def seed_or_entropy(seed: object) -> int:
     """A seed as an integer. None draws one from the system, not from a global generator."""
-    if seed is None:
-        seed = np.random.default_rng()
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**63, dtype=np.int64))
+    if isinstance(seed, np.random.BitGenerator | np.random.SeedSequence | None):
+        seed = np.random.default_rng(seed)
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**63))
     return whole_number("seed", seed, 0)
+
+
+def seed_or_rng(seed: Seed, rng: Seed) -> Seed:
+    if seed is not None and rng is not None:
+        raise TypeError("seed and rng are two names for one argument; give only one of them")
+    return rng if seed is None else seed
 
 
 def bounds(bounds: Any) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -35,6 +37,7 @@ class Space:
         self.discrete = self.step > 0
         self._grid = np.flatnonzero(self.discrete)
         self.has_grid = len(self._grid) > 0
+        self.all_discrete = len(self._grid) == self.dim
         self._any_log = bool(self.log.any())
         start, end = self._warp(self.low - self.step / 2), self._warp(self.high + self.step / 2)
         self._offset = start if unit else np.zeros(self.dim)
@@ -51,6 +54,11 @@ class Space:
         self.levels[self._grid] = 1 + np.rint(
             (self.high - self.low)[self._grid] / self.step[self._grid]
         )
+
+    @functools.cached_property
+    def size(self) -> int:
+        """The number of points; zero if a variable is continuous."""
+        return math.prod(int(count) for count in self.levels)
 
     def _warp(self, values: Floats) -> Floats:
         if not self._any_log:
@@ -93,19 +101,37 @@ class Space:
         return self.snap(self.lower + rng.random((count, self.dim)) * (self.upper - self.lower))
 
     def vary_discrete(
-        self, points: Floats, parents: Floats, donors: Floats, mutation: Floats | float, rng: Rng
+        self,
+        points: Floats,
+        parents: Floats,
+        donors: Floats,
+        mutation: Floats | float,
+        rng: Rng,
+        by_chance: bool = False,
     ) -> Floats:
         """Put moved points on their grids.
 
         Categories have no order, so a move along one means taking a donor's category. With
         chance `mutation` a category is drawn afresh and a number steps to a neighbour, which
         brings back values that the population has lost.
+
+        `by_chance`: a move of part of a step takes the step that often, so that small moves
+        flip bits too, and a mutation at a bound always steps inward.
         """
         if not self.has_grid:
             return points
         mutated = rng.random(points.shape) < mutation
         draws = rng.random(points.shape)
-        values = self.decode(points) + mutated * np.where(draws < 0.5, -self.step, self.step)
+        steps = np.where(draws < 0.5, -self.step, self.step)
+        if by_chance:
+            shake = (rng.random(points.shape) - 0.5) * (points != parents) * ~self.categorical
+            values = self.decode(points + shake * self.discrete / np.maximum(self.levels, 1))
+            steps = np.where(
+                values <= self.low, self.step, np.where(values >= self.high, -self.step, steps)
+            )
+        else:
+            values = self.decode(points)
+        values += mutated * steps
         varied = self.encode(values.clip(self.low, self.high))
         if self.categorical.any():
             donated = donors[pick(len(donors), points.shape, rng), np.arange(self.dim)]

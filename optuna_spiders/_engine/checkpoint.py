@@ -6,9 +6,10 @@ import contextlib
 import json
 import os
 import secrets
+import time
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from optuna_spiders._base.state import check_version
 from optuna_spiders._engine.migrations import VERSION
 
 FORMAT = "optuna-spiders checkpoint"
+_WAITS = (0.01, 0.03, 0.1, 0.3)
 _MAX_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]
@@ -40,6 +42,15 @@ def blaming(path: PathLike) -> Iterator[None]:
         ) from error
 
 
+def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
+    """On Windows a virus scanner or a sync client holds a new file for a moment."""
+    for seconds in _WAITS:
+        with contextlib.suppress(PermissionError):
+            return action(*arguments)
+        time.sleep(seconds)
+    return action(*arguments)
+
+
 def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
     with blaming(path), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
@@ -60,7 +71,7 @@ def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
 
 def read(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any], dict[str, Any]]:
     """The format's version, the engine's arguments and its state."""
-    (version, arguments), state = _read_header(path, algorithm), {}
+    (version, arguments), state = _patiently(_read_header, path, algorithm), {}
     with blaming(path), zipfile.ZipFile(path) as archive:
         if damaged := archive.testzip():
             raise ValueError(f"{damaged} fails its checksum")
@@ -78,7 +89,7 @@ def write(
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write the checkpoint {path}: its folder does not exist")
     taken = target.exists() and target.stat().st_size
-    if taken and _read_header(path, algorithm)[1].get("bounds") != arguments["bounds"]:
+    if taken and _patiently(_read_header, path, algorithm)[1].get("bounds") != arguments["bounds"]:
         raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
     header = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "arguments": arguments}
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
@@ -91,6 +102,7 @@ def write(
                         np.lib.format.write_array(entry, array, allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, target)
+        _patiently(os.replace, partial, target)
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink(missing_ok=True)

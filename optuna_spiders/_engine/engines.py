@@ -10,6 +10,7 @@ from optuna_spiders._algorithms.esoa import Egrets
 from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
+from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.optimizer import Optimizer
 
@@ -28,8 +29,10 @@ class SWO(Optimizer):
         bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
         max_evals: The exact budget. With None the search goes on improving.
         seed: Makes the run repeatable. The global generators are never used.
+        rng: scipy's name for `seed`. Either may be a NumPy generator.
         mode: "adaptive" for the best answer, or "paper" for the algorithm as published.
-        surrogate: Rank candidates with a model. By default on in adaptive mode with a small budget.
+        surrogate: Rank candidates with a model. By default, in adaptive mode, for all of a
+            small budget and a falling share of a larger one.
         population_size: By default the paper's in paper mode, and else sized to the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: With several, all are minimized, and the result is their front.
@@ -47,12 +50,13 @@ class SWO(Optimizer):
         bounds: Any,
         *,
         max_evals: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        rng: Seed = None,
         tr: float | None = None,
         cr: float | None = None,
         n_min: int | None = None,
@@ -68,6 +72,7 @@ class SWO(Optimizer):
             integrality,
             options,
             n_objectives,
+            rng,
         )
 
 
@@ -86,12 +91,13 @@ class JSOA(Optimizer):
         bounds: Any,
         *,
         max_evals: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        rng: Seed = None,
         pheromone_threshold: float | None = None,
     ) -> None:
         options = {"pheromone_threshold": pheromone_threshold}
@@ -105,6 +111,7 @@ class JSOA(Optimizer):
             integrality,
             options,
             n_objectives,
+            rng,
         )
 
 
@@ -125,12 +132,13 @@ class ESOA(Optimizer):
         bounds: Any,
         *,
         max_evals: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        rng: Seed = None,
         step_a: float | None = None,
         step_b: float | None = None,
         accept_worse: float | None = None,
@@ -146,6 +154,7 @@ class ESOA(Optimizer):
             integrality,
             options,
             n_objectives,
+            rng,
         )
 
 
@@ -166,12 +175,13 @@ class BWO(Optimizer):
         bounds: Any,
         *,
         max_evals: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        rng: Seed = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -191,6 +201,7 @@ class BWO(Optimizer):
             integrality,
             options,
             n_objectives,
+            rng,
         )
 
 
@@ -211,12 +222,13 @@ class IBWO(Optimizer):
         bounds: Any,
         *,
         max_evals: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        rng: Seed = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -236,6 +248,7 @@ class IBWO(Optimizer):
             integrality,
             options,
             n_objectives,
+            rng,
         )
 
 
@@ -261,12 +274,13 @@ class MBWO(Optimizer):
         bounds: Any,
         *,
         max_evals: int | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
         mode: str = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        rng: Seed = None,
         procreation_min: float | None = None,
         procreation_max: float | None = None,
         mutation_min: float | None = None,
@@ -296,6 +310,7 @@ class MBWO(Optimizer):
             integrality,
             options,
             n_objectives,
+            rng,
         )
 
 

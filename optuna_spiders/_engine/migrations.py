@@ -32,15 +32,30 @@ _RENAMED_IN_2 = {
 def migrate(version: int, arguments: State, state: State) -> tuple[State, State]:
     if version == 1:
         state = {_RENAMED_IN_2.get(key, key): array for key, array in state.items()}
-        waiting = len(state.get("proposer.search.waiting_scores", ()))
-        state["proposer.search.waiting_values"] = np.empty((waiting, 0))
-        archived = len(state.get("proposer.search.archive.scores", ()))
-        state["proposer.search.archive.values"] = np.empty((archived, 0))
-        state["proposer.search.archive.doubts"] = np.zeros(archived)
-        state["proposer.search.archive.estimates"] = state.get(
-            "proposer.search.archive.scores", np.empty(0)
-        ).imag
+        state |= {f"proposer.{key}": np.asarray(new) for key, new in _new_in_2(state).items()}
     return arguments, state
+
+
+def _new_in_2(state: State) -> State:
+    """A run of version 1 has one objective, and keeps to the search that it began with."""
+    if (scores := state.get("proposer.search.archive.scores")) is not None:
+        return {
+            "handover": -1,
+            "guided": True,
+            "search.archive.values": np.empty((len(scores), 0)),
+            "search.archive.doubts": np.zeros(len(scores)),
+            "search.archive.estimates": scores.imag,
+            "search.champion": np.empty((0, state["proposer.search.archive.points"].shape[1])),
+        }
+    no_points = state["proposer.search.waiting_points"][:0]
+    return {
+        "handover": -1,
+        "guided": False,
+        "search.waiting_values": np.empty((len(state["proposer.search.waiting_scores"]), 0)),
+        **{f"search.shortcut.{key}": no_points for key in ("points", "proposal")},
+        **{f"search.shortcut.{key}": 0 for key in ("wait", "left")},
+        "search.shortcut.values": np.empty(0),
+    }
 
 
 def from_first_pickle(attributes: State) -> tuple[State, State]:

@@ -1,12 +1,11 @@
-"""`minimize`: the ask/tell loop, with workers, progress and checkpoints."""
+"""`minimize`: its arguments, and the engine that it starts or resumes."""
 
 from __future__ import annotations
 
-import contextlib
 import math
+import numbers
 import os
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,17 +14,19 @@ from numpy.typing import ArrayLike
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.engines import ENGINES
+from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, Keeper
 from optuna_spiders._engine.objective import Objective
 from optuna_spiders._engine.optimizer import Optimizer
-from optuna_spiders._engine.workers import Mapper, open_workers, split
+from optuna_spiders._engine.run import Run
+from optuna_spiders._engine.workers import open_workers
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 COMMON_OPTIONS = ("mode", "surrogate", "population_size")
-_SAVE_INTERVAL = 0.5  # seconds
 
 
 @public
@@ -35,7 +36,7 @@ def minimize(
     *,
     method: str = "swo",
     max_evals: int | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     x0: ArrayLike | None = None,
     args: Sequence[Any] = (),
     constraints: Any = None,
@@ -47,6 +48,7 @@ def minimize(
     checkpoint: str | os.PathLike[str] | None = None,
     batch_size: int | None = None,
     n_objectives: int | None = None,
+    rng: Seed = None,
     **options: Any,
 ) -> OptimizeResult:
     """Minimize a function within bounds.
@@ -59,11 +61,13 @@ def minimize(
         bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
         method: "swo", "jsoa", "esoa", "bwo", "ibwo" or "mbwo".
         max_evals: The exact budget; by default 2,000 for each variable, and at least 10,000.
-        seed: Makes the run repeatable.
+        seed: Makes the run repeatable. It may be a NumPy generator.
+        rng: scipy's name for `seed`.
         x0: A point, or rows of points, to evaluate first.
         args: Further arguments for `fun`.
-        constraints: A callable that is <= 0 where feasible, a scipy `NonlinearConstraint` or
-            `LinearConstraint`, or a list of these. An equality is met within 1e-4.
+        constraints: A callable that is <= 0 where feasible, a scipy `NonlinearConstraint`,
+            `LinearConstraint` or dict, or a list of these. An equality is met within 1e-4. `fun`
+            is never called outside one that has `keep_feasible`.
         integrality: True for each variable that takes whole numbers only.
         vectorized: `fun` and `constraints` take points as rows, (n, d).
         workers: A number of processes (-1 for all cores), a map-like callable, or an `Executor`.
@@ -98,7 +102,12 @@ def minimize(
         raise TypeError(f"callback must be a callable, got {type(callback).__name__}")
     if batch_size is not None:
         batch_size = checks.whole_number("batch_size", batch_size, 1)
-    arguments = {"max_evals": max_evals, "seed": seed, "integrality": integrality, **options}
+    arguments = {
+        "max_evals": max_evals,
+        "seed": checks.seed_or_rng(seed, rng),
+        "integrality": integrality,
+        **options,
+    }
     arguments["n_objectives"] = 1 if n_objectives is None else n_objectives
     optimizer = engine(bounds, **arguments)
     dim = optimizer._box.dim
@@ -107,6 +116,9 @@ def minimize(
         fun, args, constraints, vectorized, dim, own_constraints, optimizer._settings.objectives
     )
     first_rows = _check_x0(x0, optimizer)
+    keeper = Keeper(objective.kept_excess, optimizer._box) if objective.kept else None
+    if keeper and len(first_rows) and not keeper.inside(first_rows).all():
+        raise ValueError("x0 is outside a constraint that has keep_feasible; expected it inside")
     if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
         optimizer = _resume(checkpoint, optimizer, arguments)
     else:
@@ -114,9 +126,24 @@ def minimize(
             arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
             optimizer = engine(optimizer._box.bounds, **arguments)
         optimizer._hand_out(first_rows)
+    anchor = first_rows[0] if len(first_rows) else None
+    if keeper and anchor is None:
+        anchor, violation = keeper.find_one(optimizer._settings.seed)
+        if violation > 0:
+            return _without_a_feasible_point(optimizer, violation)
     with open_workers(workers, objective) as (mapper, worker_count):
-        run = _Run(optimizer, objective, mapper, worker_count, checkpoint)
+        run = Run(optimizer, objective, mapper, worker_count, checkpoint, keeper, anchor)
         return run.finish(batch_size, callback, progress)
+
+
+def _without_a_feasible_point(optimizer: Optimizer, violation: float) -> OptimizeResult:
+    result = optimizer.result
+    result["violation"] = violation
+    result["message"] = (
+        f"No feasible point was found in {SEARCH_BUDGET:,} evaluations of the constraints that have "
+        f"keep_feasible, so fun was never called; the least violation is {violation:g}."
+    )
+    return result
 
 
 def is_problem(candidate: object) -> bool:
@@ -148,6 +175,8 @@ def _resume(path: str | os.PathLike[str], fresh: Optimizer, given: dict[str, Any
     saved = type(fresh).load(path)
     wanted, found = fresh._arguments(), saved._arguments()
     open_to_choice = {name for name in ("seed", "surrogate") if given.get(name) is None}
+    if not isinstance(given["seed"], numbers.Real):  # a generator gives a new seed every time
+        open_to_choice.add("seed")
     for name in (wanted | found).keys() - open_to_choice - {"max_evals"}:
         if wanted.get(name) != found.get(name):
             raise ValueError(
@@ -159,102 +188,3 @@ def _resume(path: str | os.PathLike[str], fresh: Optimizer, given: dict[str, Any
     elif saved.max_evals is None:
         raise ValueError(f"{path} is a checkpoint with no budget, so max_evals is required")
     return saved
-
-
-class _Run:
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        objective: Objective,
-        mapper: Mapper,
-        workers: int,
-        checkpoint: str | os.PathLike[str] | None,
-    ) -> None:
-        self._optimizer, self._objective = optimizer, objective
-        self._mapper, self._workers = mapper, workers
-        self._checkpoint, self._saved_at = checkpoint, -math.inf
-
-    def _save(self, interval: float = 0.0) -> None:
-        if self._checkpoint is not None and time.monotonic() - self._saved_at >= interval:
-            self._optimizer.save(self._checkpoint)
-            self._saved_at = time.monotonic()
-
-    def _batches(self, size: int | None) -> Iterator[Floats]:
-        optimizer = self._optimizer
-        if len(unfinished := optimizer.open_asks):
-            yield unfinished
-        least = self._workers if optimizer._settings.adaptive else 1
-        while not optimizer.done:
-            yield optimizer.ask(size or max(optimizer._natural_batch(), least))
-
-    def _evaluate(self, rows: Floats) -> None:
-        parts: list[Floats] = []
-        try:
-            for part in self._mapper(split(rows, self._objective, self._workers)):
-                parts.append(part)  # noqa: PERF402  (what is done must outlive an exception)
-        except BaseException:
-            # The checkpoint keeps the whole batch open, so that a resumed run is exact.
-            with contextlib.suppress(OSError):
-                self._save()
-            if parts:
-                self._tell(rows[: sum(map(len, parts))], parts)
-            raise
-        self._tell(rows, parts)
-
-    def _tell(self, rows: Floats, parts: list[Floats]) -> None:
-        if len({part.shape[1] for part in parts}) > 1:
-            raise ValueError("constraints must return the same number of values at every point")
-        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        count = self._objective.count
-        self._optimizer.tell(rows, table[:, :count], table[:, count:])
-
-    def finish(
-        self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
-    ) -> OptimizeResult:
-        optimizer, stopped = self._optimizer, False
-        self._save()  # a path that cannot be written fails now, before any work is at stake
-        try:
-            with _progress_bar(optimizer, progress) as advance:
-                for rows in self._batches(batch_size):
-                    self._evaluate(rows)
-                    self._save(_SAVE_INTERVAL)
-                    advance(len(rows))
-                    if stopped := callback is not None and self._stops(callback):
-                        break
-            self._save()
-        except BaseException as error:
-            with contextlib.suppress(AttributeError):  # some exceptions take no attributes
-                error.result = result = optimizer.result  # type: ignore[attr-defined]
-                error.add_note(
-                    f"After {result.nfev} evaluations: {optimizer._best_in_words()}. The result "
-                    "is kept as this exception's attribute `result`."
-                )
-            raise
-        result = optimizer.result
-        if stopped:
-            result["message"] = optimizer._explain("Stopped by the callback.")
-        return result
-
-    def _stops(self, callback: Callable[[Any], object]) -> bool:
-        try:
-            return bool(callback(self._optimizer.result))
-        except StopIteration:
-            return True
-        except BaseException:
-            self._save()
-            raise
-
-
-@contextlib.contextmanager
-def _progress_bar(optimizer: Optimizer, shown: bool) -> Iterator[Callable[[int], None]]:
-    if not shown:
-        yield lambda count: None
-        return
-    from tqdm.auto import tqdm
-
-    def advance(count: int) -> None:
-        bar.set_postfix_str(optimizer._best_in_words(), refresh=False)
-        bar.update(count)
-
-    with tqdm(total=optimizer.max_evals, initial=optimizer.result.nfev, unit="eval") as bar:
-        yield advance

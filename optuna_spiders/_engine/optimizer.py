@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.fronts import score_all
 from optuna_spiders._base.scores import FAILED, score
 from optuna_spiders._base.state import Keys, check_version, flatten, restore
@@ -19,15 +20,15 @@ from optuna_spiders._engine import checkpoint, migrations
 from optuna_spiders._engine.box import Box
 from optuna_spiders._engine.open_asks import OpenAsks
 from optuna_spiders._engine.record import Front, Record
-from optuna_spiders._search.proposer import Proposer
+from optuna_spiders._search.proposer import Proposer, guided_share
 from optuna_spiders._search.search import NO_PARENT, Results
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-SURROGATE_BUDGET = 2000  # up to here evaluations are taken to be costly enough for a model
-_MAX_SEEN = 50_000
+_LEAST_GUIDED = 30  # fewer evaluations with the surrogate are not worth a start of their own
+_MAX_SEEN = 1_000_000
 _PICKLED = "optuna_spiders"  # the key of our state in a pickle
 
 
@@ -51,29 +52,34 @@ class Optimizer:
         self,
         bounds: Any,
         max_evals: int | None,
-        seed: int | None,
+        seed: Seed,
         mode: str,
         surrogate: bool | None,
         population_size: int | None,
         integrality: ArrayLike | None,
         options: Mapping[str, object],
         n_objectives: int = 1,
+        rng: Seed = None,
     ) -> None:
         budget = None if max_evals is None else checks.whole_number("max_evals", max_evals, 1)
         self._settings = check_settings(
             self._algorithm,
-            seed=seed,
+            seed=checks.seed_or_rng(seed, rng),
             mode=mode,
             budget=budget,
             surrogate=surrogate,
-            surrogate_if_adaptive=budget is not None and budget <= SURROGATE_BUDGET,
+            surrogate_if_adaptive=budget is not None,
             population_size=population_size,
             options=options,
         ).with_objectives("n_objectives", n_objectives)
         self._box = Box(bounds, integrality, unit=self._settings.adaptive)
         self._check_batch("population_size", self._settings.population_size or 0)
         space = self._box.space
-        self._proposer = Proposer(self._settings, space, distinct=self._settings.surrogate)
+        handover = -1
+        if surrogate is None and budget is not None and self._settings.surrogate:
+            handover = guided_share(budget, space)
+            self._settings.surrogate = handover >= min(budget, _LEAST_GUIDED)
+        self._proposer = Proposer(self._settings, space, False, handover)
         self._open = OpenAsks(self._box.dim, 1 + space.dim + self._algorithm.memo_size)
         self._record = Record(self._box.dim)
         # A list, so that a run with one objective stores no front.
@@ -125,7 +131,7 @@ class Optimizer:
         self._check_batch("n", count)
         dim = self._box.space.dim
         running = np.empty((0, dim))
-        if self._settings.surrogate:
+        if self._proposer.distinct:
             running = self._open.records[:, 1 : 1 + dim]
         points, memos = self._proposer.propose(self._asked, count, running)
         rows = self._box.to_rows(points)
@@ -142,6 +148,14 @@ class Optimizer:
         numbers = np.arange(self._asked, self._asked + len(rows))[:, None]
         self._open.add(rows, np.concatenate([numbers, *offspring], axis=1))
         self._asked += len(rows)
+
+    def _amend(self, asked: Floats, rows: Floats) -> None:
+        """Put other rows in the place of the batch that was just asked for."""
+        records = self._open.take_latest(asked)
+        assert records is not None
+        moved = (rows != asked).any(axis=1)
+        records[moved, 1 : 1 + self._box.space.dim] = self._box.to_points(rows[moved])
+        self._open.add(rows, records)
 
     def _hand_out(self, rows: Floats) -> None:
         """Open the user's own starting points as if they had been asked for."""

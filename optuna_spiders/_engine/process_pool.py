@@ -15,7 +15,9 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._engine.objective import Objective
 
 _IDLE_SECONDS = 300  # after which the workers of a killed run end by themselves
-_THREAD_LIMITS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
+_THREAD_LIMITS = [
+    f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+] + ["VECLIB_MAXIMUM_THREADS"]
 _held: Objective
 
 
@@ -45,19 +47,27 @@ class ProcessPool:
         self._unfinished: set[Future[Floats]] = set()
 
     def evaluate(self, parts: list[Floats]) -> Iterator[Floats]:
-        in_order: deque[Future[Floats]] = deque()
-        for part in parts:
+        """As many as there is room for start at once, and the rest as results are taken."""
+        self._unfinished = {future for future in self._unfinished if not future.done()}
+        room = max(0, self._room - len(self._unfinished))
+        return self._results(deque(map(self._submit, parts[:room])), parts[room:])
+
+    def _submit(self, part: Floats) -> Future[Floats]:
+        future: Future[Floats] = self._pool.submit(_evaluate_held, part)
+        self._unfinished.add(future)
+        return future
+
+    def _results(self, in_order: deque[Future[Floats]], rest: list[Floats]) -> Iterator[Floats]:
+        for part in rest:
             if len(self._unfinished) >= self._room:
                 self._unfinished = wait(self._unfinished, return_when=FIRST_COMPLETED).not_done
             while in_order and in_order[0].done():
                 yield in_order.popleft().result()
-            in_order.append(self._pool.submit(_evaluate_held, part))
-            self._unfinished.add(in_order[-1])
+            in_order.append(self._submit(part))
         yield from (future.result() for future in in_order)
-        self._unfinished.clear()
 
     def close(self) -> None:
         """Evaluations that still run are killed, or Ctrl-C would wait for the slowest."""
         while not all(future.running() or future.done() for future in self._unfinished):
             time.sleep(0.001)
-        self._pool.shutdown(kill_workers=bool(self._unfinished))
+        self._pool.shutdown(kill_workers=not all(future.done() for future in self._unfinished))

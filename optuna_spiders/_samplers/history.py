@@ -19,8 +19,8 @@ from optuna_spiders._samplers.distributions import Numeric, range_of
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.outcomes import Outcome, Outcomes
 from optuna_spiders._samplers.reader import Reader
+from optuna_spiders._search.experience.scope import Range
 from optuna_spiders._search.proposer import Proposer
-from optuna_spiders._search.scope import Range
 from optuna_spiders._search.search import NO_PARENT, Results
 from optuna_spiders._search.settings import Settings
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_spiders._base.optuna_versions import constraints_of
 from optuna_spiders._base.scores import FAILED, UNFINISHED, score
 
 _WITHOUT_A_VALUE = complex(4 * UNFINISHED, 0)
@@ -40,7 +41,7 @@ class Outcomes:
         self._curves: deque[dict[int, float]] = deque(maxlen=_CURVES)
 
     def judge(self, trial: FrozenTrial) -> Outcome:
-        given = trial.constraints
+        given = constraints_of(trial)
         for name in sorted(given):
             self._constraint_columns.setdefault(name, len(self._constraint_columns))
         constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]

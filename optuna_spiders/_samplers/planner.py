@@ -32,8 +32,8 @@ from optuna_spiders._samplers.distributions import (
     range_of,
 )
 from optuna_spiders._samplers.history import History
+from optuna_spiders._search.experience.scope import Range
 from optuna_spiders._search.proposer import Proposer
-from optuna_spiders._search.scope import Range
 from optuna_spiders._search.search import INDEPENDENT, NO_PARENT, REDRAW
 from optuna_spiders._search.settings import Settings
 

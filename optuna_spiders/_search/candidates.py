@@ -43,7 +43,7 @@ def breed_candidates(
     inside = points.clip(space.lower, space.upper)
     short = (inside != points) & (rng.random((_BRED, 1)) < 0.5)
     points = np.where(short, inside / 2 + parents / 2, inside)
-    points = space.vary_discrete(points, parents, members, 1 / space.dim, rng)
+    points = space.vary_discrete(points, parents, members, 1 / space.dim, rng, algorithm.adaptive)
     return points if generation else np.concatenate([points, space.uniform(variety.uniform, rng)])
 
 

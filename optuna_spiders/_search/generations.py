@@ -7,22 +7,26 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring, outside, partners
+from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import FAILED, MAX_VIOLATION, Scores
+from optuna_spiders._base.fronts import rank_by_fronts
+from optuna_spiders._base.scores import FAILED, MAX_VIOLATION, Scores, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search.scope import Scope
+from optuna_spiders._search.experience.scope import Scope
+from optuna_spiders._search.guided import Guided
 from optuna_spiders._search.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
+from optuna_spiders._search.shortcut import Shortcut
 from optuna_spiders._search.survival import FrontSurvival, OwnSurvival
+from optuna_spiders._search.variation import pull_inside, reach_out, set_apart
 
 PAPER_BUDGET = 50_000  # t_max of the schedules when paper mode is given no budget
 _MAX_ADAPTIVE_POPULATION = 1000
+_WIDTH = (
+    0.46  # members by the square root of the budget; from 10 to 30 variables, half as many more
+)
 _FRONT_WIDTH, _MAX_FRONT_POPULATION = 0.4, 200  # members, by the square root of the budget
-_FRONT_MUTANTS = 0.25
-_MUTATION_STEPS = (0.01, 0.5)  # of a range; drawn on a log scale
 _CHECK_EVERY = 3  # generations between looks at whether to restart
 
 
@@ -37,6 +41,7 @@ class Generations(Search):
         **Search.stored,
         "algorithm": "algorithm",
         "survival": "survival",
+        "shortcut": "shortcut",
         "waiting_values": "waiting_values",
         "first_size": "first_size",
         "horizon": "horizon",
@@ -76,6 +81,13 @@ class Generations(Search):
     def _seat_anew(self) -> None:
         self.algorithm, several = self.new_algorithm(), self.settings.value_columns
         self.survival = FrontSurvival(several) if several else OwnSurvival()
+        self.shortcut = Shortcut(self.space.dim)
+        self._smooth = (
+            self.settings.adaptive
+            and not several
+            and not self.space.categorical.any()
+            and not self.space.all_discrete
+        )
         self.generation_start = self.restart_number
         self.champion_due = self.restarts > 0 and not several
         self.best_median: Scores = np.full(1, FAILED)  # the median member when it last improved
@@ -86,11 +98,27 @@ class Generations(Search):
         if settings.population_size or not settings.adaptive:
             self.first_size = settings.population_size or settings.algorithm.paper_population
             return
-        size = min(0.48 * math.sqrt(self.horizon), 25 * dim)
+        size = min(_WIDTH * math.sqrt(self.horizon) * min(max(dim / 10, 1), 3) ** 0.4, 25 * dim)
         if several:
             size = min(_FRONT_WIDTH * math.sqrt(self.horizon), _MAX_FRONT_POPULATION)
         size = min(max(size, 8), _MAX_ADAPTIVE_POPULATION, MAX_BATCH_NUMBERS / (10 * dim))
         self.first_size = max(int(size), settings.options.get("n_min", MIN_POPULATION))
+
+    def take_over(self, guided: Guided) -> None:
+        """Start afresh after a guided search, whose best is the champion or whose front joins."""
+        self.told, self.next_number = guided.told, guided.next_number
+        self.restart()
+        self._seat_anew()
+        archive, (champion, score) = guided.archive, guided.best_so_far()
+        if archive.values.size:
+            best = order(rank_by_fronts(archive.scores, archive.values, len(archive)))[
+                : self.first_size
+            ]
+            if len(best) >= self.first_size:
+                rng = self.rng(FOLD, self.told)
+                self._seat(archive.points[best], archive.scores[best], archive.values[best], rng)
+        elif len(champion):
+            self._crown(champion, score)
 
     def replan(self) -> None:
         """The evaluations over which the schedules run, from the last restart."""
@@ -134,56 +162,27 @@ class Generations(Search):
         algorithm, space = self.algorithm, self.space
         if not algorithm.size:
             return self.parentless(space.snap(algorithm.start(self.design(count, rng))))
+        adaptive = self.settings.adaptive
         with np.errstate(all="ignore"):
-            points, memos = offspring = algorithm.breed(count, rng)
-            if not self.settings.adaptive:
-                points = algorithm.repair(points, rng)
+            offspring = algorithm.breed(count, rng)
+            if not adaptive:
+                offspring = Offspring(algorithm.repair(offspring.points, rng), offspring.memos)
             if self.settings.value_columns:
-                self._reach_out(offspring, rng)
-            if self.settings.adaptive or np.isnan(points.sum()):
-                self._pull_inside(points, offspring)
-        if further and self.settings.adaptive:
-            self._set_apart(offspring, rng)
+                reach_out(algorithm, offspring, rng)
+            if adaptive or np.isnan(offspring.points.sum()):
+                pull_inside(algorithm, offspring)
+        if further and adaptive:
+            set_apart(algorithm, offspring, space, rng)
+        points, memos = offspring
         if space.has_grid:
             # Paper mode has no mutation of its own for categories, which the papers lack.
-            mutation = 0.2 / space.dim * (1 if self.settings.adaptive else space.categorical)
+            mutation = 0.2 / space.dim * (1 if adaptive else space.categorical)
             members = algorithm.positions
             parents = members[algorithm.parents(offspring)]
-            points = space.vary_discrete(points, parents, members, mutation, rng)
+            points = space.vary_discrete(points, parents, members, mutation, rng, adaptive)
+        if len(self.shortcut.proposal) and not further:
+            points[-1], memos[-1] = space.snap(self.shortcut.proposal), NO_PARENT
         return Offspring(points, memos)
-
-    def _reach_out(self, offspring: Offspring, rng: Rng) -> None:
-        """A front's ends often lie on bounds, and a part that was lost needs a mutation to return."""
-        points, memos = offspring
-        stopped = rng.random(len(points)) < 0.5
-        points[stopped] = points[stopped].clip(0, 1)
-        rows = np.flatnonzero(rng.random(len(points)) < _FRONT_MUTANTS)
-        columns = pick(self.space.dim, len(rows), rng)
-        points[rows] = self.algorithm.positions[self.algorithm.parents(offspring)[rows]]
-        points[rows, columns] += rng.normal(
-            0, np.exp(rng.uniform(*np.log(_MUTATION_STEPS), len(rows)))
-        )
-        memos[rows] = NO_PARENT
-
-    def _set_apart(self, offspring: Offspring, rng: Rng) -> None:
-        """Blur the points along the population's shape: moves cut at a limit would repeat."""
-        algorithm = self.algorithm
-        a, b = algorithm.positions[partners(algorithm.parents(offspring), algorithm.size, 2, rng)]
-        offspring.points[:] += (
-            0.05 * rng.standard_normal((len(a), 1)) * (a - b) * ~self.space.discrete
-        )
-        self._pull_inside(offspring.points, offspring)
-
-    def _pull_inside(self, points: Floats, offspring: Offspring) -> None:
-        """A coordinate that left the box goes half way from the parent's to the bound."""
-        space, algorithm = self.space, self.algorithm
-        bounds = (0.0, 1.0) if self.settings.adaptive else (space.lower, space.upper)
-        rows, columns = outside(points, *bounds)
-        if len(rows):
-            upper = space.upper[columns]
-            bound = np.where(points[rows, columns] > upper, upper, space.lower[columns])
-            parents = algorithm.parents(offspring)[rows]
-            points[rows, columns] = bound / 2 + algorithm.positions[parents, columns] / 2
 
     def _observe(self, results: Results) -> None:
         points, memos, scores = results.points, results.memos, results.scores
@@ -231,6 +230,8 @@ class Generations(Search):
         algorithm, rng = self.algorithm, self.rng(FOLD, self.told)
         algorithm.progress = min(1.0, (self.told - self.restart_told) / self.horizon)
         if algorithm.size:
+            if self._smooth:
+                self.shortcut.follow(offspring.points, scores, algorithm.scores.min())
             self.survival.replace(algorithm, offspring, scores, values, rng)
             self._shrink()
         else:

@@ -15,7 +15,7 @@ from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.archive import Archive, ray
 from optuna_spiders._search.candidates import breed_candidates
-from optuna_spiders._search.scope import Scope
+from optuna_spiders._search.experience.scope import Scope
 from optuna_spiders._search.search import BREED, DESIGN, Results, Search
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._surrogate.acquisition import TrustRegion
@@ -23,6 +23,7 @@ from optuna_spiders._surrogate.surrogate import Surrogate
 
 _STAGES = (0.3, 0.5, 0.7)  # t / t_max in each generation on the surrogate
 _POOL = 12  # the candidates that breed the next generation
+_LATELY = 30  # results
 _MOST_STEPS = 30  # of the kernel, for one batch of results
 _OLDEST_YOUNG = 100  # results, past which a kernel takes no extra steps
 _LEARN_FROM_ALL = 500  # after this many results the model learns from every second one
@@ -38,6 +39,7 @@ class Guided(Search):
         **Search.stored,
         "archive": "archive",
         "surrogate": "surrogate",
+        "champion": "champion",
         "champion_score": "champion_score",
         "best_median": "best_median",
         "improved_at": "improved_at",
@@ -46,6 +48,7 @@ class Guided(Search):
     def __init__(self, settings: Settings, space: Space) -> None:
         super().__init__(settings, space)
         self._carried = 0  # the results that came from a search of another space
+        self.champion: Floats = np.empty((0, space.dim))  # the best from before the last restart
         self.champion_score: Scores = np.full(1, FAILED)
         self._clear()
 
@@ -85,6 +88,18 @@ class Guided(Search):
             scores = rank_by_fronts(scores, archive.values, len(scores))
         return archive.points[self._elite(scores)]
 
+    def best_so_far(self) -> tuple[Floats, Scores]:
+        scores = self.archive.scores
+        if len(scores) and scores.min() < self.champion_score[0]:
+            return self._filled(order(scores)[:1], scores), scores[[scores.argmin()]]
+        return self.champion, self.champion_score
+
+    def is_gaining(self) -> bool:
+        """Is the present run still in the lead, and improving?"""
+        scores = self.archive.scores
+        lately = len(scores) > 0 and scores.argmin() >= len(scores) - _LATELY
+        return bool(lately and scores.min() < self.champion_score[0])
+
     def natural_batch(self, number: int) -> int:
         return max(1, self._design_size - max(number - self.restart_number, len(self.archive)))
 
@@ -100,7 +115,7 @@ class Guided(Search):
             self._carried = self.told
         self.archive.add(results, current)
         if self.settings.adaptive and not self.settings.value_columns and self._is_spent():
-            self.champion_score[0] = min(self.champion_score[0], self.archive.scores.min())
+            self.champion, self.champion_score = self.best_so_far()
             self.restart()
             self._clear()
         else:
@@ -153,7 +168,7 @@ class Guided(Search):
             return False
         if policy.stalled(self.told - self.improved_at, self.space.dim):
             return True
-        if median.real or self.space.discrete.all():
+        if median.real or self.space.all_discrete:
             return False
         better_half = self._filled(elite[: 1 + len(elite) // 2], scores)
         spread = (np.ptp(better_half, axis=0) / self.space.width).max()
@@ -181,7 +196,7 @@ class Guided(Search):
             for row in range(count):
                 points[row] = self._choose(number + row, scope, self.rng(BREED, number + row))
                 if row + 1 < count:
-                    scope.hand_out(points[row])
+                    scope.hand_out(points[[row]])
         return self.parentless(points)
 
     def _trust_region(self, rng: Rng) -> TrustRegion:

@@ -9,33 +9,94 @@ from typing import ClassVar
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Offspring
-from optuna_spiders._base.arrays import Floats, Mask, Rng
+from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
+from optuna_spiders._base.random import pick
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
+from optuna_spiders._search.experience.scope import Experience, Range, Scope
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
-from optuna_spiders._search.scope import Experience, Range, Scope
 from optuna_spiders._search.search import REDRAW, Results, Search
 from optuna_spiders._search.settings import Settings
 
 _MAX_ENUMERATED = 100_000
+_MOST_GUIDED = 2000
+_SIDE_STEPS = 6
+
+
+def guided_share(budget: int, space: Space) -> int:
+    """The evaluations that get the surrogate, when the user has not said.
+
+    A small budget means costly evaluations, and all get it. A large one means cheap ones, which
+    the model's time would swamp, and is enough for generations. Between, the share falls smoothly.
+    """
+    most = min(_MOST_GUIDED, 500 + 150 * space.dim)
+    none_from = min(max(2000 * space.dim, 6000), 20_000)  # the default budget has none
+    if space.all_discrete:  # with no last digits to find, generations catch up sooner
+        most, none_from = 500, 4500
+    if budget <= most:
+        return budget
+    return max(0, round(most * (1 - math.log(budget / most) / math.log(none_from / most))))
 
 
 class Proposer:
-    stored: ClassVar[Keys] = {"search": "search", "seen": "seen"}
+    stored: ClassVar[Keys] = {
+        "handover": "handover",
+        "guided": "guided",  # before the search, whose kind it sets
+        "search": "search",
+        "seen": "seen",
+    }
 
-    def __init__(self, settings: Settings, space: Space, distinct: bool) -> None:
-        """`distinct` is for costly evaluations; cheap ones are not worth the bookkeeping."""
-        self.space, self._distinct = space, distinct
+    def __init__(
+        self, settings: Settings, space: Space, distinct: bool, handover: int = -1
+    ) -> None:
+        """`distinct` is for costly evaluations; cheap ones are not worth the bookkeeping.
+
+        After `handover` results, if it is positive, generations take over from the surrogate.
+        """
+        self.space, self._distinct, self.handover = space, distinct, handover
         self.experience = Experience(space)
         self.seen = self.experience.seen
         self.search: Search = (Guided if settings.surrogate else Generations)(settings, space)
         self.used_up = False  # the last proposal found no untried point
 
+    @property
+    def guided(self) -> bool:
+        return isinstance(self.search, Guided)
+
+    @guided.setter
+    def guided(self, guided: bool) -> None:
+        if guided != self.guided:
+            self.search = (Guided if guided else Generations)(self.search.settings, self.space)
+
+    @property
+    def distinct(self) -> bool:
+        """On a grid, even cheap evaluations would mostly go on repeats."""
+        return (
+            self._distinct
+            or self.guided
+            or (self.search.settings.adaptive and self.space.all_discrete)
+        )
+
+    @property
+    def _none_left(self) -> bool:
+        """So that a long run on a small grid does not search it again for every ask."""
+        return (
+            not self._distinct
+            and self.space.all_discrete
+            and len(self.seen.keys) >= self.space.size
+        )
+
     def observe(self, results: Results) -> None:
-        if self._distinct:
+        if self.distinct:
             self.seen.add(results.points)
-        self.search.observe(results)
+        search = self.search
+        search.observe(results)
+        if isinstance(search, Guided) and 0 < self.handover <= search.told:
+            # A run that is still gaining may go on for as long again.
+            if search.told >= 2 * self.handover or not search.is_gaining():
+                self.search = Generations(search.settings, self.space)
+                self.search.take_over(search)
 
     def propose(
         self,
@@ -48,24 +109,41 @@ class Proposer:
         """`blind` asks for the points of a design, whatever the results so far."""
         scope, self.used_up = Scope(self.experience, running, known or {}), False
         offspring = (self.search.designed if blind else self.search.propose)(number, count, scope)
-        if not self._distinct:
+        if not self.distinct or self._none_left:
             return offspring
         scope = Scope(self.experience, running, known or {})
         points, memos = scope.confine(offspring.points).copy(), offspring.memos.copy()
-        for row in range(count):
-            if not self._is_new(points[[row]], scope)[0]:
-                other = self._untried(self.search.rng(REDRAW, number + row), points[row], scope)
-                if other is not None:
-                    points[row], memos[row] = other
-            if row + 1 < count:
-                scope.hand_out(points[row])
+        repeats = np.flatnonzero(~self._is_new(points, scope))
+        if len(repeats) and count > 1 and self.space.all_discrete and self.search.settings.adaptive:
+            repeats = self._step_aside(points, repeats, scope, self.search.rng(REDRAW, number, 2))
+        if len(repeats):
+            scope.hand_out(np.delete(points, repeats, axis=0))
+        for row in repeats:
+            other = self._untried(self.search.rng(REDRAW, number + int(row)), points[row], scope)
+            if other is None:
+                break
+            points[row], memos[row] = other
+            scope.hand_out(points[[row]])
         return Offspring(points, memos)
 
+    def _step_aside(self, points: Floats, repeats: Indices, scope: Scope, rng: Rng) -> Indices:
+        """Move each repeat of a batch one step in one variable, in place, until it is new."""
+        space = self.space
+        for _ in range(_SIDE_STEPS):
+            chosen = np.arange(space.dim) == pick(space.dim, (len(repeats), 1), rng)
+            rows = points[repeats]
+            points[repeats] = space.vary_discrete(rows, rows, rows, 1.0 * chosen, rng, True)
+            repeats = np.flatnonzero(~self._is_new(points, scope))
+            if not len(repeats):
+                break
+        return repeats
+
     def _is_new(self, points: Floats, scope: Scope) -> Mask:
-        # A point that came back by way of the user's values has been rounded.
-        both = np.concatenate([points, self.space.encode(self.space.decode(points))])
-        untried = scope.untried(scope.mask(both))
-        return untried[: len(points)] & untried[len(points) :]
+        masked = scope.mask(points)
+        new = scope.untried(masked, among_themselves=True)
+        if not self.space.all_discrete:  # a point that came back as the user's values was rounded
+            new &= scope.untried(scope.mask(self.space.encode(self.space.decode(points))))
+        return new
 
     def _untried(self, rng: Rng, repeat: Floats, scope: Scope) -> tuple[Floats, Floats] | None:
         """Another of the algorithm's moves, or else a neighbour, or else any point that is left."""
@@ -80,7 +158,7 @@ class Proposer:
             return points[row], offspring.memos[row]
 
         found = first_untried(search.breed(32, rng)) if isinstance(search, Generations) else None
-        if found is not None or (not search.settings.adaptive and space.discrete.all()):
+        if found is not None or (not search.settings.adaptive and space.all_discrete):
             return found
         neighbours = np.where(
             rng.random((32, space.dim)) < 1 / space.dim, space.uniform(32, rng), repeat
@@ -98,7 +176,7 @@ class Proposer:
     def _whole_grid(self) -> Floats:
         space = self.space
         levels = [int(count) for count in space.levels]
-        if not 0 < math.prod(levels) <= _MAX_ENUMERATED:
+        if not 0 < space.size <= _MAX_ENUMERATED:
             return np.empty((0, space.dim))
         indices = np.column_stack(np.unravel_index(np.arange(math.prod(levels)), levels))
         return space.encode(np.minimum(space.low + indices * space.step, space.high))

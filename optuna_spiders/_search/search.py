@@ -19,7 +19,7 @@ from optuna_spiders._base.random import keyed_rng
 from optuna_spiders._base.scores import Scores
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search.scope import Scope
+from optuna_spiders._search.experience.scope import Scope
 from optuna_spiders._search.settings import Settings
 
 NO_PARENT = -1.0  # in the memo of a point that no member bred

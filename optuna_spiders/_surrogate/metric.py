@@ -13,7 +13,8 @@ from optuna_spiders._base.state import Keys
 _MAX_ROTATED = 24  # a local model's few points cannot determine a larger rotation
 _MIN_LEVELS = 20  # coarser grids are weighted but not rotated
 _ONE_HOT = 0.35  # so that two categories are half a range apart
-_WEIGHT_RATE, _TURN_RATE = 0.3, 0.08
+_WEIGHT_RATE, _TURN_RATE = 0.2, 0.08
+_WIDE_RATE = 0.3  # with no rotation to learn as well, the weights can move faster
 # The prior on the log weights. It hardly resists a fall, since many variables do not matter.
 _WEIGHT_PRECISION, _MOST_PULL_UP, _MOST_PULL_DOWN = 4, 1.5, 6
 _UNMIXING = 5  # the strength of an LKJ prior on the rotation
@@ -107,7 +108,9 @@ class Metric:
         gradient = np.bincount(owners, per_feature, minlength=dim) - pull
         rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
         if size < dim:
-            self.log_weights += _WEIGHT_RATE * self.weight_ascent.step(gradient)
+            self.log_weights += (_WEIGHT_RATE if size else _WIDE_RATE) * self.weight_ascent.step(
+                gradient
+            )
         if size:
             turn = features.turned[:, :size].T @ slopes.turned[:, :size]
             turn = (turn + turn.T) / 2 + rows.T @ (gradient[self.rotated, None] * rows)

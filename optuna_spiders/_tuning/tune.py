@@ -33,9 +33,11 @@ from optuna_spiders._support.studies import check_sampler, create_quietly
 from optuna_spiders._tuning.pruning import LatestMeanPruner
 from optuna_spiders._tuning.trials import Runner, scores, yardsticks
 from optuna_spiders._tuning.validation import Validation, validate
+from optuna_spiders.problems import Problem
 
 _SETUP_KEY = "optuna_spiders:tuning"
 _SETUP_VERSION = 1
+_GUIDED_BUDGET = 2000
 _SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
 
 
@@ -138,7 +140,11 @@ def tune_algorithm(
         "max_evals": settings.budget,
         **options,
     }
-    runner = Runner(label_problems(problems), arguments, count_jobs("n_jobs", n_jobs))
+    # A share of the surrogate would make each of the many runs take seconds.
+    plain = (
+        {"surrogate": False} if options["surrogate"] is None and max_evals > _GUIDED_BUDGET else {}
+    )
+    runner = Runner(label_problems(problems), arguments | plain, count_jobs("n_jobs", n_jobs))
     for problem in runner.problems.values():
         settings.with_objectives(f"{problem.name}'s n_objectives", problem.n_objectives)
     study = create_quietly(
@@ -147,7 +153,7 @@ def tune_algorithm(
         pruner=LatestMeanPruner(),
         load_if_exists=True,
     )
-    setup = _agree_on_setup(study, runner, runs, seed)
+    setup = _agree_on_setup(study, arguments, runner.problems, runs, seed)
     study.sampler = sampler or SWOSampler(seed=setup["seed"])
     # Consecutive numbers, so that the seeds of tuning and of validation cannot meet.
     first = int(np.random.default_rng(setup["seed"]).integers(2**31))
@@ -204,7 +210,11 @@ def _stock(algorithm: type[Algorithm], name: str, space: Mapping[str, BaseDistri
 
 
 def _agree_on_setup(
-    study: optuna.Study, runner: Runner, runs: int, seed: int | None
+    study: optuna.Study,
+    arguments: Mapping[str, Any],
+    problems: Mapping[str, Problem],
+    runs: int,
+    seed: int | None,
 ) -> dict[str, Any]:
     """Record what the scores depend on, or check it against the record of a resumed study."""
     stored = study.user_attrs.get(_SETUP_KEY)
@@ -219,10 +229,10 @@ def _agree_on_setup(
         )
     setup: dict[str, Any] = {
         "version": _SETUP_VERSION,
-        **runner.arguments,
+        **arguments,
         "runs": runs,
         "seed": stored["seed"] if stored and seed is None else checks.seed_or_entropy(seed),
-        "problems": [fingerprint(problem) for problem in runner.problems.values()],
+        "problems": [fingerprint(problem) for problem in problems.values()],
     }
     if stored is None:
         study.set_user_attr(_SETUP_KEY, setup)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
+from optuna_spiders._base.optuna_versions import set_constraint
 from optuna_spiders._base.public import public
 
 if TYPE_CHECKING:
@@ -133,5 +134,5 @@ class Problem:
         ]
         for index, value in enumerate(self.constraints(point).tolist(), 1):
             # Optuna refuses NaN, and not every storage keeps an infinity.
-            trial.set_constraint(f"g{index}", max(value, -1e300) if value < 1e300 else 1e300)
+            set_constraint(trial, f"g{index}", max(value, -1e300) if value < 1e300 else 1e300)
         return np.asarray(self.fun(point)).tolist()

@@ -1,4 +1,3 @@
-from tests.samplers.studies import SETUPS, WITH_PAPER, fixture_of
+from tests.samplers.studies import GUIDED, SETUPS, WITH_PAPER, fixture_of
 
-bench, any_mode = fixture_of(SETUPS), fixture_of(WITH_PAPER)
-guided = fixture_of([setup for setup in SETUPS if setup[1:] == ({}, "memory")])
+bench, any_mode, guided = fixture_of(SETUPS), fixture_of(WITH_PAPER), fixture_of(GUIDED)

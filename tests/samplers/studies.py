@@ -1,35 +1,73 @@
 """The samplers, storages and objectives that the contract is checked on."""
 
+import math
 from functools import partial
 
 import optuna
 import pytest
 
 import optuna_spiders
+from optuna_spiders._base.optuna_versions import constraints_of
 from tests.conftest import NAMES
 from tests.storages import open_storage
 
 PLAIN, PAPER = {"surrogate": False}, {"mode": "paper", "population_size": 8}
-# Every sampler runs in memory, with and without the surrogate. The storages are shared code,
-# so one sampler covers them.
+SEVERAL = {"objectives": 2}
+# Every sampler runs in memory, with and without the surrogate. The storages, and the fronts of
+# several objectives, are shared code, so fewer samplers cover them.
+GUIDED = [*((name, {}, "memory") for name in NAMES), ("SWO", SEVERAL, "memory")]
+MESSY = [*GUIDED, ("SWO", PLAIN, "memory"), ("SWO", {}, "journal")]
 SETUPS = [
-    *((name, options, "memory") for name in NAMES for options in ({}, PLAIN)),
-    *(("SWO", {}, storage) for storage in ("sqlite", "journal")),
+    *MESSY,
+    *((name, PLAIN, "memory") for name in NAMES[1:]),
+    ("JSOA", PLAIN | SEVERAL, "memory"),
+    ("SWO", {}, "sqlite"),
 ]
 WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), ("SWO", PAPER, "sqlite")]
 
 
+class TwoObjectives(optuna.Study):
+    """Gives each value a rival, in other units and the other direction, that prefers a point nearby."""
+
+    def _both(self, trial, value):
+        sign = 1 if self.directions[0].name == "MINIMIZE" else -1
+        tilt = sum(math.sin(v) for v in trial.params.values() if isinstance(v, float))
+        return value, -1e-6 * (sign * value + 0.01 * tilt)
+
+    def optimize(self, objective, *arguments, **options):
+        super().optimize(lambda trial: self._both(trial, objective(trial)), *arguments, **options)
+
+    def tell(self, trial, value):
+        return super().tell(trial, self._both(trial, value))
+
+
 class Bench:
     def __init__(self, name, options, storage, folder):
+        options = dict(options)
+        self.several = options.pop("objectives", 1) > 1
         self.sampler = partial(getattr(optuna_spiders, f"{name}Sampler"), **{"seed": 0, **options})
         self.kind, self.folder = storage, folder
         self.storage = open_storage(storage, folder)
         self.effort = 1 if not options else 6  # without the surrogate, results take more trials
 
-    def study(self, sampler=None, **arguments):
-        return optuna.create_study(
-            storage=self.storage, sampler=sampler or self.sampler(), **arguments
+    def study(self, sampler=None, direction="minimize", **arguments):
+        if self.several and "pruner" in arguments:
+            pytest.skip("Optuna has no pruners for several objectives")
+        study = optuna.create_study(
+            storage=self.storage,
+            sampler=sampler or self.sampler(),
+            directions=[direction, "maximize"][: 1 + self.several],
+            **arguments,
         )
+        return self.adopt(study)
+
+    def adopt(self, study):
+        if self.several:
+            study.__class__ = TwoObjectives
+        return study
+
+    def added(self, value, **fields):
+        return optuna.create_trial(values=[value, -1e-6 * value][: 1 + self.several], **fields)
 
     def run(self, objective, n_trials, **arguments):
         study = self.study(**arguments)
@@ -41,8 +79,8 @@ class Bench:
 
     def reopen(self, study):
         storage = self.storage if self.kind == "memory" else open_storage(self.kind, self.folder)
-        return optuna.load_study(
-            study_name=study.study_name, storage=storage, sampler=self.sampler()
+        return self.adopt(
+            optuna.load_study(study_name=study.study_name, storage=storage, sampler=self.sampler())
         )
 
 
@@ -74,3 +112,9 @@ def distinct(study):
 
 def late(study, count=15):
     return study.trials[-count:]
+
+
+def best_of(trials):
+    """The best first value among the completed, feasible trials."""
+    completed = [trial for trial in trials if trial.state == optuna.trial.TrialState.COMPLETE]
+    return min(t.values[0] for t in completed if all(g <= 0 for g in constraints_of(t).values()))

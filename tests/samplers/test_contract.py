@@ -14,7 +14,8 @@ import pytest
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
-from tests.samplers.studies import branching, distinct, late, params, plane
+from optuna_spiders._base.optuna_versions import set_constraint
+from tests.samplers.studies import best_of, branching, distinct, late, params, plane
 
 
 def test_every_kind_of_parameter_is_evolved_as_a_native_value(bench):
@@ -32,12 +33,12 @@ def test_every_kind_of_parameter_is_evolved_as_a_native_value(bench):
         assert [type(each[name]) for name in ("float", "log", "step", "int")] == [float] * 3 + [int]
         assert each["int"] % 3 == 0
         assert (each["step"] - 0.1) / 0.25 == pytest.approx(round((each["step"] - 0.1) / 0.25))
-    assert study.best_value < 0.25  # one random trial in 5,000 is
-    assert study.best_params["kind"] is None
+    assert best_of(study.trials) < 0.25  # one random trial in 5,000 is
+    assert min(study.trials, key=lambda trial: trial.values[0]).params["kind"] is None
 
 
 def test_conditional_parameters_are_evolved(bench):
-    assert bench.run(branching, 60 * bench.effort).best_value < 0.005
+    assert best_of(bench.run(branching, 60 * bench.effort).trials) < 0.005
 
 
 @pytest.mark.parametrize("low", [-9, -3])
@@ -48,7 +49,7 @@ def test_a_changed_range_or_a_new_parameter_keeps_what_was_learnt(bench, low):
 
     study = bench.run(plane, 25 * bench.effort)
     study.optimize(changed, 16)
-    assert np.median([trial.value for trial in late(study)]) < 2  # 20 at random
+    assert np.median([trial.values[0] for trial in late(study)]) < 2  # 20 at random
 
 
 def test_a_range_that_depends_on_another_parameter(bench):
@@ -58,20 +59,19 @@ def test_a_range_that_depends_on_another_parameter(bench):
 
     study = bench.run(objective, 45 * bench.effort)
     assert all(each["y"] <= each["x"] for each in params(study))
-    assert study.best_value < 0.03
+    assert best_of(study.trials) < 0.03
 
 
 def test_maximizing_is_minimizing_the_negative(any_mode):
     maximized = any_mode.run(lambda trial: -plane(trial), 25, direction="maximize")
     assert params(maximized) == params(any_mode.run(plane, 25))
-    with pytest.raises(ValueError, match="one objective"):
-        any_mode.run(lambda trial: (plane(trial), 0), 1, directions=["minimize"] * 2)
 
 
 def awkward(trial):
     value = branching(trial)
-    trial.set_constraint("limit", 0.1 - value)
-    trial.report(value + 1, 0)
+    set_constraint(trial, "limit", 0.1 - value)
+    if len(trial.study.directions) == 1:
+        trial.report(value + 1, 0)
     if trial.number % 7 == 3:
         raise ZeroDivisionError
     if trial.number % 5 == 4:
@@ -86,7 +86,7 @@ def test_a_resumed_or_copied_study_equals_a_straight_one(any_mode):
         from_study_name=first.study_name, from_storage=any_mode.storage, to_storage=elsewhere
     )
     copied = optuna.load_study(study_name=None, storage=elsewhere, sampler=any_mode.sampler())
-    for study in (any_mode.reopen(first), copied):
+    for study in (any_mode.reopen(first), any_mode.adopt(copied)):
         study.optimize(awkward, 25, catch=(ArithmeticError,))
         assert params(study) == params(straight)
 
@@ -134,13 +134,13 @@ def test_other_peoples_trials_join_the_population(bench):
     for _ in range(25):
         near = {f"x{i}": i + rng.uniform(-1, 1) for i in range(6)}
         value = sum(abs(x - i) for i, x in enumerate(near.values()))
-        study.add_trial(optuna.create_trial(params=near, distributions=space, value=value))
+        study.add_trial(bench.added(value, params=near, distributions=space))
     study.sampler = bench.sampler()
     study.enqueue_trial({"x0": 0.0})
     study.enqueue_trial({"x1": 700.0})
     with pytest.warns(UserWarning, match="out of range"):
         study.optimize(wide, 17)
-    assert np.median([trial.value for trial in late(study)]) < 30  # 150 at random
+    assert np.median([trial.values[0] for trial in late(study)]) < 30  # 150 at random
 
 
 @pytest.mark.filterwarnings("ignore:The value nan")
@@ -152,7 +152,7 @@ def test_the_search_leaves_a_failing_region(bench, failure):
 
     study = bench.run(objective, 40 * bench.effort)
     assert np.mean([each["x"] > -1 for each in params(study)[15:]]) < 0.35  # 0.6 at random
-    assert study.best_value < 0.05
+    assert best_of(study.trials) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -174,18 +174,18 @@ def test_the_search_advances_when_most_trials_are_pruned(bench, pruner):
 
     study = bench.run(objective, 45 * bench.effort, pruner=pruner(), study_name="pruned")
     assert study.get_trials(states=[TrialState.PRUNED])
-    assert study.best_value < 0.02
+    assert best_of(study.trials) < 0.02
 
 
 def test_the_best_trial_ends_up_feasible(bench):
     def objective(trial):
         value = plane(trial)
-        trial.set_constraint(
-            "disc", (trial.params["x"] - 2) ** 2 + (trial.params["y"] - 1) ** 2 - 1
+        set_constraint(
+            trial, "disc", (trial.params["x"] - 2) ** 2 + (trial.params["y"] - 1) ** 2 - 1
         )
         return value
 
-    assert 9 <= bench.run(objective, 45 * bench.effort).best_value < 9.5
+    assert 9 <= best_of(bench.run(objective, 45 * bench.effort).trials) < 9.5
 
 
 def test_zero_is_a_seed_and_the_global_generators_are_untouched(any_mode):
@@ -218,7 +218,7 @@ def test_stored_state_is_small_versioned_json(any_mode):
     for trial in study.trials:
         assert trial.system_attrs["optuna_spiders"]["version"] == 1
         assert len(json.dumps(trial.system_attrs, allow_nan=False)) < 250
-    study.add_trial(optuna.create_trial(value=1, system_attrs={"optuna_spiders": {"version": 99}}))
+    study.add_trial(any_mode.added(1, system_attrs={"optuna_spiders": {"version": 99}}))
     with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         study.optimize(plane, 1)
 

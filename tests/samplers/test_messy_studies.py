@@ -9,7 +9,9 @@ import pytest
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.trial import TrialState
 
-from tests.samplers.studies import distinct, late, params, plane
+from tests.samplers.studies import MESSY, best_of, distinct, fixture_of, late, params, plane
+
+bench = fixture_of(MESSY)
 
 
 def grid(trial):
@@ -20,10 +22,6 @@ def coupled(trial):
     """The best x follows y, so it must be chosen for the y that really runs."""
     x = trial.suggest_float("x", -5, 5)
     return (x - trial.suggest_float("y", -4, 4)) ** 2 + (trial.params["y"] - 3) ** 2
-
-
-def best_of(trials):
-    return min(trial.values[0] for trial in trials if trial.state == TrialState.COMPLETE)
 
 
 @pytest.mark.parametrize("name", "ac")
@@ -230,11 +228,9 @@ def test_a_new_study_seeded_with_an_old_ones_best_tries_an_added_choice(bench):
 
     old, study = bench.run(objective(["a", "b"]), 25), bench.study()
     study.add_trials(sorted(old.trials, key=lambda trial: trial.values[0])[:10])
-    if bench.kind == "sqlite":  # which refuses other choices under one name
-        bench.optimize(study, objective(["a", "b"]), 15)
-    else:
-        bench.optimize(study, objective(["b", "new", "a"]), 15 * bench.effort)
-        assert best_of(study.trials) < 5
+    choices = ["b", "new", "a"]
+    bench.optimize(study, objective(choices), 15 * bench.effort)
+    assert best_of(study.trials) < 5
     assert distinct(study) == len(study.trials)
 
 

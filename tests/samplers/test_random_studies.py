@@ -61,7 +61,9 @@ def play(seed, resumed):
     program, options = Program(rng), {"seed": seed, "surrogate": rng.random() < 0.7}
     kind = getattr(optuna_spiders, f"{NAMES[seed % 6]}Sampler")
     study, sampler = (
-        optuna.create_study(direction=rng.choice(["minimize", "maximize"])),
+        optuna.create_study(
+            directions=rng.choices(["minimize", "maximize"], k=rng.choice([1, 1, 2]))
+        ),
         kind(**options),
     )
     for stage in range(4):

@@ -8,18 +8,19 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from optuna_spiders import SWO, SWOSampler, minimize, problems
 from optuna_spiders._base.space import Axis, Space
-from optuna_spiders._search.conditional_variables import ConditionalVariables
+from optuna_spiders._search.experience.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate import gaussian_process
 from tests.helpers import bowl, drive
 
 
-def test_it_is_on_up_to_2000_evaluations_and_off_in_paper_mode():
+def test_it_is_on_for_small_budgets_and_off_in_paper_mode():
     def on(**arguments):
         return SWO([(0, 1)], **arguments)._settings.surrogate
 
     assert on(max_evals=2000)
+    assert on(max_evals=2001)
     assert on(mode="paper", surrogate=True)
-    assert not (on(max_evals=2001) or on() or on(max_evals=100, mode="paper"))
+    assert not (on(max_evals=6000) or on() or on(max_evals=100, mode="paper"))
 
 
 def test_it_gains_orders_of_magnitude_for_every_algorithm(engine):

@@ -29,8 +29,11 @@ class Seen:
     def add(self, points: Floats) -> None:
         self.keys.update(fingerprints(points))
 
-    def untried(self, points: Floats, running: Floats) -> Mask:
-        busy = set(fingerprints(running)) if len(running) else ()
-        return np.array(
-            [key not in self.keys and key not in busy for key in fingerprints(points)], dtype=bool
-        )
+    def untried(self, points: Floats, running: Floats, among_themselves: bool = False) -> Mask:
+        """`among_themselves`: of equal points, only the first counts as untried."""
+        busy, untried = set(fingerprints(running)) if len(running) else set(), []
+        for key in fingerprints(points):
+            untried.append(key not in self.keys and key not in busy)
+            if among_themselves:
+                busy.add(key)
+        return np.array(untried, dtype=bool)

@@ -8,7 +8,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Space
-from optuna_spiders._search.seen import fingerprints
+from optuna_spiders._search.experience.seen import fingerprints
 
 _HISTORY = 300
 # An exit may be an accident. To rule out half the space takes three; a sixth or less takes one.

@@ -9,7 +9,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices
 from optuna_spiders._base.space import Space
-from optuna_spiders._search.seen import fingerprints
+from optuna_spiders._search.experience.seen import fingerprints
 
 _HISTORY = 200
 _LIKELY_CAUSES = 3  # the most correlated variables, each tried as a bound's only cause
@@ -51,7 +51,7 @@ class DependentRanges:
             missed = ~np.isclose(self.predict(values, column), new, rtol=1e-9, atol=0)
             for side in np.flatnonzero(missed[present].any(axis=0)).tolist():
                 self._explain(column, side)
-            if self._space.discrete.all():
+            if self._space.all_discrete:
                 keys = self._keys(values[present], column)
                 self._met.update(zip(keys, new[present], strict=True))
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Space
-from optuna_spiders._search.conditional_variables import ConditionalVariables
-from optuna_spiders._search.dependent_ranges import DependentRanges
-from optuna_spiders._search.early_exits import EarlyExits
-from optuna_spiders._search.seen import Seen
+from optuna_spiders._search.experience.conditional_variables import ConditionalVariables
+from optuna_spiders._search.experience.dependent_ranges import DependentRanges
+from optuna_spiders._search.experience.early_exits import EarlyExits
+from optuna_spiders._search.experience.seen import Seen
 
 
 class Range(NamedTuple):
@@ -72,9 +72,11 @@ class Scope:
                 break
         return np.where(values == first, points, space.encode(values))
 
-    def untried(self, masked: Floats) -> Mask:
+    def untried(self, masked: Floats, among_themselves: bool = False) -> Mask:
         experience = self._experience
-        return experience.seen.untried(masked, self.running) & ~experience.exits.awaits(masked)
+        return experience.seen.untried(
+            masked, self.running, among_themselves
+        ) & ~experience.exits.awaits(masked)
 
-    def hand_out(self, point: Floats) -> None:
-        self.running = np.concatenate([self.running, self.mask(point[None])])
+    def hand_out(self, points: Floats) -> None:
+        self.running = np.concatenate([self.running, self.mask(points)])

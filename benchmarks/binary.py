@@ -1,0 +1,82 @@
+"""ioh's PBO suite, with 100 binary variables and 5,000 evaluations, beside pymoo's GA."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import ioh
+import numpy as np
+import pandas as pd
+
+from benchmarks.report import CACHE, OURS, parser, publish, verdict
+from optuna_spiders import minimize
+from optuna_spiders._support.jobs import run_jobs
+
+FUNCTIONS, SEEDS = range(1, 26), range(1, 4)
+METHODS = {"SWO": None, "GA": 100, "GA of 20": 20}  # pymoo's default population, and a small one
+
+
+def _genetic(problem: Any, dim: int, budget: int, population: int, seed: int) -> None:
+    from pymoo.algorithms.soo.nonconvex.ga import BGA
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    class Wrapped(Problem):
+        def _evaluate(self, rows: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
+            out["F"] = -np.array(problem(rows.astype(int).tolist()))
+
+    task = Wrapped(n_var=dim, xl=0, xu=1, vtype=bool)
+    minimize(task, BGA(pop_size=population), ("n_eval", budget), seed=seed)
+
+
+def run(
+    method: str, function: int, seed: int, dim: int = 100, budget: int = 5000, **options: Any
+) -> float:
+    """The best value, which is maximized. The seed also picks the instance's bit flips."""
+    problem = ioh.get_problem(function, 1 + seed % 50, dim, ioh.ProblemClass.PBO)
+    if method == "SWO":
+        minimize(
+            lambda rows: -np.array(problem(rows.astype(int).tolist())),
+            [(0, 1)] * dim,
+            integrality=True,
+            vectorized=True,
+            max_evals=budget,
+            seed=seed,
+            **options,
+        )
+    else:
+        _genetic(problem, dim, budget, METHODS[method], seed)
+    return float(problem.state.current_best.y)
+
+
+def main() -> None:
+    jobs = list(itertools.product(METHODS, FUNCTIONS, SEEDS))
+    paths = [
+        (OURS if job[0] == "SWO" else CACHE / "peers") / f"binary/{'-'.join(map(str, job))}.json"
+        for job in jobs
+    ]
+    found = run_jobs(run, jobs, parser(__doc__).parse_args().jobs, paths, "binary")
+    ours, *peers = np.reshape(found, (len(METHODS), len(FUNCTIONS), len(SEEDS)))
+    rows = []
+    for name, theirs in zip(list(METHODS)[1:], peers, strict=True):
+        gaps = (theirs - ours).round(9)
+        verdicts = np.array([verdict(each) for each in gaps])
+        rows.append(
+            {
+                "Peer": name,
+                **{
+                    f"SWO {word}": int((verdicts == word).sum())
+                    for word in ("ahead", "tie", "behind")
+                },
+                "Better, equal, worse mean": ", ".join(
+                    str((np.sign(gaps.mean(axis=1)) == side).sum()) for side in (-1, 0, 1)
+                ),
+                "Behind on": ", ".join(f"f{n}" for n in np.array(FUNCTIONS)[verdicts == "behind"]),
+            }
+        )
+    publish("benchmarks-engine.md", "binary", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()
