@@ -26,14 +26,16 @@ def main() -> None:
             )
         tasks[f"{name}, moved"] = problems.get(name, shift=7)
     methods = {
-        f"{a}, {mode}": (a, {"mode": mode}) for a in ALGORITHMS for mode in ("paper", "adaptive")
+        f"{a}, {mode}": (a, {"mode": mode, "surrogate": False})
+        for a in ALGORITHMS
+        for mode in ("paper", "adaptive")
     }
     jobs = parser(__doc__).parse_args().jobs
     runs = compare(
-        methods, tasks, runs=15, max_evals=10_000, n_jobs=jobs, cache=OURS / "bias", progress=True
+        methods, tasks, runs=7, max_evals=10_000, n_jobs=jobs, cache=OURS / "bias", progress=True
     )
     table: pd.DataFrame = runs.summary()["median"].unstack("problem", sort=False)
-    publish("benchmarks-long-runs.md", "bias", table.reset_index(names="Algorithm"), ".2g")
+    publish("benchmarks-engine.md", "bias", table.reset_index(names="Algorithm"), ".2g")
 
 
 if __name__ == "__main__":

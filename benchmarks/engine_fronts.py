@@ -39,7 +39,7 @@ def _pymoo(method: str, problem: problems.Problem, seed: int) -> np.ndarray:
 
 
 def run(method: str, name: str, seed: int, **size: int) -> dict[str, float]:
-    """Hypervolumes are shares of the box below the reference point. Ours is also cut to 100 points."""
+    """Hypervolumes over the reference point's product, also of the front cut to 100 points."""
     problem, started = problems.get(name, **size), time.process_time()
     if method == "SWO":
         front = minimize(problem, max_evals=BUDGET, seed=seed).fun

@@ -1,4 +1,4 @@
-"""Adaptive SWO on the engineering and solar-cell problems: 25 runs of 50,000 evaluations."""
+"""Adaptive SWO on the engineering and solar-cell problems: 10 runs of 50,000 evaluations."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ def main() -> None:
     tasks = problems.suite("engineering") + problems.suite("pv")
     jobs = parser(__doc__).parse_args().jobs
     summary = compare(
-        ["swo"], tasks, n_jobs=jobs, cache=OURS / "engineering", progress=True
+        ["swo"], tasks, runs=10, n_jobs=jobs, cache=OURS / "engineering", progress=True
     ).summary()
     rows = []
     for task in tasks:
@@ -27,7 +27,7 @@ def main() -> None:
                 "Median's relative error": f"{abs(found['median'] / best - 1):.0e}" if best else "",
             }
         )
-    publish("benchmarks-long-runs.md", "engineering", pd.DataFrame(rows))
+    publish("benchmarks-engine.md", "engineering", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

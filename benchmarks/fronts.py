@@ -8,10 +8,13 @@ import numpy as np
 import optuna
 import pandas as pd
 
-from benchmarks.report import CACHE
+from benchmarks.report import CACHE, lead, parse_with_yahpo, parser, publish
+from benchmarks.suites import FRONT_SUITES, run_suite
 from benchmarks.tasks.fronts import coco_problem, run_front
 from optuna_spiders._base.fronts import hypervolume
 from optuna_spiders._support.jobs import run_jobs
+
+PEERS = ("TPE", "NSGA-II", "GP")
 
 
 def _reference(task: str, instance: int) -> list[float]:
@@ -42,3 +45,32 @@ def shares(runs: pd.DataFrame) -> pd.Series:
             row: hypervolume(v, corner) / box for row, v in zip(group.index, values, strict=True)
         }
     return pd.Series(found)
+
+
+def main() -> None:
+    jobs, rows = parse_with_yahpo(parser(__doc__)).jobs, []
+    for name, suite in FRONT_SUITES.items():
+        runs = pd.concat([run_suite(name, m, jobs) for m in ("SWO", *PEERS)], ignore_index=True)
+        table = runs.assign(share=shares(runs)).pivot(
+            index=["task", "seed"], columns="method", values="share"
+        )
+        for peer in PEERS:
+            both = table[["SWO", peer]].dropna()
+            gaps = both[peer] - both["SWO"]
+            by_task = gaps.groupby("task").mean()
+            rows.append(
+                {
+                    "Suite": suite.title,
+                    "Against": peer,
+                    "Runs": len(both),
+                    "Our share": both["SWO"].mean(),
+                    "Theirs": both[peer].mean(),
+                    "Our lead": lead(gaps, 3),
+                    "Tasks with a better mean": f"{(by_task < 0).sum()} of {len(by_task)}",
+                }
+            )
+    publish("benchmarks-objectives.md", "samplers", pd.DataFrame(rows), ".3f")
+
+
+if __name__ == "__main__":
+    main()

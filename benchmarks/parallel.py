@@ -15,11 +15,11 @@ import optuna
 import pandas as pd
 from sqlalchemy import event
 
-from benchmarks import tuning_tasks
 from benchmarks.report import CACHE, OURS, parser, publish
 from benchmarks.speed import microseconds
+from benchmarks.suites import EIGHT_FUNCTIONS
+from benchmarks.tasks import functions
 from benchmarks.trial_time import objective
-from benchmarks.tuning_suites import EIGHT_FUNCTIONS
 from optuna_spiders import SWOSampler, minimize
 from optuna_spiders._support.jobs import run_jobs
 
@@ -31,7 +31,7 @@ def simulate(sampler: str, workers: int, function: int, seed: int) -> float:
     """200 trials of log-normal length, so that results come back out of order."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     task, lengths = (
-        tuning_tasks.bbob(function, seed, 5),
+        functions.bbob(function, seed, 5),
         np.random.default_rng(seed).lognormal(size=200),
     )
     study, running, now, best = (
@@ -57,7 +57,7 @@ def quality(n_jobs: int) -> None:
         for s in SAMPLERS
         for w in (1, 8, 32)
         for f in EIGHT_FUNCTIONS
-        for seed in (1, 2, 3)
+        for seed in (1, 2)
     ]
     paths = [
         (OURS if job[0] == "SWO" else CACHE / "peers")
@@ -93,7 +93,7 @@ def database_costs(sampler: str, folder: Path) -> dict[str, object]:
 def joining() -> None:
     """In memory, so that the time is the sampler's own and not the storage's."""
     study, rows = optuna.create_study(sampler=SWOSampler(seed=0, surrogate=False)), []
-    for size in (2000, 20_000):
+    for size in (1000, 10_000):
         study.optimize(objective, size - len(study.trials))
         row = {"Trials": f"{size:,}"}
         for label, surrogate in (("Seconds to join", True), ("With surrogate=False", False)):
@@ -120,9 +120,9 @@ def _busy_run(budget: int, surrogate: bool, workers: int) -> int:
 
 def speed_up() -> None:
     rows = []
-    for budget, surrogate in ((2500, False), (500, False), (500, True)):
+    for budget, surrogate in ((500, False), (500, True)):
         runs = {workers: partial(_busy_run, budget, surrogate, workers) for workers in (1, 2)}
-        one, two = (each * budget / 1e6 for each in microseconds(runs, rounds=3).values())
+        one, two = (each * budget / 1e6 for each in microseconds(runs, rounds=2).values())
         rows.append((budget, surrogate, one, two, one / two))
     publish(
         PAGE,

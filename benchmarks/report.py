@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / ".cache"
+YAHPO_FOLDER = "OPTUNA_SPIDERS_YAHPO"
 OURS = CACHE / "ours"  # delete this folder after changing how the package searches
 
 
@@ -18,6 +20,14 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     found = argparse.ArgumentParser(description=description)
     found.add_argument("--jobs", type=int, default=-1, help="processes (default: one a core)")
     return found
+
+
+def parse_with_yahpo(arguments: argparse.ArgumentParser) -> argparse.Namespace:
+    arguments.add_argument("--yahpo", metavar="FOLDER", help="YAHPO Gym's data")
+    chosen = arguments.parse_args()
+    if chosen.yahpo:
+        os.environ[YAHPO_FOLDER] = str(Path(chosen.yahpo).resolve())  # for the worker processes
+    return chosen
 
 
 def publish(
@@ -30,8 +40,8 @@ def publish(
     print(f"\n{name}\n{table.to_string(index=False, na_rep='')}", flush=True)
     if write:
         path, begin, end = ROOT / "docs" / page, f"<!-- {name} -->", f"<!-- /{name} -->"
-        before, rest = path.read_text().split(begin)
-        path.write_text(f"{before}{begin}\n{text}\n{end}{rest.split(end)[1]}")
+        before, rest = path.read_text(encoding="utf-8").split(begin)
+        path.write_text(f"{before}{begin}\n{text}\n{end}{rest.split(end)[1]}", encoding="utf-8")
 
 
 def _cell(value: Any, digits: str) -> str:
@@ -45,8 +55,14 @@ def save(figure: Any, name: str) -> None:
     figure.savefig(ROOT / "docs" / "images" / f"{name}.png", dpi=90)
 
 
+def lead(gaps: Any, digits: int = 2) -> str:
+    """Our mean lead and its standard error, from differences that are negative where we lead."""
+    gaps = pd.Series(gaps)
+    return f"{0 - gaps.mean():+.{digits}f} ± {gaps.sem():.{digits}f}, {verdict(gaps)}"
+
+
 def verdict(gaps: Any) -> str:
-    """For paired differences that are negative where we are better. Two standard errors is a tie."""
+    """For paired differences, negative where we are better. Two standard errors is a tie."""
     gaps = pd.Series(gaps)
     if not abs(gaps.mean()) > 2 * gaps.sem():
         return "tie"

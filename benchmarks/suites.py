@@ -34,7 +34,7 @@ PEERS = {
 FOREIGN = {"SMAC": foreign.Smac, "CQR": foreign.Cqr}
 # These take a minute or two a study, so they get one seed, and mostly every nth task.
 SLOW = {"GP": 2, "SMAC": 4, "CQR": 4}
-IN_FULL = (("GP", "yahpo"), ("GP", "designs"), ("GP", "lightgbm"))
+IN_FULL = (("GP", "yahpo"), ("GP", "designs"))
 FUNCTIONS = tuple(range(1, 25))
 RUGGED = (3, 4, *range(15, 25))
 EIGHT_FUNCTIONS = (1, 3, 6, 8, 10, 15, 17, 21)
@@ -63,7 +63,7 @@ def _lcbench(pruner: str) -> Suite:
         for tasks in (yahpo.TO_REPORT, yahpo.TO_TUNE)
     )
     title = f"LCBench, {pruner.capitalize()}Pruner"
-    return Suite(title, 15, to_report, 12, lambda task, _: yahpo.yahpo(task, pruner), to_tune)
+    return Suite(title, 15, to_report, 8, lambda task, _: yahpo.yahpo(task, pruner), to_tune)
 
 
 def _prefixed(prefix: str, names: Sequence[Any]) -> list[str]:
@@ -71,17 +71,18 @@ def _prefixed(prefix: str, names: Sequence[Any]) -> list[str]:
 
 
 SUITES = {
-    "yahpo": Suite("YAHPO", 100, yahpo.TO_REPORT, 8, lambda t, _: yahpo.yahpo(t), yahpo.TO_TUNE),
+    "yahpo": Suite("YAHPO", 100, yahpo.TO_REPORT, 5, lambda t, _: yahpo.yahpo(t), yahpo.TO_TUNE),
+    "short": Suite("YAHPO", 30, yahpo.TO_REPORT, 4, lambda t, _: yahpo.yahpo(t), yahpo.TO_TUNE),
     "median": _lcbench("median"),
     "hyperband": _lcbench("hyperband"),
     "crossing": Suite(
         "Crossing curves", 20, list(functions.PRUNERS), 30, functions.crossing_curves
     ),
     "lightgbm": Suite("LightGBM", 50, models.LIGHTGBM_DATA, 6, models.lightgbm),
-    "models": Suite("scikit-learn", 60, list(models.MODELS), 10, models.model),
-    "tables": Suite("Tuning tables", 100, list(tables.TABLES), 12, lambda t, _: tables.table(t)),
+    "models": Suite("scikit-learn", 60, list(models.MODELS), 6, models.model),
+    "tables": Suite("Tuning tables", 100, list(tables.TABLES), 8, lambda t, _: tables.table(t)),
     "added": _bbob("BBOB 5-D, added noise", 100, FUNCTIONS, 3, dim=5, added=0.02),
-    "noisy": _bbob("BBOB 5-D, relative noise", 100, FUNCTIONS, 4, dim=5, noise=0.5),
+    "noisy": _bbob("BBOB 5-D, relative noise", 100, FUNCTIONS, 3, dim=5, noise=0.5),
     "wide": _bbob("BBOB 5-D among 40 parameters", 100, EIGHT_FUNCTIONS, 5, dim=5, idle=35),
     "mixed": Suite(
         "Mixed BBOB",
@@ -97,46 +98,46 @@ SUITES = {
         5,
         partial(functions.mixed, floats=0, integers=0, categories=8),
     ),
-    "bbob5": _bbob("BBOB 5-D", 100, FUNCTIONS, 5, dim=5),
-    "bbob10": _bbob("BBOB 10-D", 100, FUNCTIONS, 5, dim=10),
+    "bbob5": _bbob("BBOB 5-D", 100, FUNCTIONS, 4, dim=5),
+    "bbob10": _bbob("BBOB 10-D", 100, FUNCTIONS, 4, dim=10),
     "batches": _bbob("BBOB 5-D, batches of 8", 104, EIGHT_FUNCTIONS, 5, dim=5, batch_size=8),
-    "rugged": _bbob("Rugged BBOB 5-D", 400, RUGGED, 5, dim=5),
-    "bbob_long": _bbob("BBOB 10-D", 1000, FUNCTIONS, 3, dim=10),
+    "rugged": _bbob("Rugged BBOB 5-D", 400, RUGGED, 3, dim=5),
+    "bbob_long": _bbob("BBOB 10-D", 1000, FUNCTIONS, 1, dim=10),
 }
 FRONT_SUITES = {
     "biobj": Suite(
         "bbob-biobj 5-D",
         100,
         _prefixed("biobj", range(1, 56, 4)),
-        3,
+        2,
         tasks_to_tune=_prefixed("biobj", range(3, 56, 4)),
     ),
     "triples": Suite(
         "Triples of BBOB functions",
         100,
         _prefixed("bbob", ["1+2+8", "6+13+14", "1+15+21", "8+17+20", "2+14+15"]),
-        3,
+        2,
         tasks_to_tune=_prefixed("bbob", ["1+6+10", "8+14+21", "3+13+17", "2+9+20"]),
     ),
     "designs": Suite(
         "Constrained designs",
         100,
         ["welded_beam", "truss2d", "carside", "osy"],
-        3,
+        2,
         tasks_to_tune=["bnh", "tnk", "srn", "ctp1"],
     ),
     "dtlz": Suite(
         "DTLZ, 3 and 5 objectives",
         100,
         ["dtlz1:3", "dtlz2:3", "dtlz5:3", "dtlz7:3", "dtlz2:5", "dtlz7:5"],
-        3,
+        2,
         tasks_to_tune=["dtlz2:4", "dtlz4:3", "dtlz6:3", "dtlz7:4", "zdt1", "zdt2", "zdt3"],
     ),
     "tradeoffs": Suite(
         "Accuracy against time",
         100,
         _prefixed("table", tables.TABLES) + _prefixed("yahpo", yahpo.TO_REPORT[::3]),
-        3,
+        2,
         tasks_to_tune=_prefixed("yahpo", yahpo.TO_TUNE[::2]),
     ),
 }
@@ -157,7 +158,7 @@ def _run(method: str, name: str, task: Any, seed: int) -> dict[str, Any]:
             sampler = (PEERS | SAMPLERS)[method](seed=seed)
         curve, study = run_study(made, sampler, suite.budget)
         result: dict[str, Any] = {"curve": curve, "score": curve[-1]}
-        if name in ("noisy", "added") and method in SAMPLERS:
+        if name in ("noisy", "added") and method == "SWO":
             result["likely"] = optuna_spiders.likely_best(study).user_attrs["score"]
         return result
 
@@ -173,7 +174,10 @@ def run_suite(
     runs = itertools.product(range(first, first + (seeds or suite.seeds)), tasks)
     jobs = [(method, name, task, seed) for seed, task in runs]
     folder = OURS / "tuning" if method in SAMPLERS else CACHE / f"peers/optuna-{optuna.__version__}"
-    paths = [folder / ("-".join(map(str, job)).replace(":", "_") + ".json") for job in jobs]
+    paths = [
+        folder / ("-".join(map(str, job)).replace(":", "_").replace("'", "") + ".json")
+        for job in jobs
+    ]
     results = run_jobs(_run, jobs, n_jobs, paths, f"{name}, {method}")
     return pd.DataFrame(jobs, columns=["method", "suite", "task", "seed"]).join(
         pd.DataFrame(results)

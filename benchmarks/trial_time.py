@@ -11,7 +11,7 @@ import optuna
 import pandas as pd
 
 from benchmarks.report import publish
-from optuna_spiders import SWOSampler
+from optuna_spiders import SWOSampler, problems
 
 SAMPLERS = {
     "SWO": SWOSampler,
@@ -21,9 +21,9 @@ SAMPLERS = {
 }
 WINDOWS = {  # the number of floats, and the first and last trial
     "First 200": (10, 0, 200),
-    "At 2,000": (10, 1500, 2500),
-    "At 20,000": (10, 19_500, 20_500),
-    "200 floats, first 150": (200, 0, 150),
+    "At 2,000": (10, 1900, 2100),
+    "At 10,000": (10, 9900, 10_100),
+    "200 floats, first 100": (200, 0, 100),
 }
 ROUNDS = 50
 
@@ -50,7 +50,7 @@ def main() -> None:
         (name, label): (prepare(name, floats, start), end - start)
         for name in SAMPLERS
         for label, (floats, start, end) in WINDOWS.items()
-        if name != "TPE" or start < 10_000  # it would take many minutes
+        if name != "TPE" or start < 5000  # it would take many minutes
     }
     gc.freeze()  # or a collection of all the long studies lands on whichever is running
     milliseconds = dict.fromkeys(runs, 0.0)
@@ -61,6 +61,19 @@ def main() -> None:
             milliseconds[key] += 1e3 * (time.perf_counter() - started) / trials
     table = pd.Series(milliseconds).unstack().loc[list(SAMPLERS), list(WINDOWS)]
     publish("benchmarks-speed.md", "trial", table.reset_index(names="Sampler"))
+    several_objectives()
+
+
+def several_objectives() -> None:
+    problem = problems.get("dtlz2")
+    study = optuna.create_study(sampler=SWOSampler(seed=0), directions=["minimize"] * 3)
+    rows = []
+    for start in (0, 400, 4800):
+        study.optimize(problem.objective, start - len(study.get_trials(deepcopy=False)))
+        started = time.process_time()
+        study.optimize(problem.objective, 200)
+        rows.append((f"{start:,} to {start + 200:,}", 5 * (time.process_time() - started)))
+    publish("benchmarks-speed.md", "objectives", pd.DataFrame(rows, columns=["Trials", "ms"]))
 
 
 if __name__ == "__main__":

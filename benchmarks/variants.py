@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ import optuna_spiders
 from optuna_spiders._algorithms.algorithm import Offspring, Parameter
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._base.arrays import Rng
+from optuna_spiders._search.policies import Exploration, Policies, Variety
 
 
 class GaussianCloud(SpiderWasps):
@@ -31,10 +32,29 @@ class GaussianSampler(optuna_spiders.SWOSampler):
     _algorithm = GaussianCloud
 
 
+def _with(**changes: Any) -> type[optuna_spiders.SWOSampler]:
+    return type("Ablated", (optuna_spiders.SWOSampler,), {"_policies": Policies(**changes)})
+
+
 ALGORITHMS = ["SWO", "JSOA", "ESOA", "BWO", "IBWO", "MBWO"]
+# Each part, the sampler without it, and the suites in which it should matter.
 ABLATIONS = {
-    "paper mode": partial(optuna_spiders.SWOSampler, mode="paper"),
-    "no surrogate": partial(optuna_spiders.SWOSampler, surrogate=False),
-    "Gaussian candidates": GaussianSampler,
+    "Adaptive mode": (partial(optuna_spiders.SWOSampler, mode="paper"), ["short", "bbob5"]),
+    "The surrogate": (partial(optuna_spiders.SWOSampler, surrogate=False), ["short", "bbob5"]),
+    "SWO's moves": (GaussianSampler, ["short", "tables", "bbob5"]),
+    "A design of 4, not 12": (_with(design=12), ["short"]),
+    "Early steps of the kernel": (_with(early_steps=0), ["wide"]),
+    "Early boldness": (_with(exploration=Exploration(early_boldness=0)), ["short"]),
+    "Gaps between points": (
+        _with(exploration=Exploration(survey_gap=0, later_gap=0, spacing=0, survey_boldness=0)),
+        ["bbob5"],
+    ),
+    "A wider gap under noise": (_with(exploration=Exploration(noisy_gap=0)), ["added"]),
+    "A limit on reach": (_with(exploration=Exploration(reach=np.inf)), ["bbob5"]),
+    "Ranking by estimates": (_with(denoise=False), ["noisy"]),
+    "Doubt about pruned trials": (_with(doubt_guesses=False), ["crossing"]),
+    "Variety in the moves": (_with(variety=Variety(1, 0, 0, 0)), ["short", "bbob5"]),
+    "Restarts": (_with(restarts=None), ["rugged"]),
 }
-SAMPLERS = {name: getattr(optuna_spiders, f"{name}Sampler") for name in ALGORITHMS} | ABLATIONS
+SAMPLERS = {name: getattr(optuna_spiders, f"{name}Sampler") for name in ALGORITHMS}
+SAMPLERS |= {f"without {part}": sampler for part, (sampler, _) in ABLATIONS.items()}

@@ -17,12 +17,11 @@ import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from benchmarks.report import CACHE
+from benchmarks.report import CACHE, YAHPO_FOLDER
 from benchmarks.tasks.functions import PRUNERS
 from benchmarks.tasks.task import StaticSpace, Task, train
 from optuna_spiders._support.jobs import run_jobs
 
-FOLDER = "OPTUNA_SPIDERS_YAHPO"
 _IMPUTE = "num.impute.selected.cpo"
 _EPOCHS = 52
 _FULL_FIDELITY = {"epoch": _EPOCHS, "trainsize": 1, "repl": 10}
@@ -55,9 +54,9 @@ TO_TUNE, TO_REPORT = _tasks(0), _tasks(2)
 def _scenario(name: str) -> tuple[Any, dict[str, Any], StaticSpace, list[str]]:
     import onnxruntime
 
-    if FOLDER not in os.environ:
+    if YAHPO_FOLDER not in os.environ:
         raise SystemExit("this suite needs YAHPO Gym's data: give its folder as --yahpo")
-    folder, options = Path(os.environ[FOLDER], name), onnxruntime.SessionOptions()
+    folder, options = Path(os.environ[YAHPO_FOLDER], name), onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
     config = json.loads((folder / "config_space.json").read_text())

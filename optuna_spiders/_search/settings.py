@@ -9,7 +9,7 @@ from typing import Any
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Algorithm, Parameter
 from optuna_spiders._base import checks
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
-from optuna_spiders._search.policies import Policies
+from optuna_spiders._search.policies import FOR_FRONTS, Policies
 
 MAX_POPULATION = 100_000
 MAX_BATCH_NUMBERS = 20_000_000  # rows times variables in one generation or one ask
@@ -44,7 +44,7 @@ class Settings:
                 f"paper mode optimizes one objective, as the papers do, and {name} is {count}; "
                 "use mode='adaptive' for several"
             )
-        return replace(self, objectives=count)
+        return replace(self, objectives=count, policies=FOR_FRONTS if count > 1 else self.policies)
 
 
 def check_settings(

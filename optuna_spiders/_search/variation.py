@@ -10,7 +10,7 @@ from optuna_spiders._base.random import pick
 from optuna_spiders._base.space import Space
 from optuna_spiders._search.search import NO_PARENT
 
-_FRONT_MUTANTS = 0.25
+_FRONT_MUTANTS = (0.2, 0.6)  # their share rises as the other moves converge
 _LOG_MUTATION_STEPS = (np.log(0.01), np.log(0.5))  # as shares of a range
 
 
@@ -19,7 +19,8 @@ def reach_out(algorithm: Algorithm, offspring: Offspring, rng: Rng) -> None:
     points, memos = offspring
     stopped = rng.random(len(points)) < 0.5
     points[stopped] = points[stopped].clip(0, 1)
-    rows = np.flatnonzero(rng.random(len(points)) < _FRONT_MUTANTS)
+    share = np.interp(algorithm.progress, (0, 1), _FRONT_MUTANTS)
+    rows = np.flatnonzero(rng.random(len(points)) < share)
     columns = pick(algorithm.dim, len(rows), rng)
     points[rows] = algorithm.positions[algorithm.parents(offspring)[rows]]
     points[rows, columns] += rng.normal(0, np.exp(rng.uniform(*_LOG_MUTATION_STEPS, len(rows))))

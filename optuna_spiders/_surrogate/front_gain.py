@@ -19,6 +19,7 @@ _SAMPLES = 512
 _RESOLVED = 40  # front members that so many samples tell apart; a denser front is sampled locally
 _LEAST_DEPTH = 3e-3  # beyond the front, as a share of its range
 _MARGINS = (0.1, 0.5)  # of the reference point beyond the front's range; each ask draws its own
+_FARTHEST_REFERENCE = 0.75  # as a quantile of all values, if that is further
 _LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the normal one
 
 
@@ -28,8 +29,11 @@ def undominated_samples(
     """Points just beyond the front, around `focus`, and the volume that each stands for."""
     count, objectives = front.shape
     ideal, span = extent(values, front)
-    margin = _MARGINS[0] * (_MARGINS[1] / _MARGINS[0]) ** rng.random()
-    reference = ideal + (1 + margin) * span
+    # A front that has not yet found its ends must sometimes be rewarded for growing far.
+    typical = (np.quantile(values, _FARTHEST_REFERENCE, axis=0) - ideal) / span - 1
+    margin = _MARGINS[0] * (np.maximum(typical, _MARGINS[1]) / _MARGINS[0]) ** (rng.random() ** 2)
+    span = (1 + margin) * span
+    reference, fineness = ideal + span, _LEAST_DEPTH / (1 + margin.max())
     gains = np.maximum((reference - front) / span, 0)
     share = min(1.0, _RESOLVED / count) ** (1 / (objectives - 1))
     toward = np.maximum((reference - focus) / span, 1e-3)
@@ -39,8 +43,8 @@ def undominated_samples(
     reached = np.full((_SAMPLES, count), np.inf)
     for column in range(objectives):
         np.minimum(reached, gains[:, column] / rays[:, column, None], out=reached)
-    surface = np.maximum(reached.max(axis=1), 0.1 * margin)
-    depth = (_LEAST_DEPTH * share) ** ((np.arange(_SAMPLES) + rng.random()) / _SAMPLES)
+    surface = np.maximum(reached.max(axis=1), _LEAST_DEPTH)
+    depth = (fineness * share) ** ((np.arange(_SAMPLES) + rng.random()) / _SAMPLES)
     radius = surface + depth
     return reference - span * radius[:, None] * rays, depth * radius ** (objectives - 1)
 

@@ -24,8 +24,11 @@ def test_it_is_on_for_small_budgets_and_off_in_paper_mode():
 
 
 def test_it_gains_orders_of_magnitude_for_every_algorithm(engine):
+    def cup(x):  # not a quadratic, which generations would solve in one step
+        return np.log1p(bowl(x))
+
     found = [
-        minimize(bowl, [(-5, 5)] * 5, method=engine.__name__, max_evals=70, seed=0, surrogate=s).fun
+        minimize(cup, [(-5, 5)] * 5, method=engine.__name__, max_evals=70, seed=0, surrogate=s).fun
         for s in (True, False)
     ]
     assert found[0] < found[1] / 100
