@@ -14,7 +14,7 @@ from optuna_spiders import minimize
 from optuna_spiders._support.jobs import run_jobs
 
 FUNCTIONS, SEEDS = range(1, 26), range(1, 4)
-METHODS = {"SWO": None, "GA": 100, "GA of 20": 20}  # pymoo's default population, and a small one
+METHODS = {"SWO": None, "GA": 100}  # pymoo's default population
 
 
 def _genetic(problem: Any, dim: int, budget: int, population: int, seed: int) -> None:

@@ -20,7 +20,7 @@ from optuna_spiders import minimize, problems
 from optuna_spiders._support.jobs import run_jobs
 
 BUDGETS = (200, 500, 1000, 2000, 2001, 5000, 10_000, 20_000, 50_000)
-FUNCTIONS, DIM = range(1, 25, 2), 10
+FUNCTIONS, DIM = range(2, 25, 3), 10
 BOX = [(-5, 5)] * DIM
 # These need no budget, so one run to the largest gives their whole curve.
 ANYTIME = ("CMA-ES", "lq-CMA-ES")

@@ -55,7 +55,10 @@ def run(method: str, name: str, seed: int, **size: int) -> dict[str, float]:
 
 def main() -> None:
     names = [name for name in problems.names() if problems.get(name).n_objectives > 1]
-    jobs = list(itertools.product(METHODS, names, SEEDS))
+    jobs = [
+        *itertools.product(METHODS[:2], names, SEEDS),
+        *itertools.product(METHODS[2:], names, [1]),
+    ]
     paths = [
         (OURS if job[0] == "SWO" else CACHE / "peers") / f"fronts/{'-'.join(map(str, job))}.json"
         for job in jobs

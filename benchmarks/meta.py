@@ -11,7 +11,7 @@ from benchmarks.papers import DESIGN
 from benchmarks.report import OURS, parser, publish, save
 from optuna_spiders import compare, problems, tune_algorithm
 
-TASKS = ("pv_double", "pressure_vessel")
+TASKS = ("pv_double",)
 MAX_EVALS = 50_000
 # Tuning leaves the population at its stock size, so the reference does too.
 BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}

@@ -171,6 +171,8 @@ def run_suite(
     tasks = suite.tasks_to_tune if tuning and suite.tasks_to_tune else suite.tasks
     if method in SLOW:
         tasks, seeds = tasks[:: 1 if (method, name) in IN_FULL else SLOW[method]], 1
+    if method in ("TPE", "CMA-ES") and len(tasks) == len(FUNCTIONS):
+        seeds = min(suite.seeds, 2)
     runs = itertools.product(range(first, first + (seeds or suite.seeds)), tasks)
     jobs = [(method, name, task, seed) for seed, task in runs]
     folder = OURS / "tuning" if method in SAMPLERS else CACHE / f"peers/optuna-{optuna.__version__}"

@@ -113,5 +113,5 @@ class Policies:
 
 # A front has many optima, far apart, so it takes a wider start and a bolder search.
 FOR_FRONTS = Policies(
-    design=8, early_steps=0, exploration=Exploration(boldness=1.2, anywhere_chance=0.5)
+    design=8, early_steps=0, exploration=Exploration(boldness=1.1, anywhere_chance=0.5)
 )

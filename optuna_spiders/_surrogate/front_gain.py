@@ -20,6 +20,7 @@ _RESOLVED = 40  # front members that so many samples tell apart; a denser front 
 _LEAST_DEPTH = 3e-3  # beyond the front, as a share of its range
 _MARGINS = (0.1, 0.5)  # of the reference point beyond the front's range; each ask draws its own
 _FARTHEST_REFERENCE = 0.75  # as a quantile of all values, if that is further
+_TIE, _FLOOR_DOUBT, _MOST_TIES = 1e-6, 0.1, 8  # each tie leaves this share of the hope to pass it
 _LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the normal one
 
 
@@ -46,7 +47,10 @@ def undominated_samples(
     surface = np.maximum(reached.max(axis=1), _LEAST_DEPTH)
     depth = (fineness * share) ** ((np.arange(_SAMPLES) + rng.random()) / _SAMPLES)
     radius = surface + depth
-    return reference - span * radius[:, None] * rays, depth * radius ** (objectives - 1)
+    samples = reference - span * radius[:, None] * rays
+    # A best value that several points share is probably a floor, which no model knows of.
+    ties = np.minimum((values <= ideal + _TIE * span).sum(axis=0) - 1, _MOST_TIES)
+    return samples, depth * radius ** (objectives - 1) * _FLOOR_DOUBT ** ((samples < ideal) @ ties)
 
 
 def log_gain(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._base.fronts import bounded, on_front
+from optuna_spiders._base.fronts import bounded, extent, on_front
 from optuna_spiders._base.scores import UNFINISHED, Scores, ranks
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
@@ -21,6 +21,7 @@ from optuna_spiders._surrogate.warping import Warp, squash
 
 _MAX_RUNNING = 48
 _NOISY_CAPACITY = 130  # where the nearest points show only noise, the signal lies further out
+_STRAIGHT = 3  # ranges of a front, within which its objectives are modelled on a linear scale
 _LEAST_VALUES = 4  # with fewer, and some failures, the ranking is modelled in their place
 
 Acquisition = Callable[[Floats], Floats]
@@ -89,10 +90,14 @@ class Surrogate:
             self._feasible = self._feasible & (doubts == 0)
         self._values, self._focus = values, values[scores.argmin()]
         kernels = [self.value_kernel, *self.further_kernels]
+        straight = np.zeros(values.shape[1])
+        if len(straight) > 1:  # every part of a front counts, not only each objective's best
+            good = values[self._feasible if self._feasible.any() else usable]
+            straight = _STRAIGHT * extent(good, good[on_front(good)])[1]
         try:
-            for kernel, column in zip(kernels, values.T, strict=False):
+            for kernel, column, reach in zip(kernels, values.T, straight, strict=False):
                 process, rows = self._near(kernel, points, usable, centre, doubts)
-                warp = Warp(column[rows], process.misfit)
+                warp = Warp(column[rows], process.misfit, reach)
                 process.fit(warp.fitted)
                 self._models.append(_ValueModel(process, warp, rows))
             if binding.any():

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from optuna_spiders._base.scores import score
@@ -10,6 +11,7 @@ from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._surrogate.acquisition import TrustRegion, log_expected_improvement
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.surrogate import Surrogate
+from optuna_spiders._surrogate.warping import penalties
 
 
 def test_the_likelihoods_gradient_matches_finite_differences():
@@ -66,3 +68,18 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
         ).argmax()
         == 0
     )
+
+
+@pytest.mark.parametrize(
+    ("values", "count"),
+    [
+        ([1, 2, 3, 5, 1e30], 1),
+        ([-9, -8, -7, 1e6, 1e6], 2),
+        ([1, 2, 3, 1e12, 1e25], 2),
+        ([0, 6e-17, 0.3, 0.5, 0.9], 0),  # a zero with a rounding error is no reason
+        ([1, 30, 1e3, 1e4, 1e6], 0),
+    ],
+)
+def test_penalties_are_told_from_ordinary_values(values, count):
+    found = penalties(np.array(values, dtype=float), np.random.default_rng(0).random((5, 2)))
+    assert found.tolist() == [False] * (5 - count) + [True] * count
