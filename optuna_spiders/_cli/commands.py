@@ -2,61 +2,17 @@
 
 from __future__ import annotations
 
-import re
-import sys
 import textwrap
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
-from optuna_spiders import problems, pv
+from optuna_spiders import problems
 from optuna_spiders._base.fronts import hypervolume, spread_out
+from optuna_spiders._cli.arguments import Report, search_arguments
 from optuna_spiders._engine.engines import ENGINES
-from optuna_spiders._engine.minimize import check_method, minimize
-from optuna_spiders._support.plotting import pyplot
-
-Report = tuple[dict[str, Any], str]
+from optuna_spiders._engine.minimize import minimize
 
 _FRONT_SHOWN = 10
-_READ_ARGUMENTS = (
-    *("curve", "voltage_column", "current_column", "voltage_unit", "current_unit"),
-    *("area_cm2", "current_limit", "decimal", "encoding"),
-)
-_FLAGS = {
-    **{
-        name: "--" + name.replace("_", "-")
-        for name in (*_READ_ARGUMENTS, "max_evals", "study_name")
-    },
-    "temperature_c": "--temperature",
-    "cells_in_series": "--cells",
-    "cells_in_parallel": "--strings",
-    "n_trials": "--trials",
-    "n_jobs": "--jobs",
-    "n_objectives": "--objectives",
-}
-
-
-def in_flags(message: str) -> str:
-    """The library's message, with its arguments called by their flags."""
-    # "curve", "decimal" and "encoding" are also plain words.
-    names = "|".join(name if "_" in name else f"(?<=set ){name}|{name}(?= must)" for name in _FLAGS)
-    return re.sub(
-        rf"(?<![\w/'.-])(?:{names})(?![\w/']|\.\w)", lambda found: _FLAGS[found[0]], message
-    )
-
-
-def _search_arguments(arguments: Namespace) -> dict[str, Any]:
-    options = dict(arguments.option)
-    check_method(arguments.method, options)
-    budget = {} if arguments.max_evals is None else {"max_evals": arguments.max_evals}
-    return {
-        **options,
-        **budget,
-        "method": arguments.method,
-        "mode": arguments.mode,
-        "seed": arguments.seed,
-        "progress": sys.stderr.isatty(),
-    }
 
 
 def list_all(arguments: Namespace) -> Report:
@@ -115,7 +71,7 @@ def _front_report(
 
 def solve(arguments: Namespace) -> Report:
     problem = _problem(arguments.problem, arguments)
-    result = minimize(problem, checkpoint=arguments.checkpoint, **_search_arguments(arguments))
+    result = minimize(problem, checkpoint=arguments.checkpoint, **search_arguments(arguments))
     data = {
         "problem": problem.name,
         "method": arguments.method.lower(),
@@ -143,48 +99,6 @@ def solve(arguments: Namespace) -> Report:
     return data, "\n".join(lines)
 
 
-def fit_pv(arguments: Namespace) -> Report:
-    if arguments.plot:
-        _check_plot_path(Path(arguments.plot))
-    curve = pv.read_iv(
-        arguments.file, **{name: getattr(arguments, name) for name in _READ_ARGUMENTS}
-    )
-    notes = list(curve.notes)
-    if arguments.temperature is None:
-        notes.append("No --temperature was given, so 25 C was assumed.")
-    fit = pv.fit(
-        curve,
-        arguments.model,
-        temperature_c=25.0 if arguments.temperature is None else arguments.temperature,
-        cells_in_series=arguments.cells,
-        cells_in_parallel=arguments.strings,
-        objective=arguments.objective,
-        bounds=dict(arguments.bound),
-        **_search_arguments(arguments),
-    )
-    if arguments.plot:
-        pyplot().close(fit.plot(arguments.plot))
-    fields = (
-        *("model", "objective", "temperature_c", "cells_in_series", "cells_in_parallel"),
-        *("rmse", "rmse_before_polish", "params", "cell_params", "on_bounds"),
-        *("isc", "voc", "vmp", "imp", "pmp", "fill_factor"),
-    )
-    data = {**{name: getattr(fit, name) for name in fields}, "points": len(curve), "notes": notes}
-    if fit.model == "single":
-        data["pvlib"] = fit.to_pvlib()
-    return data, "\n".join([str(fit), "Notes:", *(f"  {in_flags(note)}" for note in notes)])
-
-
-def _check_plot_path(path: Path) -> None:
-    pyplot()
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"--plot must end in an image type such as .png, .svg or .pdf, got {path}")
-    if not path.parent.is_dir():
-        raise ValueError(f"--plot is in the folder {path.parent}, which does not exist")
-
-
 def tune(arguments: Namespace) -> Report:
     from optuna.exceptions import OptunaError
     from optuna.storages import get_storage
@@ -192,7 +106,7 @@ def tune(arguments: Namespace) -> Report:
 
     from optuna_spiders._tuning.tune import tune_algorithm
 
-    search = _search_arguments(arguments)
+    search = search_arguments(arguments)
     names = arguments.problems
     if len(names) > 1 and names[0].lower() in ENGINES:  # in the order of tune_algorithm's arguments
         search["method"], names = names[0], names[1:]

@@ -6,12 +6,15 @@ import argparse
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from optuna_spiders import __version__
 from optuna_spiders._cli import commands
+from optuna_spiders._cli.arguments import in_flags
+from optuna_spiders._cli.fit_pv import fit_pv
 from optuna_spiders._engine.engines import ENGINES
 
 _PROGRAM = "optuna-spiders"
@@ -21,6 +24,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **arguments: Any) -> None:
         # An abbreviation that works today could become ambiguous in a later release.
         super().__init__(allow_abbrev=False, **arguments)
+        self._negative_number_matcher = re.compile(r"^-\.?\d")  # as in --voltage-range -0.1:1
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
@@ -52,6 +56,13 @@ def _bound(text: str) -> tuple[str, tuple[float, float]]:
     if not colon:
         raise argparse.ArgumentTypeError(f"expected NAME=LOW:HIGH, got {text!r}")
     return name, (_number(low), _number(high))
+
+
+def _range(text: str) -> tuple[float | None, float | None]:
+    low, colon, high = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"expected LOW:HIGH, got {text!r}")
+    return _number(low) if low else None, _number(high) if high else None
 
 
 def _column(text: str) -> int | str:
@@ -89,9 +100,25 @@ def _parser() -> _Parser:
     solve("--checkpoint", metavar="FILE", help="save the run here, and resume from it")
 
     fit = command(
-        "fit-pv", commands.fit_pv, "Fit a diode model to an I-V curve in a text or xlsx file."
+        "fit-pv", fit_pv, "Fit a diode model to the I-V curves in text, JSON or xlsx files."
     )
-    fit("file", metavar="FILE")
+    fit("files", nargs="+", metavar="FILE")
+    fit("--csv", metavar="OUT", help="write a table with a row for every curve of every file")
+    fit("--jobs", "--n-jobs", type=_number, default=1, metavar="N", help="processes (default 1)")
+    fit(
+        "--irradiance",
+        type=_number,
+        default=1000,
+        metavar="W/M2",
+        help="for the efficiency (default 1000)",
+    )
+    fit("--dark", action="store_true", help="no photocurrent, and relative errors")
+    fit(
+        "--voltage-range",
+        type=_range,
+        metavar="LOW:HIGH",
+        help="fit only these; an end may be left out",
+    )
     fit("--temperature", type=_number, metavar="C", help="of the cells, in Celsius (default 25)")
     fit("--cells", type=_number, default=1, metavar="N", help="cells in series (default 1)")
     fit("--strings", type=_number, default=1, metavar="N", help="strings in parallel (default 1)")
@@ -169,11 +196,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = str(error)
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}"
-        _show(f"{_PROGRAM}: {' '.join(commands.in_flags(message).split())}", sys.stderr)
+        _show(f"{_PROGRAM}: {' '.join(in_flags(message).split())}", sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
         best = getattr(interrupt, "result", None)
-        so_far = ""
+        so_far = f"; {interrupt}" if interrupt.args else ""
         if best and best.x.ndim == 1:
             so_far = f"; the best so far is {best.fun:.10g}, at {best.x.tolist()}"
         _show(f"{_PROGRAM}: interrupted{so_far}", sys.stderr)

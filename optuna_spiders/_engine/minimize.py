@@ -7,7 +7,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ from optuna_spiders._engine.workers import open_workers
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+Method = Literal["swo", "jsoa", "esoa", "bwo", "ibwo", "mbwo"]
 COMMON_OPTIONS = ("mode", "surrogate", "population_size")
 
 
@@ -34,7 +35,7 @@ def minimize(
     fun: Any,
     bounds: Any = None,
     *,
-    method: str = "swo",
+    method: Method = "swo",
     max_evals: int | None = None,
     seed: Seed = None,
     x0: ArrayLike | None = None,

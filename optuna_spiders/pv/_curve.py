@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from optuna_spiders._base import checks
 from optuna_spiders._base.public import public
 from optuna_spiders.problems._diode import RTC_CURRENT, RTC_VOLTAGE
+from optuna_spiders.pv import _measured
 
 MIN_POINTS = 6  # one more than the single diode has parameters
 MAX_POINTS = 500_000
@@ -19,10 +21,35 @@ MAX_POINTS = 500_000
 class IVCurve:
     """Voltages in V and currents in A, positive when the device generates.
 
-    `notes` says what `read_iv` assumed and dropped.
+        curve = pv.IVCurve(volts, amps, label="A7", area_cm2=0.16)
+
+    `isc`, `voc`, `pmp` and `fill_factor` are measured: they come from the points, with no model,
+    and are NaN where the sweep does not reach them.
+
+    Args:
+        voltage: In any order.
+        current: One for each voltage.
+        notes: What `read_iv` assumed and dropped.
+        label: What the file calls the curve.
+        area_cm2: The cell's area, if it is known.
     """
 
-    def __init__(self, voltage: ArrayLike, current: ArrayLike, notes: Sequence[str] = ()) -> None:
+    # What a pickle from before there were labels has.
+    label = ""
+    area_cm2: float | None = None
+
+    def __init__(
+        self,
+        voltage: ArrayLike,
+        current: ArrayLike,
+        notes: Sequence[str] = (),
+        *,
+        label: str = "",
+        area_cm2: float | None = None,
+    ) -> None:
+        self.label = str(label)
+        if area_cm2 is not None:
+            self.area_cm2 = checks.real_number("area_cm2", area_cm2, 1e-12)
         self.voltage = checks.float_array("voltage", voltage)
         self.current = checks.float_array("current", current)
         self.notes = tuple(notes)
@@ -45,10 +72,41 @@ class IVCurve:
     def __len__(self) -> int:
         return len(self.voltage)
 
+    @property
+    def isc(self) -> float:
+        return _measured.short_circuit_current(*_measured.averaged(self.voltage, self.current))
+
+    @property
+    def voc(self) -> float:
+        return _measured.open_circuit_voltage(*_measured.averaged(self.voltage, self.current))
+
+    @property
+    def pmp(self) -> float:
+        """The power of the best point, in W."""
+        voltage, current = _measured.averaged(self.voltage, self.current)
+        power = np.where(voltage > 0, voltage * current, 0)
+        return float(power.max()) if power.argmax() < len(power) - 1 else math.nan
+
+    @property
+    def fill_factor(self) -> float:
+        ideal = self.isc * self.voc
+        return self.pmp / ideal if ideal > 0 else math.nan
+
     def __repr__(self) -> str:
-        return (
-            f"<IVCurve of {len(self)} points, {self.voltage.min():g} to {self.voltage.max():g} V>"
+        name = f" {self.label!r}" if self.label else ""
+        return f"<IVCurve{name} of {len(self)} points, {self.voltage.min():g} to {self.voltage.max():g} V>"
+
+
+def within(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve:
+    if voltage_range is None:
+        return curve
+    inside = (curve.voltage >= voltage_range[0]) & (curve.voltage <= voltage_range[1])
+    if (count := len(np.unique(curve.voltage[inside]))) < MIN_POINTS:
+        raise ValueError(
+            f"voltage_range must hold at least {MIN_POINTS} of the curve's voltages, which run from "
+            f"{curve.voltage.min():g} to {curve.voltage.max():g} V; it holds {count}"
         )
+    return IVCurve(curve.voltage[inside], curve.current[inside])
 
 
 @public

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.blas import single_thread
 from optuna_spiders._base.public import public
-from optuna_spiders._engine.minimize import check_method, minimize
+from optuna_spiders._engine.minimize import Method, check_method, minimize
 from optuna_spiders.problems._diode import root_mean_square, thermal_voltage
-from optuna_spiders.pv._curve import IVCurve
+from optuna_spiders.pv._curve import IVCurve, rtc_france, within
 from optuna_spiders.pv._landscape import Landscape
 from optuna_spiders.pv._polish import polish as polished
 from optuna_spiders.pv._result import Fit
 
+Model = Literal["single", "double", "triple"]
+Objective = Literal["exact", "residual"]
 MODELS = {"single": 1, "double": 2, "triple": 3}
 _EVALS_WITH_POLISH = {1: 600, 2: 4000, 3: 6000}  # the search need only find the right basin
 _EVALS_ALONE = 50_000
@@ -25,21 +28,25 @@ _EVALS_ALONE = 50_000
 @public
 def fit(
     curve: IVCurve,
-    model: str = "single",
+    model: Model = "single",
     *,
     temperature_c: float = 25.0,
     cells_in_series: int = 1,
     cells_in_parallel: int = 1,
-    objective: str = "exact",
+    objective: Objective = "exact",
     bounds: Mapping[str, tuple[float, float]] | None = None,
-    method: str = "swo",
+    method: Method = "swo",
     max_evals: int | None = None,
     polish: bool = True,
     seed: int | None = None,
     progress: bool = False,
+    dark: bool = False,
+    voltage_range: tuple[float | None, float | None] | None = None,
     **options: Any,
 ) -> Fit:
-    """Fit a diode model to a lit device's curve.
+    """Fit a diode model to a curve. It warns if the model does not describe the curve.
+
+        print(pv.fit(pv.rtc_france(), temperature_c=33))
 
     Args:
         curve: From `read_iv` or `IVCurve`.
@@ -57,6 +64,8 @@ def fit(
         polish: Finish with least squares.
         seed: Makes the fit repeatable.
         progress: Show a progress bar.
+        dark: Fit with no photocurrent, and in relative error so that every decade counts.
+        voltage_range: (low, high) in V: fit only these points. Either end may be None.
         **options: For the algorithm, as in `minimize`.
     """
     if not isinstance(curve, IVCurve):
@@ -64,55 +73,122 @@ def fit(
             "curve must be an IVCurve, from read_iv(path) or IVCurve(voltage, current); "
             f"got {type(curve).__name__}"
         )
-    model = checks.one_of("model", model, MODELS)
-    temperature_c = checks.real_number("temperature_c (in Celsius)", temperature_c, -270, 250)
-    cells_in_series = checks.whole_number("cells_in_series", cells_in_series, 1, 100_000)
-    cells_in_parallel = checks.whole_number("cells_in_parallel", cells_in_parallel, 1, 100_000)
-    objective = checks.one_of("objective", objective, ("exact", "residual"))
-    check_method(method, options)
-    if not isinstance(bounds, Mapping | None):
-        raise TypeError(f"bounds must map parameters' names to (low, high), got {bounds!r}")
-    diodes = MODELS[model]
-    if (count := len(np.unique(curve.voltage))) <= 3 + 2 * diodes:
-        raise ValueError(
-            f"too few points: the {model} diode model needs at least {4 + 2 * diodes} different "
-            f"voltages, and curve has {count}"
-        )
-    string_voltage = cells_in_series * thermal_voltage(temperature_c)
-    landscape = Landscape(curve, diodes, string_voltage, objective == "exact", bounds or {})
-    if max_evals is None:
-        max_evals = _EVALS_WITH_POLISH[diodes] if checks.flag("polish", polish) else _EVALS_ALONE
-    search = minimize(
-        landscape.search_objective,
-        landscape.search_bounds,
-        method=method,
-        max_evals=max_evals,
-        seed=seed,
-        vectorized=True,
-        progress=progress,
-        **{"surrogate": False, **options},
-    )
-    found = landscape.from_search(search.x[None])[0]
-    with single_thread():
-        logs = np.array([found, polished(landscape, found) if polish else found])
-    values = np.exp(logs).clip(*landscape.bounds.T)
-    rmse = root_mean_square(landscape.errors(values))
-    best = int(rmse.argmin())
-    at_edge = np.minimum(logs[best] - landscape.lower, landscape.upper - logs[best]) < 1e-4
-    on_bound = at_edge & (landscape.lower < landscape.upper)
-    return Fit(
-        curve=curve,
-        model=model,
-        objective=objective,
+    fitter = Fitter(
+        model,
         temperature_c=temperature_c,
         cells_in_series=cells_in_series,
         cells_in_parallel=cells_in_parallel,
-        params=dict(zip(landscape.names, values[best].tolist(), strict=True)),
-        bounds={
-            n: (lo, hi)
-            for n, (lo, hi) in zip(landscape.names, landscape.bounds.tolist(), strict=True)
-        },
-        on_bounds=tuple(name for name, on in zip(landscape.names, on_bound, strict=True) if on),
-        rmse=float(rmse[best]),
-        rmse_before_polish=float(rmse[0]),
+        objective=objective,
+        bounds=bounds,
+        method=method,
+        max_evals=max_evals,
+        polish=polish,
+        seed=seed,
+        voltage_range=voltage_range,
+        **options,
     )
+    found = fitter.fit(curve, checks.flag("dark", dark), progress)
+    for fault in found._faults:
+        warnings.warn(fault, stacklevel=2)
+    return found
+
+
+class Fitter:
+    """The arguments of `fit`, checked once for any number of curves."""
+
+    def __init__(
+        self,
+        model: Model = "single",
+        *,
+        temperature_c: float = 25.0,
+        cells_in_series: int = 1,
+        cells_in_parallel: int = 1,
+        objective: Objective = "exact",
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+        method: Method = "swo",
+        max_evals: int | None = None,
+        polish: bool = True,
+        seed: int | None = None,
+        voltage_range: tuple[float | None, float | None] | None = None,
+        **options: Any,
+    ) -> None:
+        self._facts: dict[str, Any] = {
+            "model": checks.one_of("model", model, MODELS),
+            "temperature_c": checks.real_number(
+                "temperature_c (in Celsius)", temperature_c, -270, 250
+            ),
+            "cells_in_series": checks.whole_number("cells_in_series", cells_in_series, 1, 100_000),
+            "cells_in_parallel": checks.whole_number(
+                "cells_in_parallel", cells_in_parallel, 1, 100_000
+            ),
+            "objective": checks.one_of("objective", objective, ("exact", "residual")),
+            "voltage_range": _check_range(voltage_range),
+        }
+        if not isinstance(bounds, Mapping | None):
+            raise TypeError(f"bounds must map parameters' names to (low, high), got {bounds!r}")
+        self.diodes, self._bounds = MODELS[self._facts["model"]], bounds or {}
+        self._polish = checks.flag("polish", polish)
+        if max_evals is None:
+            max_evals = _EVALS_WITH_POLISH[self.diodes] if polish else _EVALS_ALONE
+        self._search = {
+            "max_evals": max_evals,
+            "seed": checks.seed_or_entropy(seed),
+            "surrogate": False,
+            **options,
+        }
+        check_method(method, options)([(0, 1)], **self._search)
+        self._search["method"] = method
+        self._landscape(rtc_france(), False)  # which checks the bounds
+
+    def _landscape(self, curve: IVCurve, dark: bool) -> Landscape:
+        facts = self._facts
+        string_voltage = facts["cells_in_series"] * thermal_voltage(facts["temperature_c"])
+        exact = facts["objective"] == "exact"
+        return Landscape(curve, self.diodes, string_voltage, exact, self._bounds, dark)
+
+    def fit(self, curve: IVCurve, dark: bool, progress: bool = False) -> Fit:
+        part = within(curve, self._facts["voltage_range"])
+        if (count := len(np.unique(part.voltage))) <= 3 + 2 * self.diodes:
+            raise ValueError(
+                f"too few points: the {self._facts['model']} diode model needs at least "
+                f"{4 + 2 * self.diodes} different voltages, and curve has {count}"
+            )
+        landscape = self._landscape(part, dark)
+        search = minimize(
+            landscape.search_objective,
+            landscape.search_bounds,
+            vectorized=True,
+            progress=progress,
+            **self._search,
+        )
+        found = landscape.from_search(search.x[None])[0]
+        with single_thread():
+            logs = np.array([found, polished(landscape, found) if self._polish else found])
+        values = np.exp(logs).clip(*landscape.bounds.T)
+        rmse = root_mean_square(landscape.errors(values))
+        best = int(rmse.argmin())
+        at_edge = np.minimum(logs[best] - landscape.lower, landscape.upper - logs[best]) < 1e-4
+        on_bound = at_edge & (landscape.lower < landscape.upper)
+        return Fit(
+            curve=curve,
+            dark=dark,
+            **self._facts,
+            params=dict(zip(landscape.names, values[best].tolist(), strict=True)),
+            bounds={
+                n: (lo, hi)
+                for n, (lo, hi) in zip(landscape.names, landscape.bounds.tolist(), strict=True)
+            },
+            on_bounds=tuple(name for name, on in zip(landscape.names, on_bound, strict=True) if on),
+            rmse=float(rmse[best]),
+            rmse_before_polish=float(rmse[0]),
+        )
+
+
+def _check_range(given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    ends = checks.float_array("voltage_range", given)  # None becomes NaN: no limit
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise ValueError(f"voltage_range must be (low, high) in V with low < high, got {given!r}")
+    low, high = np.where(np.isnan(ends), [-np.inf, np.inf], ends).tolist()
+    return low, high

@@ -11,7 +11,11 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders.problems._diode import Circuit, parameter_names, root_mean_square
 from optuna_spiders.pv._curve import IVCurve
+from optuna_spiders.pv._measured import noise
 
+_LEAKY = 0.45  # a fill factor below it
+# Errors are relative down to a floor, since near zero a dark current is all noise and offset.
+_FAINTEST_POINTS, _ERRORS_IN_THE_FLOOR = 8, 20
 _SEARCH_POINTS = 120
 _FAINTEST_DIODE = -10.0  # log of its share of the current at open circuit
 
@@ -26,6 +30,7 @@ class Landscape:
         string_voltage: float,
         exact: bool,
         bounds: Mapping[str, Any],
+        dark: bool = False,
     ) -> None:
         order = np.lexsort((curve.current, curve.voltage))
         self.voltage, self.current = curve.voltage[order], curve.current[order]
@@ -33,11 +38,17 @@ class Landscape:
         self.saturation, self.ideality = slice(1, diodes + 1), slice(diodes + 3, None)
         # A sample spread evenly through the points has nearly the same optimum as all of them.
         self.sample = np.unique(np.linspace(0, len(order) - 1, _SEARCH_POINTS).round().astype(int))
-        self._find_scales()
+        self.dark, self.weights = dark, np.ones(len(order))
+        if dark:
+            self._find_dark_scales()
+        else:
+            self._find_scales()
         derived = self._derive_bounds(diodes)
         self.bounds = derived.copy()
         for name, pair in bounds.items():
             self.bounds[self._rows_named(name)] = _check_pair(name, pair)
+        if dark:
+            self.bounds[0] = 0
         # A bound of zero has no logarithm; far below the derived bound is as good as zero.
         floor = (
             np.minimum(derived[:, 0], np.where(self.bounds[:, 1] > 0, self.bounds[:, 1], 1)) * 1e-3
@@ -56,23 +67,55 @@ class Landscape:
         if current[:quarter].mean() <= current[-quarter:].mean() or generating.sum() < 2:
             raise ValueError(
                 "curve must be that of a lit device, with the current positive when it generates "
-                "and falling as the voltage rises; negate a current in the other sign convention"
+                "and falling as the voltage rises; negate a current in the other sign convention, "
+                "or for a dark curve set dark=True"
             )
         self.short_circuit = float(np.quantile(current[generating], 0.9))
         self.open_circuit = float(voltage[generating].max())
+        resistance = self.open_circuit / self.short_circuit
+        self._series, self._shunts = 2 * resistance, (0.1 * resistance, 1e7 * resistance)
+        self._light = self.short_circuit / 2, self.short_circuit * 3
+        self.leaky = (voltage * current).max() < _LEAKY * self.open_circuit * self.short_circuit
+        if self.leaky:  # its diode conducts only far past open circuit, if the sweep gets there
+            self.open_circuit = float(voltage[-1])
+            self._series, self._shunts = 10 * resistance, (1e-3 * resistance, 1e7 * resistance)
+            self._light = self.short_circuit / 2, 10 * max(self.short_circuit, current.max())
+
+    def _find_dark_scales(self) -> None:
+        """The point where the current grows fastest, on a log scale, stands for open circuit."""
+        voltage, size = self.voltage, np.abs(self.current)
+        if voltage[-1] <= 0 or not size[-1]:
+            raise ValueError("a dark curve must reach forward voltages, at which a current flows")
+        if self.current[-1] > 0:  # a dark curve's sign convention cannot be mistaken
+            self.current = -self.current
+        faintest = np.sort(size.argsort()[:_FAINTEST_POINTS])
+        offset = abs(np.interp(0, voltage, self.current)) if voltage[0] <= 0 else 0
+        error = max(noise(voltage[faintest], self.current[faintest]), offset)
+        floor = max(_ERRORS_IN_THE_FLOOR * error, 0.1 * np.sort(size)[1], 1e-30)
+        self.weights = 1 / np.hypot(size, floor)
+        logs, apart = -np.log(self.weights), max(1, len(size) // 20)
+        spans = np.maximum(voltage[apart:] - voltage[:-apart], 1e-3 * voltage[-1])
+        growth = (
+            np.where(voltage[:-apart] > 0.3 * voltage[-1], logs[apart:] - logs[:-apart], 0) / spans
+        )
+        steepest = int(growth.argmax()) + apart if growth.max() > 0 else -1
+        self.open_circuit, self.short_circuit = float(voltage[steepest]), 1 / self.weights[steepest]
+        resistance = voltage[-1] / size.max()
+        self._series, self._shunts = 2 * resistance, (0.1 * resistance, 1e3 * voltage[-1] / floor)
+        self._light, self.leaky = (1e-200, 1e-200), True
 
     def _derive_bounds(self, diodes: int) -> Floats:
-        current, resistance = self.short_circuit, self.open_circuit / self.short_circuit
+        current = self.short_circuit
         # Voc / (n * Ns * Vt) is 10 to 45 in real devices, whatever number of cells was given.
         exponent = self.open_circuit / self.string_voltage
         ideality = max(min(0.5, exponent / 50), exponent / 200), max(5.0, exponent / 4)
         saturation = current * np.exp(_FAINTEST_DIODE - exponent / ideality[0]), current
         return np.array(
             [
-                (current / 2, current * 3),
+                self._light,
                 *[saturation] * diodes,
-                (1e-6 * resistance, 2 * resistance),
-                (0.1 * resistance, 1e7 * resistance),
+                (5e-7 * self._series, self._series),
+                self._shunts,
                 *[ideality] * diodes,
             ]
         )
@@ -95,7 +138,8 @@ class Landscape:
 
     def errors(self, parameters: Floats, points: Any = slice(None)) -> Floats:
         circuit = Circuit.from_rows(parameters, self.string_voltage)
-        return circuit.errors(self.voltage[points], self.current[points], self.exact)
+        errors = circuit.errors(self.voltage[points], self.current[points], self.exact)
+        return errors * self.weights[points] if self.dark else errors
 
     def jacobian(self, logs: Floats, points: Any) -> Floats:
         """Of the errors with respect to the logarithms, by implicit differentiation."""
@@ -116,6 +160,7 @@ class Landscape:
                 (diodes * junction / circuit.slope)[:, 0],
             ]
         )
+        columns = columns * self.weights[points]
         return (columns / (1 + conductance * circuit.series) if self.exact else columns).T
 
 

@@ -18,12 +18,12 @@ def _descend(
     from scipy.optimize import least_squares
 
     lower, upper = landscape.lower, landscape.upper
-    free, scale = lower < upper, landscape.short_circuit
+    free, scale = lower < upper, 1.0 if landscape.dark else landscape.short_circuit
     # Rs and 1 / Rsh are linear here. As logarithms they lose their gradient near zero and stay.
     series, shunt = landscape.saturation.stop, landscape.saturation.stop + 1
     power = np.zeros(len(logs))
     power[[series, shunt]] = 1, -1
-    ohms = np.log(landscape.open_circuit / scale)
+    ohms = np.log(landscape.open_circuit / landscape.short_circuit)
 
     def inward(logs: Floats) -> Floats:
         return np.where(power == 0, logs, np.exp(power * (logs - ohms)))
@@ -80,7 +80,7 @@ def polish(landscape: Landscape, logs: Floats) -> Floats:
     sample = landscape.sample
     with np.errstate(all="ignore"):
         cost, logs = _descend(landscape, logs, sample, 1e-10, 400)
-        for _ in range(_REVIVALS if landscape.saturation.stop > 2 else 0):
+        for _ in range(_REVIVALS if landscape.saturation.stop > 2 else int(landscape.leaky)):
             tries = [
                 _descend(landscape, start, sample, 1e-8, 200)
                 for start in _revivals(landscape, logs)

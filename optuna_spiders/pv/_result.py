@@ -11,22 +11,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.public import public
-from optuna_spiders._support.plotting import pyplot
 from optuna_spiders.problems._diode import Circuit, parameter_units, thermal_voltage
-from optuna_spiders.pv._curve import IVCurve
+from optuna_spiders.pv._curve import IVCurve, within
+from optuna_spiders.pv._landscape import Landscape
+from optuna_spiders.pv._measured import looks_dark
+from optuna_spiders.pv._plot import plot
+from optuna_spiders.pv._trust import residual_faults, standard_errors
+
+_IDEALITIES = (0.6, 6.0)  # beyond those of any one cell
 
 
 @public
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fit:
     """The result of `fit`. Currents are in A, voltages in V, resistances in ohm, power in W.
+
+        fit = pv.fit(pv.rtc_france(), temperature_c=33)
+        fit.params["ideality"], fit.stderr["ideality"], fit.notes
+
+    `isc`, `voc`, `vmp`, `imp`, `pmp` and `fill_factor` are the model's. The measured ones are those
+    of `curve`.
 
     Attributes:
         params: The currents and resistances of the whole device, and the ideality of one cell.
         bounds: What each parameter was held to.
         on_bounds: The parameters that ended on a bound, and so are not settled by the curve.
-        rmse: Of the current, by the fit's `objective`.
+        rmse: Of the current, by the fit's `objective`. For a dark fit, a share of the current.
         rmse_before_polish: What the global search alone reached.
     """
 
@@ -41,6 +53,83 @@ class Fit:
     on_bounds: tuple[str, ...]
     rmse: float
     rmse_before_polish: float
+    dark: bool = False
+    voltage_range: tuple[float, float] | None = None
+
+    @property
+    def _landscape(self) -> Landscape:
+        string_voltage = self.cells_in_series * thermal_voltage(self.temperature_c)
+        curve, diodes = within(self.curve, self.voltage_range), len(self._circuit.slope)
+        return Landscape(curve, diodes, string_voltage, self.objective == "exact", {}, self.dark)
+
+    def _residuals(self) -> tuple[Floats, Floats, Floats]:
+        """The fitted points in order of voltage, and how far each lies from the exact model."""
+        fitted = self._landscape
+        residuals = (fitted.current - self.current(fitted.voltage)) * fitted.weights
+        return fitted.voltage, fitted.current, residuals
+
+    @cached_property
+    def stderr(self) -> dict[str, float]:
+        """Each parameter's standard error: zero if it was fixed, and inf if nothing settles it."""
+        values, landscape = np.array(list(self.params.values())), self._landscape
+        free = np.array([low < high for low, high in self.bounds.values()])
+        errors = np.zeros(len(values))
+        with np.errstate(all="ignore"):
+            jacobian = landscape.jacobian(np.log(np.maximum(values, 1e-300)), slice(None))[:, free]
+            if not np.isfinite(jacobian).all():
+                errors[free] = np.inf
+            elif free.any():
+                even = landscape.exact and not self.dark
+                of_logs = standard_errors(jacobian, landscape.errors(values[None])[0], even)
+                errors[free] = np.where(np.isinf(of_logs), np.inf, values[free] * of_logs)
+        return dict(zip(self.params, errors.tolist(), strict=True))
+
+    @property
+    def undetermined(self) -> tuple[str, ...]:
+        """The parameters that two standard errors cannot tell from zero."""
+        return tuple(name for name, value in self.params.items() if 2 * self.stderr[name] > value)
+
+    @cached_property
+    def _faults(self) -> list[str]:
+        """The reasons to doubt the whole fit."""
+        voltage, current, residuals = self._residuals()
+        scale = 1.0 if self.dark else float(np.abs(current).max())
+        faults = residual_faults(voltage, residuals, scale, self.model)
+        if not self.dark and looks_dark(self.curve.voltage, self.curve.current):
+            faults.insert(0, "The curve looks dark or shorted; for a dark one, set dark=True.")
+        if (
+            self.dark
+            and not looks_dark(self.curve.voltage, self.curve.current)
+            and self.curve.pmp > 0
+            and self.curve.voc > 0
+        ):
+            faults.insert(0, "The curve looks lit, but dark=True gives it no photocurrent.")
+        settled = [
+            n for n in self.params if n.startswith("ideality") and n not in self.undetermined
+        ]
+        if (
+            settled
+            and not _IDEALITIES[0]
+            < (least := min(map(self.params.__getitem__, settled)))
+            < _IDEALITIES[1]
+        ):
+            faults.append(
+                f"An ideality of {least:.3g} is not that of one cell: is the number of cells in series right? "
+                f"At 1.3, cells_in_series would be about {max(1, round(least * self.cells_in_series / 1.3))}."
+            )
+        return faults
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every reason for caution: about the fit, and about single parameters."""
+        flags = {"Not determined by the curve": self.undetermined, "On a bound": self.on_bounds}
+        return (
+            *self._faults,
+            *(f"{k}: {', '.join(names)}." for k, names in flags.items() if names),
+        )
+
+    def _rmse_in_words(self, rmse: float, digits: str) -> str:
+        return f"{100 * rmse:{digits}}%" if self.dark else f"{rmse:{digits}} A"
 
     @cached_property
     def _circuit(self) -> Circuit:
@@ -75,7 +164,11 @@ class Fit:
         beyond = float(np.abs(self.curve.voltage).max())
         while self.current(beyond) > 0:
             beyond *= 2
-        return float(brentq(self.current, 0, beyond, xtol=1e-15 * beyond)) if self.isc > 0 else 0.0
+        return (
+            float(brentq(self.current, 0, beyond, xtol=1e-15 * beyond))
+            if self.isc > 0 and not self.dark
+            else 0.0
+        )
 
     @cached_property
     def vmp(self) -> float:
@@ -112,46 +205,32 @@ class Fit:
         return {**shared, "nNsVth": self._circuit.slope.item()}
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """A matplotlib figure of I-V, P-V and the residuals; saved too if `path` is given."""
-        figure, (iv, pv, residuals) = pyplot().subplots(1, 3, figsize=(13, 4), layout="constrained")
-        voltage, current = self.curve.voltage, self.curve.current
-        fine = np.linspace(voltage.min(), voltage.max(), 400)
-        for axes, weight in ((iv, np.ones_like), (pv, np.asarray)):
-            axes.plot(voltage, weight(voltage) * current, ".", label="measured")
-            axes.plot(fine, weight(fine) * self.current(fine), label=f"{self.model} diode")
-        pv.plot(self.vmp, self.pmp, "k*", label=f"maximum, {self.pmp:.4g} W")
-        residuals.plot(voltage, current - self.current(voltage), ".")
-        for axes, title, label in (
-            (iv, "I-V", "Current (A)"),
-            (pv, "P-V", "Power (W)"),
-            (
-                residuals,
-                f"Residuals, {self.objective} RMSE {self.rmse:.4g} A",
-                "Measured - model (A)",
-            ),
-        ):
-            axes.set(title=title, xlabel="Voltage (V)", ylabel=label)
-            axes.axhline(0, color="0.7", linewidth=0.8, zorder=0)
-        iv.legend()
-        pv.legend()
-        if path is not None:
-            figure.savefig(path, dpi=120)
-        return figure
+        """A matplotlib figure of the curve, the fit and the residuals; saved if `path` is given."""
+        return plot(self, path)
+
+    def __repr__(self) -> str:
+        kind = f"{'dark ' * self.dark}{self.model} diode"
+        return f"<Fit of a {kind} to {self.curve!r}, RMSE {self._rmse_in_words(self.rmse, '.4g')}>"
 
     def __str__(self) -> str:
+        points = len(within(self.curve, self.voltage_range))
+        digits = ".4g" if self.dark else ".7e"
         lines = [
-            f"{self.model.capitalize()} diode fit to {len(self.curve)} points at "
+            f"{self.model.capitalize()} diode fit to {points} {'dark ' * self.dark}points at "
             f"{self.temperature_c:g} C, {self.cells_in_series} cell(s) in series",
-            f"  RMSE ({self.objective}): {self.rmse:.7e} A; {self.rmse_before_polish:.7e} A "
-            "before the polish",
+            f"  RMSE ({self.objective}): {self._rmse_in_words(self.rmse, digits)}; "
+            f"{self._rmse_in_words(self.rmse_before_polish, digits)} before the polish",
         ]
         for (name, value), unit in zip(self.params.items(), self._units, strict=True):
-            remark = " (on a bound)" if name in self.on_bounds else ""
-            if not unit and value > 8 and self.model == "single":
-                remark += " (too high for one cell: is the number of cells in series right?)"
-            lines.append(f"  {name:<22}{value:.7g} {unit}".rstrip() + remark)
-        lines += [
-            f"  Isc {self.isc:.6g} A, Voc {self.voc:.6g} V, fill factor {self.fill_factor:.4f}",
-            f"  Maximum power {self.pmp:.6g} W, at {self.vmp:.6g} V and {self.imp:.6g} A",
-        ]
-        return "\n".join(lines)
+            remark = " (not determined)" if name in self.undetermined else ""
+            remark = " (on a bound)" if name in self.on_bounds else remark
+            error = f" +- {self.stderr[name]:.2g}" if self.stderr[name] else ""
+            lines.append(f"  {name:<22}{value:.7g}{error} {unit}".rstrip() + remark)
+        for name, of in () if self.dark else (("Measured:", self.curve), ("Model:", self)):
+            lines.append(
+                f"  {name:<10}Isc {of.isc:.6g} A, Voc {of.voc:.6g} V, maximum power {of.pmp:.6g} W, "
+                f"fill factor {of.fill_factor:.4f}"
+            )
+        if not self.dark:
+            lines.append(f"  The model's maximum is at {self.vmp:.6g} V and {self.imp:.6g} A")
+        return "\n".join([*lines, *(f"  Warning: {fault}" for fault in self._faults)])

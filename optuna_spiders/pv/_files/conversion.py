@@ -13,13 +13,15 @@ from optuna_spiders.pv._files.columns import (
     heading_of,
     name_lines,
 )
-from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit
-from optuna_spiders.pv._files.tables import Table, stated_areas
+from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, suggests_a_density
+from optuna_spiders.pv._measured import looks_dark
 
 
 def _unit(chosen: Candidate, side: int, given: Unit | None, notes: list[str]) -> Unit:
     quantity, base = ((VOLTAGE, "V"), (CURRENT, "A"))[side]
     heading = heading_of(chosen.table, chosen.columns[side])
+    if chosen.units[side]:
+        heading = heading._replace(unit=chosen.units[side])
     own = (
         heading.unit if heading.unit and (heading.unit.quantity == VOLTAGE) == (side == 0) else None
     )
@@ -32,7 +34,10 @@ def _unit(chosen: Candidate, side: int, given: Unit | None, notes: list[str]) ->
         raise ValueError(
             f"the unit of {where} is not recognized as a {quantity}'s; set {quantity}_unit"
         )
-    if heading.quantity == DENSITY:
+    if side and (
+        heading.quantity == DENSITY
+        or (heading.quantity is None and suggests_a_density(heading.text))
+    ):
         raise ValueError(
             f"{where} is a current density with no unit; set current_unit, as in mA/cm2"
         )
@@ -42,30 +47,37 @@ def _unit(chosen: Candidate, side: int, given: Unit | None, notes: list[str]) ->
     return Unit(quantity, 1.0, base)
 
 
-def _area(table: Table, given: float | None, notes: list[str]) -> float:
+def _area(chosen: Candidate, given: float | None, needed: bool, notes: list[str]) -> float | None:
     if given is not None:
         return given
-    areas = stated_areas(table.preamble) or stated_areas(
-        [r for r in table.sheet.rows[:500] if r.line < table.rows[0].line]
-    )
-    if len(areas) != 1:
-        cause = "several areas" if areas else "no area"
+    if len({float(f"{area.cm2:.9g}") for area in chosen.areas}) == 1:
+        area = chosen.areas[0]
+        notes.append(
+            f"Took the area, {area.cm2:g} cm2, from {f'line {area.line}' if area.line else 'the file'}."
+        )
+        return area.cm2
+    if needed:
+        cause = "several areas" if chosen.areas else "no area"
         raise ValueError(f"the current is a density, and the file states {cause}; set area_cm2")
-    ((area, line),) = areas.items()
-    notes.append(f"Took the area, {area:g} cm2, from line {line}.")
-    return area
+    return None
 
 
 def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: list[str]) -> IVCurve:
+    if chosen.error:
+        raise ValueError(chosen.error)
+    notes = [
+        *notes,
+        f"Took the current from {chosen.label}, and the voltage from {describe(chosen.table, chosen.columns[0])}.",
+        *chosen.notes,
+    ]
     lines, voltage, current = chosen.numbers.T
     IVCurve(voltage, current)  # too few or too many points are refused before anything else
     voltage = voltage * _unit(chosen, 0, choices.voltage_unit, notes).scale
     unit = _unit(chosen, 1, choices.current_unit, notes)
     current = current * unit.scale
-    if unit.quantity == DENSITY:
-        current *= _area(chosen.table, choices.area_cm2, notes)
-    elif choices.area_cm2 is not None:
-        notes.append("area_cm2 was not used, since the current is not a density.")
+    area = _area(chosen, choices.area_cm2, unit.quantity == DENSITY, notes)
+    if unit.quantity == DENSITY and area:
+        current *= area
     polarity, sign = sweeps.generating_signs(voltage, current)
     if polarity < 0:
         notes.append("Negated the voltage, so that it is positive at open circuit.")
@@ -88,4 +100,6 @@ def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: li
     voltage, current = voltage[~dropped], current[~dropped]
     if repeats := len(voltage) - len(np.unique(voltage)):
         notes.append(f"Kept {repeats} point(s) at a repeated voltage.")
-    return IVCurve(voltage, current, notes)
+    if looks_dark(voltage, current):
+        notes.append("It gives next to no current at 0 V, so it looks dark or shorted.")
+    return IVCurve(voltage, current, notes, label=chosen.name, area_cm2=area)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -35,11 +36,31 @@ _NAMES = {
         "potential",
         "bias",
         "voltaje",
+        "voltages",
     },
-    CURRENT: {"i", "current", "curr", "amps", "strom", "stromstarke", "courant", "corriente"},
+    CURRENT: {
+        "i",
+        "current",
+        "currents",
+        "curr",
+        "amps",
+        "strom",
+        "stromstarke",
+        "courant",
+        "corriente",
+    },
     DENSITY: {"j", "density", "currentdensity", "stromdichte"},
 }
-_QUALIFIED = re.compile(r"([vuij])(?:meas|measured|set|cell|pv|out|raw|fw|fwd|rv|rev|for)")
+_QUALIFIED = re.compile(
+    r"([vuij])(?:meas|measured|set|cell|pv|out|raw|fw|fwd|rv|rev|for|light|dark|ph|forward|reverse)"
+)
+# A symbol after a sample's name, as in "px1_I".
+_LAST_SYMBOL = re.compile(r"[^(\[{]*[\s_.:-]([vuij])")
+_LIKE_A_DENSITY = re.compile(r"(?<![a-z])j|dens|dicht|cm\W{0,2}2")
+_LABEL = re.compile(
+    r"(?:\w+ )?(?:sample|cell|device|module|pixel|px|curve|scan|sweep|channel|probe|substrate|label|name|id)"
+    r"(?:[ _]?(?:id|name|no|nr|number|direction))?"
+)
 # Figures of merit and settings, which are neither of a curve's two quantities.
 _OTHER = {"oc", "sc", "mp", "mpp", "voc", "isc", "jsc", "vmp", "imp", "jmp", "vmpp", "impp", "jmpp"}
 _OTHER |= {"uoc", "umpp", "range", "limit", "compliance", "start", "stop", "step", "error", "std"}
@@ -61,11 +82,13 @@ class Heading(NamedTuple):
 
 def _plain(text: str) -> str:
     """Lower case, with 'u' for the micro sign. No instrument here means mega by 'M'."""
-    text = unicodedata.normalize("NFKD", text[:200]).lower().replace("\u03bc", "u")
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{3})", " ", text[:200])  # currentDensity
+    text = unicodedata.normalize("NFKD", text).lower().replace("\u03bc", "u")
     text = text.replace("\u2212", "-").replace("\u00b7", "*")
     return "".join(character for character in text if not unicodedata.combining(character))
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     match = _UNIT.fullmatch(re.sub(r"[\s()\[\]{}#]", "", _plain(text)))
     if match is None:
@@ -90,10 +113,17 @@ def parse_heading(text: str, below: str = "") -> Heading:
         for w in re.findall(r"[a-z]+", name)
     ]
     if _OTHER.intersection(words):
-        return Heading(text)
+        return Heading(text, None, unit or parse_unit(below))
     # A single letter is a symbol only at the start: "P (V*I)" is no voltage.
     words = words[:1] + [word for word in words[1:] if len(word) > 1]
     named = next((q for q in (DENSITY, CURRENT, VOLTAGE) if _NAMES[q].intersection(words)), None)
+    # A last V is a unit, and so gives way to a column that is named as the voltage.
+    if (
+        named is None
+        and (unit or not name.endswith("v"))
+        and (symbol := _LAST_SYMBOL.fullmatch(name))
+    ):
+        named = next(q for q in _NAMES if symbol[1] in _NAMES[q])
     unit = unit or parse_unit(below) or (None if named and len(plain) == 1 else parse_unit(plain))
     if unit and named and (named == VOLTAGE) != (unit.quantity == VOLTAGE):
         return Heading(text, named, None, unit.text, named=True)
@@ -106,6 +136,14 @@ def parse_heading(text: str, below: str = "") -> Heading:
     odd = re.search(r"[\s_/](\S{1,2}[av](?:/\S+)?)$|/\s*(\S+)$", plain)
     unknown = below or (bracketed[-1] if bracketed else odd[1] or odd[2] if odd else "")
     return Heading(text, named, None, unknown, named=named is not None)
+
+
+def suggests_a_density(text: str) -> bool:
+    return _LIKE_A_DENSITY.search(_plain(text)) is not None
+
+
+def names_a_label(text: str) -> bool:
+    return _LABEL.fullmatch(_plain(text).strip(" #:.")) is not None
 
 
 def join_spaced(cells: list[str], columns: int) -> list[str]:

@@ -1,29 +1,28 @@
-"""Reading an I-V curve from a file as instruments and spreadsheets save it."""
+"""Reading I-V curves from a file as instruments and spreadsheets save it."""
 
 from __future__ import annotations
 
+import contextlib
 import os
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.public import public
 from optuna_spiders.pv._curve import IVCurve
-from optuna_spiders.pv._files.cells import read_sheets
-from optuna_spiders.pv._files.columns import (
-    Candidate,
-    Choices,
-    candidates_in,
-    describe,
-    likeliest,
-)
+from optuna_spiders.pv._files.columns import Candidate, Choices, candidates_in, likeliest
 from optuna_spiders.pv._files.conversion import to_curve
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, parse_unit
+from optuna_spiders.pv._files.sheets import read_sheets
 from optuna_spiders.pv._files.tables import find_tables
+
+PathLike = str | os.PathLike[str]
 
 
 @public
 def read_iv(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     curve: int | None = None,
     voltage_column: int | str | None = None,
@@ -35,48 +34,140 @@ def read_iv(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> IVCurve:
-    """Read a text or xlsx file of up to 20 MiB. The curve's `notes` say what was assumed.
+    """Read one curve from a text, JSON or xlsx file. Its `notes` say what was assumed.
+
+        curve = pv.read_iv("cell.csv", current_unit="mA")
 
     The arguments are needed only where the file is ambiguous, and the error then names them.
 
     Args:
-        path: The file.
+        path: The file, of up to 20 MiB.
         curve: Which of several curves to take, counting from 1.
         voltage_column: Its heading, or its number counting from 1.
         current_column: Likewise.
         voltage_unit: Such as "mV". It overrides the file's.
         current_unit: Such as "uA" or "mA/cm2". It overrides the file's.
-        area_cm2: The area that turns a current density into a current.
+        area_cm2: The cell's area, which turns a density into a current. It overrides the file's.
         current_limit: The instrument's limit in A; points that reach it are dropped. Clipping
             beyond open circuit is found without it.
         decimal: "." or ",".
         encoding: The text encoding.
     """
-    choices = Choices(
+    reader = Reader(
         voltage_column,
         current_column,
-        _given_unit("voltage_unit", voltage_unit, [VOLTAGE], "V or mV"),
-        _given_unit("current_unit", current_unit, [CURRENT, DENSITY], "A, mA, uA or mA/cm2"),
-        None if area_cm2 is None else checks.real_number("area_cm2", area_cm2, 1e-12),
-        None if decimal is None else checks.one_of("decimal", decimal, ".,"),
+        voltage_unit,
+        current_unit,
+        area_cm2,
+        current_limit,
+        decimal,
+        encoding,
     )
-    if current_limit is not None:
-        current_limit = checks.real_number("current_limit", current_limit, 1e-18)
-    notes: list[str] = []
+    with _naming(path):
+        found, notes = reader.candidates(path, merging=curve is None)
+        if curve is None and len(found) > 1:
+            listed = "; ".join(f"{n}: {each.label}" for n, each in enumerate(found[:8], 1))
+            raise ValueError(
+                f"the file holds several curves; set curve to one of its {len(found)} ({listed})"
+            )
+        return reader.convert(choose(found, 1 if curve is None else curve), notes)
+
+
+@public
+def read_curves(
+    path: PathLike,
+    *,
+    voltage_column: int | str | None = None,
+    current_column: int | str | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    area_cm2: float | None = None,
+    current_limit: float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[IVCurve]:
+    """Read every curve of a file, each with its label and area. See `read_iv` for the arguments.
+
+    for curve in pv.read_curves("day.xlsx"):
+        print(curve.label, curve.voc)
+    """
+    reader = Reader(
+        voltage_column,
+        current_column,
+        voltage_unit,
+        current_unit,
+        area_cm2,
+        current_limit,
+        decimal,
+        encoding,
+    )
+    with _naming(path):
+        found, notes = reader.candidates(path)
+        filled = [each for each in found if len(each.numbers) or each.error] or found
+        return [reader.convert(each, notes) for each in filled]
+
+
+@contextlib.contextmanager
+def _naming(path: PathLike) -> Iterator[None]:
     try:
-        tables = [
-            table
-            for sheet in read_sheets(Path(path), encoding, notes)
-            for table in find_tables(sheet)
-        ]
-        chosen = _choose(
-            [each for table in likeliest(tables) for each in candidates_in(table, choices)],
-            curve,
-            notes,
-        )
-        return to_curve(chosen, choices, current_limit, notes)
+        yield
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def choose(found: list[Candidate], curve: int) -> Candidate:
+    return found[checks.whole_number("curve", curve, 1, len(found)) - 1]
+
+
+class Reader:
+    """The arguments of `read_iv`, checked once for any number of files."""
+
+    def __init__(
+        self,
+        voltage_column: int | str | None = None,
+        current_column: int | str | None = None,
+        voltage_unit: str | None = None,
+        current_unit: str | None = None,
+        area_cm2: float | None = None,
+        current_limit: float | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        self._choices = Choices(
+            voltage_column,
+            current_column,
+            _given_unit("voltage_unit", voltage_unit, [VOLTAGE], "V or mV"),
+            _given_unit("current_unit", current_unit, [CURRENT, DENSITY], "A, mA, uA or mA/cm2"),
+            None if area_cm2 is None else checks.real_number("area_cm2", area_cm2, 1e-12),
+            None if decimal is None else checks.one_of("decimal", decimal, ".,"),
+        )
+        if current_limit is not None:
+            current_limit = checks.real_number("current_limit", current_limit, 1e-18)
+        self._limit, self._encoding = current_limit, encoding
+
+    def candidates(
+        self, path: PathLike, merging: bool = False
+    ) -> tuple[list[Candidate], list[str]]:
+        """The file's curves, each with a name of its own, and the notes that hold for all."""
+        notes: list[str] = []
+        sheets = read_sheets(Path(path), self._encoding, notes)
+        tables = likeliest([table for sheet in sheets for table in find_tables(sheet)])
+        found = [each for table in tables for each in candidates_in(table, self._choices, merging)]
+        if len({table.sheet.name for table in tables}) > 1:
+            found = [
+                each
+                if each.table.sheet.label
+                else each._replace(name=f"{each.table.sheet.name} {each.name}".strip())
+                for each in found
+            ]
+        counts = Counter(each.name for each in found)
+        return [
+            each._replace(name=f"{each.name} curve {n}".strip()) if counts[each.name] > 1 else each
+            for n, each in enumerate(found, 1)
+        ], notes
+
+    def convert(self, candidate: Candidate, notes: list[str]) -> IVCurve:
+        return to_curve(candidate, self._choices, self._limit, notes)
 
 
 def _given_unit(name: str, text: str | None, quantities: list[str], examples: str) -> Unit | None:
@@ -84,19 +175,3 @@ def _given_unit(name: str, text: str | None, quantities: list[str], examples: st
     if text is not None and (unit is None or unit.quantity not in quantities):
         raise ValueError(f"{name} must be a unit such as {examples}, got {text!r}")
     return unit
-
-
-def _choose(candidates: list[Candidate], curve: int | None, notes: list[str]) -> Candidate:
-    count = len(candidates)
-    if curve is None and count > 1:
-        listed = "; ".join(f"{n}: {each.label}" for n, each in enumerate(candidates[:8], 1))
-        raise ValueError(
-            f"the file holds several curves; set curve to one of its {count} ({listed})"
-        )
-    chosen = candidates[0 if curve is None else checks.whole_number("curve", curve, 1, count) - 1]
-    notes.append(
-        f"Took the current from {chosen.label}, and the voltage from "
-        f"{describe(chosen.table, chosen.columns[0])}."
-    )
-    notes += chosen.notes
-    return chosen

@@ -8,7 +8,9 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders.pv._curve import MIN_POINTS
+from optuna_spiders.pv._measured import noise
 
+_EASED = 0.2  # of the slope before it
 _SAME_CURVE = 0.01  # of the current's range: sweeps this close are repeats of one curve
 
 
@@ -58,7 +60,10 @@ def generating_signs(voltage: Floats, current: Floats) -> tuple[int, int]:
     order = voltage.argsort()
     voltage, current = voltage[order], current[order]
     crossing = _crossing(voltage, current)
-    if abs(crossing) < 0.02 * np.ptp(voltage):  # dark: go by the side that was swept
+    at_zero = abs(np.interp(0, voltage, current))
+    if voltage[0] <= 0 <= voltage[-1] and at_zero < 0.02 * np.abs(current).max():
+        crossing = voltage[np.abs(current).argmax()]  # dark: the diode conducts on the forward side
+    elif abs(crossing) < 0.02 * np.ptp(voltage):
         crossing = voltage[0] + voltage[-1]
     polarity = -1 if crossing < 0 else 1
     third = max(1, len(current) // 3)
@@ -91,4 +96,21 @@ def clipped(voltage: Floats, current: Floats) -> Mask:
         width = voltage[-1] - start
         if np.interp(start - width, voltage, current) - current.min() > 5 * tolerance and width:
             return at_limit
-    return np.zeros(len(voltage), dtype=bool)
+    last = np.zeros(len(voltage), dtype=bool)
+    last[-1] = current[-1] < 0 and _stops_short(voltage[-6:], current[-6:], noise(voltage, current))
+    return last
+
+
+def _stops_short(voltage: Floats, current: Floats, scatter: float) -> bool:
+    """A diode's current falls ever faster. Did the last point, alone, fall far less than it should?"""
+    steps = np.diff(voltage)
+    if len(steps) < 5 or not steps.all():
+        return False
+    slopes = np.diff(current) / steps
+    unevenness = np.diff(slopes[:-1]).max()  # how far noise or a roll-over eases a slope
+    eased = slopes[-1] - slopes[-2]
+    return bool(
+        (slopes[:-1] < 0).all()
+        and eased > max(_EASED * -slopes[-2], 5 * unevenness)
+        and eased * steps[-1] > 6 * scatter
+    )

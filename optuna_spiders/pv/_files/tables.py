@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from typing import NamedTuple
 
 from optuna_spiders.pv._curve import MIN_POINTS
 from optuna_spiders.pv._files.cells import Row, Sheet, is_number
 from optuna_spiders.pv._files.headers import (
-    AREAS_CM2,
     VOLTAGE,
     Heading,
     join_spaced,
@@ -17,9 +15,6 @@ from optuna_spiders.pv._files.headers import (
     parse_unit,
 )
 
-_AREA = re.compile(r"\b(?:area|fl\w{1,2}che|surface)(?![a-z])(.{0,80})", re.IGNORECASE)
-_AREA_UNIT = re.compile(r"(?<![a-z])([cm]?m)\s?\^?[2\u00b2]", re.IGNORECASE)
-_AREA_VALUE = re.compile(r"(?<![\w.])\d*[.,]?\d+(?:[eE][+-]?\d+)?")
 _LOOK_BACK = 4  # lines above the numbers in which a header may stand
 
 
@@ -28,10 +23,7 @@ class Table(NamedTuple):
     headings: list[Heading]  # empty if there is no header
     rows: list[Row]  # from the first row of numbers to the next table
     preamble: list[Row]
-
-    @property
-    def width(self) -> int:
-        return _width(self.rows)
+    width: int
 
 
 def is_comment(row: Row) -> bool:
@@ -67,14 +59,26 @@ def _headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> list[Hea
     return [parse_heading(cell, units.cell(column)) for column, cell in enumerate(cells(row))]
 
 
+def _heads_numbered_columns(row: Row, below: Row) -> bool:
+    first = row.cells[0]
+    return (
+        not is_number(first)
+        and is_number(below.cells[0])
+        and parse_heading(first).quantity == VOLTAGE
+    )
+
+
 def _names_a_curve(headings: list[Heading]) -> bool:
     quantities = {heading.quantity for heading in headings} - {None}
-    return VOLTAGE in quantities and len(quantities) > 1
+    numbered = len(headings) > 2 and all(is_number(heading.text) for heading in headings[1:])
+    return VOLTAGE in quantities and (len(quantities) > 1 or numbered)
 
 
 def find_tables(sheet: Sheet) -> list[Table]:
     rows = sheet.rows
     data = [_is_data(row) for row in rows]
+    for i in range(len(rows) - 1):
+        data[i] = data[i] and not _heads_numbered_columns(rows[i], rows[i + 1])
     starts = [i for i, numeric in enumerate(data) if numeric and not (i and data[i - 1])]
 
     def header_above(start: int, wanted: bool) -> tuple[int, int, list[Heading]] | None:
@@ -112,7 +116,12 @@ def find_tables(sheet: Sheet) -> list[Table]:
             sheet,
             headings,
             rows[first:end],
-            [rows[i] for i in range(begin, top) if not (begin and data[i])],
+            [
+                rows[i]
+                for i in range(begin, top)
+                if not (begin and data[i] and is_number(rows[i].cells[0]))
+            ],
+            _width(rows[first:end]),
         )
         for (top, first, headings), begin, end in zip(found, begins, ends, strict=False)
     ]
@@ -125,15 +134,3 @@ def _looks_like_a_setting(rows: list[Row], index: int) -> bool:
     return not is_number(rows[index].cells[0] or "0") and is_number(
         rows[min(index + 5, len(rows) - 1)].cells[0]
     )
-
-
-def stated_areas(preamble: list[Row]) -> dict[float, int]:
-    """The areas in cm2 that lines such as 'Cell area [cm^2]: 0.16' give, each with its line."""
-    areas = {}
-    for row in preamble:
-        line = _AREA.search(" ".join(row.cells)[:500])
-        unit = line and _AREA_UNIT.search(line[1])
-        values = _AREA_VALUE.findall(_AREA_UNIT.sub(" ", line[1])) if line else []
-        if unit and len(values) == 1 and (area := float(values[0].replace(",", "."))) > 0:
-            areas[area * AREAS_CM2[unit[1].lower()]] = row.line
-    return areas

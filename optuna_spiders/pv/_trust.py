@@ -1,0 +1,54 @@
+"""How far to trust a fit: its parameters' standard errors, and what its residuals show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_spiders._base.arrays import Floats
+
+_LEAST_POINTS = 15  # for residuals to have a shape
+_SHAPE = 3.0  # the RMSE, as a multiple of the scatter from point to point
+_NEGLIGIBLE = 1e-4  # of the current
+_OUTLIER = 0.6  # one point's share of the squared residuals
+
+
+def standard_errors(jacobian: Floats, residuals: Floats, even_noise: bool) -> Floats:
+    """Of a least-squares fit; infinite for a parameter that the others can stand in for.
+
+    Without `even_noise` they are the sandwich estimate HC3 (MacKinnon and White, 1985).
+    """
+    lengths = np.linalg.norm(jacobian, axis=0)
+    left, values, right = np.linalg.svd(
+        jacobian / np.where(lengths, lengths, 1), full_matrices=False
+    )
+    seen = values > 1e-10 * values.max(initial=0)
+    influence = (right[seen].T / values[seen]) @ left[:, seen].T
+    if even_noise:
+        variances = np.full(len(residuals), residuals @ residuals / (len(residuals) - len(values)))
+    else:
+        variances = (residuals / np.maximum(1 - (left[:, seen] ** 2).sum(axis=1), 0.05)) ** 2
+    errors = np.sqrt(influence**2 @ variances) / np.where(lengths, lengths, 1)
+    return np.where((np.abs(right[~seen]) > 1e-3).any(axis=0) | (lengths == 0), np.inf, errors)
+
+
+def residual_faults(voltage: Floats, residuals: Floats, scale: float, model: str) -> list[str]:
+    """Points are in order of voltage, and `scale` is the size of what was fitted."""
+    squares = residuals**2
+    rmse = float(np.sqrt(squares.mean()))
+    if len(residuals) < _LEAST_POINTS or rmse < _NEGLIGIBLE * scale:
+        return []
+    scatter = float(np.sqrt((np.diff(residuals, 2) ** 2).mean() / 6))
+    if rmse > _SHAPE * scatter:
+        more = "model='double', " if model == "single" else ""
+        return [
+            f"The residuals have a shape, and are {rmse / scatter:.0f} times the noise, so the model "
+            "does not describe this curve and the standard errors are too small. An S-shape, shading "
+            f"or a wrong cells_in_series does that. Try {more}other bounds, or a voltage_range that "
+            "leaves out the odd part."
+        ]
+    if squares.max() > _OUTLIER * squares.sum() and len(residuals) >= 2 * _LEAST_POINTS:
+        return [
+            f"The point at {voltage[squares.argmax()]:.4g} V lies far off the fit, as a glitch or "
+            "a clipped reading does. Remove it, or set voltage_range."
+        ]
+    return []
