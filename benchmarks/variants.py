@@ -12,7 +12,7 @@ import optuna_spiders
 from optuna_spiders._algorithms.algorithm import Offspring, Parameter
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._base.arrays import Rng
-from optuna_spiders._search.policies import Exploration, Policies, Variety
+from optuna_spiders._search.policies import Exploration, Policies, Start, Variety
 
 
 class GaussianCloud(SpiderWasps):
@@ -42,8 +42,9 @@ ABLATIONS = {
     "Adaptive mode": (partial(optuna_spiders.SWOSampler, mode="paper"), ["short", "bbob5"]),
     "The surrogate": (partial(optuna_spiders.SWOSampler, surrogate=False), ["short", "bbob5"]),
     "SWO's moves": (GaussianSampler, ["short", "tables", "bbob5"]),
-    "A design of 4, not 12": (_with(design=12), ["short"]),
-    "Early steps of the kernel": (_with(early_steps=0), ["wide"]),
+    "A short design": (_with(start=Start(fewest=12)), ["short"]),
+    "A longer design for many choices": (_with(start=Start(most=4)), ["categorical"]),
+    "Early steps of the kernel": (_with(start=Start(variables_per_step=np.inf)), ["wide"]),
     "Early boldness": (_with(exploration=Exploration(early_boldness=0)), ["short"]),
     "Gaps between points": (
         _with(exploration=Exploration(survey_gap=0, later_gap=0, spacing=0, survey_boldness=0)),

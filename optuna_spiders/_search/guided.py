@@ -25,7 +25,6 @@ _STAGES = (0.3, 0.5, 0.7)  # t / t_max in each generation on the surrogate
 _POOL = 12  # the candidates that breed the next generation
 _LATELY = 30  # results
 _MOST_STEPS = 30  # of the kernel, for one batch of results
-_OLDEST_YOUNG = 100  # results, past which a kernel takes no extra steps
 _LEARN_FROM_ALL = 500  # after this many results the model learns from every second one
 
 
@@ -64,10 +63,10 @@ class Guided(Search):
         settings = self.settings
         if settings.startup is not None and not self.restarts:
             return settings.startup
-        usual = (
-            settings.policies.design if settings.adaptive else settings.algorithm.paper_population
-        )
-        return settings.population_size or usual
+        if settings.population_size or not settings.adaptive:
+            return settings.population_size or settings.algorithm.paper_population
+        start = settings.policies.start
+        return start.fewest if self.restarts else start.design(self.space, settings.budget)
 
     @property
     def _age(self) -> int:
@@ -119,8 +118,7 @@ class Guided(Search):
             self.restart()
             self._clear()
         else:
-            young = len(self.archive) <= min(20 + 2 * self.space.dim, _OLDEST_YOUNG)
-            extra = self.settings.policies.early_steps * young
+            extra = self.settings.policies.start.extra_steps(len(self.archive), self.space.dim)
             self._learn(number, min(count, _MOST_STEPS) - 1 + extra)
 
     def _learn(self, number: int, steps: int) -> None:

@@ -9,8 +9,37 @@ import math
 from dataclasses import dataclass
 
 from optuna_spiders._base.arrays import Rng
+from optuna_spiders._base.space import Space
 from optuna_spiders._surrogate.acquisition import TrustRegion
 from optuna_spiders._surrogate.surrogate import Surrogate
+
+
+@dataclass(frozen=True)
+class Start:
+    """The blind points before the model is used, and the model's first lessons."""
+
+    fewest: int = 4  # after these, the model's own doubt explores better than chance
+    most: int = 16
+    per_variable: float = 1.2  # to span the space, where there will be time to profit by it
+    budget_share: float = 0.12
+    variables_per_step: float = 12  # a young kernel takes an extra step for so many, up to two
+    youth: int = 20  # results, and two more for each variable, up to a hundred
+
+    def design(self, space: Space, budget: int | None) -> int:
+        """Grids and logarithms suggest a model's settings, and so a short study."""
+        spanning = self.per_variable * space.dim + 3
+        if space.has_grid or space.log.any():
+            spanning = 0
+        elif budget is not None:
+            spanning = min(spanning, self.budget_share * budget)
+        # Nothing is known of a choice until it is tried, alone or among several such variables.
+        choices = space.levels[space.categorical]
+        covering = choices.max(initial=0) * (1 + (len(choices) > 3))
+        return int(max(min(max(spanning, covering), self.most), self.fewest))
+
+    def extra_steps(self, results: int, dim: int) -> int:
+        young = results <= min(self.youth + 2 * dim, 100)
+        return min(int(dim / self.variables_per_step), 2) * young
 
 
 @dataclass(frozen=True)
@@ -19,7 +48,7 @@ class Restarts:
 
     settling: int = 15  # results after the design, before a population is judged
     least_budget_per_variable: float = 4  # with less left, a new start cannot catch up
-    patience: float = 30  # results without a better median member; infinity switches it off
+    patience: float = 60  # results without a better median member; infinity switches it off
     patience_per_variable: float = 4
     collapsed_spread: float = 1e-7  # finer steps are lost in rounding
     level_spread: float = 1e-3  # within it, values equal but for rounding mean an optimum
@@ -102,8 +131,7 @@ class Variety:
 
 @dataclass(frozen=True)
 class Policies:
-    design: int = 4  # blind points after each start; the model's own doubt explores better
-    early_steps: int = 2  # more steps of the kernel for each result, while it is young
+    start: Start = Start()
     denoise: bool = True  # rank points by the model's estimates, so that luck holds no lead
     doubt_guesses: bool = True  # about pruned trials
     variety: Variety = Variety()
@@ -113,5 +141,5 @@ class Policies:
 
 # A front has many optima, far apart, so it takes a wider start and a bolder search.
 FOR_FRONTS = Policies(
-    design=8, early_steps=0, exploration=Exploration(boldness=1.1, anywhere_chance=0.5)
+    start=Start(fewest=8, most=12), exploration=Exploration(boldness=1.1, anywhere_chance=0.5)
 )

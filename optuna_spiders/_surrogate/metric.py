@@ -15,8 +15,9 @@ _MIN_LEVELS = 20  # coarser grids are weighted but not rotated
 _ONE_HOT = 0.35  # so that two categories are half a range apart
 _WEIGHT_RATE, _TURN_RATE = 0.2, 0.08
 _WIDE_RATE = 0.3  # with no rotation to learn as well, the weights can move faster
-# The prior on the log weights. It hardly resists a fall, since many variables do not matter.
-_WEIGHT_PRECISION, _MOST_PULL_UP, _MOST_PULL_DOWN = 4, 1.5, 6
+# The prior keeps the log weights alike, with a bounded pull that strong evidence overcomes.
+_WEIGHT_PRECISION, _MOST_PULL = 4, 6
+_LIKELY_TO_MATTER = 10  # variables. The more there are beyond that, the less it resists a fall
 _UNMIXING = 5  # the strength of an LKJ prior on the rotation
 
 
@@ -104,7 +105,8 @@ class Metric:
             "ij,ij->j", features.turned[:, size:], slopes.turned[:, size:]
         )
         owners = np.concatenate([self._numeric, basis[0].astype(int)])
-        pull = (_WEIGHT_PRECISION * self.log_weights).clip(-_MOST_PULL_UP, _MOST_PULL_DOWN)
+        share = min(max(_LIKELY_TO_MATTER / dim, 0.25), 1)
+        pull = (_WEIGHT_PRECISION * self.log_weights).clip(-_MOST_PULL * share, _MOST_PULL)
         gradient = np.bincount(owners, per_feature, minlength=dim) - pull
         rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
         if size < dim:
