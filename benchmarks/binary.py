@@ -9,7 +9,8 @@ import ioh
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import CACHE, OURS, parser, publish, verdict
+from benchmarks.report import CACHE, OURS, lead, parser, publish, verdict
+from examples.select_features import select
 from optuna_spiders import minimize
 from optuna_spiders._support.jobs import run_jobs
 
@@ -76,6 +77,22 @@ def main() -> None:
             }
         )
     publish("benchmarks-engine.md", "binary", pd.DataFrame(rows))
+    feature_selection()
+
+
+def feature_selection() -> None:
+    paths = [OURS / f"features/{seed}.json" for seed in range(10)]
+    splits = pd.DataFrame(run_jobs(_accuracies, [[seed] for seed in range(10)], 1, paths))
+    rows = [
+        (name, found.mean(), "" if name == "SWO" else lead(found - splits["SWO"], 3))
+        for name, found in splits.items()
+    ]
+    table = pd.DataFrame(rows, columns=["Method", "Held-out accuracy", "SWO's lead"])
+    publish("benchmarks-engine.md", "features", table, ".3f")
+
+
+def _accuracies(seed: int) -> dict[str, float]:
+    return {name: accuracy for name, (accuracy, _) in select(seed).items()}
 
 
 if __name__ == "__main__":

@@ -1,16 +1,28 @@
-"""How often `pv.fit` reaches the best known RMSE of the R.T.C. France cell, and how soon."""
+"""How often `pv.fit` reaches the best known RMSE, how true its errors are, and a day's time."""
 
 from __future__ import annotations
 
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pvlib.pvsystem import i_from_v
 from scipy.optimize import OptimizeResult, differential_evolution
 
 from benchmarks.report import publish
 from optuna_spiders import problems, pv
+from optuna_spiders.problems._diode import thermal_voltage
 
+VOLTS = np.linspace(-0.1, 1.16, 100)
+TRUTH = {
+    "photocurrent": 3.6e-3,
+    "saturation_current": 2e-15,
+    "resistance_series": 25.0,
+    "resistance_shunt": 2e4,
+    "ideality": 1.55,
+}
 TABLE_12 = {
     "photocurrent": (0, 1),
     "saturation_current": (0, 1e-6),
@@ -50,11 +62,11 @@ def main() -> None:
     rows = []
     for label, (fit, best) in fitters.items():
         reached, seconds = 0, []
-        for seed in range(25):
+        for seed in range(10):
             started = time.perf_counter()
             reached += fit(seed) < best * (1 + 1e-6)
             seconds.append(time.perf_counter() - started)
-        rows.append((label, f"{best:.7e}", f"{reached} of 25", np.median(seconds)))
+        rows.append((label, f"{best:.7e}", f"{reached} of 10", np.median(seconds)))
     publish(
         "pv.md",
         "fits",
@@ -62,6 +74,49 @@ def main() -> None:
             rows, columns=["Fit", "Best known RMSE, A", "Reached to six digits", "Median time, s"]
         ),
         ".2g",
+    )
+    coverage()
+    a_day()
+
+
+def _simulated(count: int, dark: bool = False) -> list[pv.IVCurve]:
+    """Noise of 0.1% of the photocurrent or, in the dark, 1% of each point's current."""
+    *circuit, ideality = (TRUTH | ({"photocurrent": 0} if dark else {})).values()
+    clean = i_from_v(VOLTS, *circuit, ideality * thermal_voltage(25))
+    noise = np.random.default_rng(0).normal(size=(count, len(VOLTS)))
+    return [pv.IVCurve(VOLTS, clean + each) for each in noise * (0.01 * clean if dark else 3.6e-6)]
+
+
+def coverage() -> None:
+    rows = []
+    for dark in (False, True):
+        table = pv.fit_all(_simulated(300, dark), dark=dark, seed=0, n_jobs=2)
+        within = {
+            n: ((table[n] - TRUTH[n]).abs() < 2 * table[f"{n}_stderr"]).mean()
+            for n in list(TRUTH)[dark:]
+        }
+        rows.append({"Curves": "Dark" if dark else "Lit", **within})
+    publish("pv.md", "coverage", pd.DataFrame(rows), ".0%")
+
+
+def a_day() -> None:
+    rows = []
+    for count, per_file in ((250, 250), (1000, 1000), (1000, 1)):
+        currents = np.array([curve.current for curve in _simulated(count)])
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder, f"{first}.csv") for first in range(0, count, per_file)]
+            header = ",".join(["V", *(f"I{n} (A)" for n in range(per_file))])
+            for path, part in zip(paths, np.split(currents, len(paths)), strict=True):
+                np.savetxt(path, np.c_[VOLTS, part.T], "%.7g", ",", header=header, comments="")
+            started = time.perf_counter()
+            table = pv.fit_all(paths, seed=0, n_jobs=2)
+            rows.append(
+                (count, len(paths), time.perf_counter() - started, (table["rmse"] < 5e-6).sum())
+            )
+    publish(
+        "pv.md",
+        "day",
+        pd.DataFrame(rows, columns=["Curves", "Files", "Seconds", "Fitted to their noise"]),
     )
 
 

@@ -1,4 +1,4 @@
-"""SpiderSearchCV beside RandomizedSearchCV and TPE: four tasks, ten seeds, 30 candidates."""
+"""SpiderSearchCV beside RandomizedSearchCV and TPE: four tasks, six seeds, 30 candidates."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.stats import loguniform, randint, uniform
 from sklearn import datasets
 from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import RandomizedSearchCV, train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
-from benchmarks.report import CACHE, OURS, parser, publish
+from benchmarks.report import CACHE, OURS, lead, parser, publish
 from optuna_spiders import SpiderSearchCV
 from optuna_spiders._support.jobs import run_jobs
 
@@ -40,12 +40,12 @@ TASKS = {
         SVC(),
         [
             KERNEL,
-            {"model": [LogisticRegression()], "model__C": loguniform(1e-5, 1e3)},
+            {"model": [RidgeClassifier()], "model__alpha": loguniform(1e-3, 1e5)},
             {"model": [KNeighborsClassifier()], "model__n_neighbors": randint(1, 100)},
         ],
     ),
 }
-SEARCHES = ["SpiderSearchCV", "TPE", "RandomizedSearchCV"]
+SEARCHES = ["SpiderSearchCV", "n_points=4", "n_points=10", "TPE", "RandomizedSearchCV"]
 
 
 def run(search: str, task: str, seed: int) -> list[float]:
@@ -53,9 +53,11 @@ def run(search: str, task: str, seed: int) -> list[float]:
     data, model, space = TASKS[task]
     features, target = getattr(datasets, f"load_{data}")(return_X_y=True)
     train, test, train_target, test_target = train_test_split(
-        features, target, train_size=min(500, int(0.7 * len(target))), random_state=seed
+        features, target, train_size=min(300, int(0.7 * len(target))), random_state=seed
     )
     options: dict[str, Any] = {"n_iter": 30, "cv": 3, "random_state": seed}
+    if search.startswith("n_points"):
+        options["n_points"] = int(search.split("=")[1])
     if search == "TPE":
         options["sampler"] = optuna.samplers.TPESampler(seed=seed)
     kind = RandomizedSearchCV if search == "RandomizedSearchCV" else SpiderSearchCV
@@ -66,9 +68,9 @@ def run(search: str, task: str, seed: int) -> list[float]:
 
 
 def main() -> None:
-    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(30)]
+    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(6)]
     paths = [
-        (OURS if job[0] == SEARCHES[0] else CACHE / "peers")
+        (OURS if job[0] in SEARCHES[:3] else CACHE / "peers")
         / "search_cv"
         / f"{'-'.join(map(str, job))}.json"
         for job in jobs
@@ -77,11 +79,26 @@ def main() -> None:
     runs[["cv", "held out"]] = run_jobs(
         run, jobs, parser(__doc__).parse_args().jobs, paths, "search_cv"
     )
-    first_ten = runs[runs["seed"] < 10].assign(Task="Mean, first ten seeds")
-    runs = pd.concat([runs, runs.assign(Task="Mean"), first_ten])
-    means = runs.groupby(["Task", "search"], sort=False)[["cv", "held out"]].mean()
-    cells = means.apply(lambda row: f"{row['cv']:.4f} ({row['held out']:.4f})", axis=1)
-    publish("scikit-learn.md", "scores", cells.unstack(sort=False).reset_index())
+    scores = {name: group[["cv", "held out"]].to_numpy() for name, group in runs.groupby("search")}
+    rows = [
+        (
+            name,
+            *scores[name].mean(axis=0),
+            *(
+                lead(gaps, 4) if gaps.any() else ""
+                for gaps in (scores[name] - scores[SEARCHES[0]]).T
+            ),
+        )
+        for name in SEARCHES
+    ]
+    columns = [
+        "Search",
+        "Cross-validated",
+        "Held out",
+        "The default's lead, cross-validated",
+        "Its lead, held out",
+    ]
+    publish("scikit-learn.md", "scores", pd.DataFrame(rows, columns=columns), ".4f")
 
 
 if __name__ == "__main__":

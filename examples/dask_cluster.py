@@ -1,4 +1,7 @@
-"""Evaluate on a Dask cluster. For many machines, give `Client` your scheduler's address."""
+"""Evaluate on a Dask cluster. It needs the dask extra: pip install ".[dask]".
+
+For many machines, give `Client` your scheduler's address.
+"""
 
 import numpy as np
 from distributed import Client, LocalCluster

@@ -1,35 +1,40 @@
 """The README's and the docs' code, and the examples, run as they are."""
 
+import glob
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 import optuna_spiders
 from optuna_spiders._cli.main import main
-from tests.pv.test_read import CLEAN
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HUB = ROOT / "examples" / "optunahub" / "package" / "samplers" / "spiders" / "README.md"
+pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning")
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_with_a_curve(tmp_path, monkeypatch):
+def in_a_clone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "cell.csv").write_text(CLEAN)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, HUB], ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
         for line in re.findall(r"^optuna-spiders (.*)", code, re.MULTILINE):
-            assert main(shlex.split(line)) == 0
+            words = [found for word in shlex.split(line) for found in glob.glob(word) or [word]]
+            assert main(words) == 0
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists()
 
@@ -47,3 +52,15 @@ def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for module in (optuna_spiders, optuna_spiders.problems, optuna_spiders.pv):
         assert [name for name in module.__all__ if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_the_optunahub_package_has_its_front_matter_and_licence():
+    matter = yaml.safe_load(HUB.read_text(encoding="utf-8").split("---")[1])
+    assert list(matter) == ["author", "title", "description", "tags", "optuna_versions", "license"]
+    assert (HUB.parent / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
+
+
+def test_the_citation_refers_to_the_five_papers():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == optuna_spiders.__version__
+    assert len({each["title"] for each in citation["references"]}) == 5

@@ -1,7 +1,10 @@
 import ast
+import inspect
 import pickle
+import re
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
@@ -62,3 +65,33 @@ def test_importing_loads_nothing_heavy():
 def test_every_public_name_exists():
     assert all(getattr(optuna_spiders, name) for name in optuna_spiders.__all__)
     assert not hasattr(optuna_spiders, "Optimizer")
+
+
+@pytest.mark.parametrize("module", [optuna_spiders, optuna_spiders.problems, optuna_spiders.pv])
+def test_help_shows_an_example_and_every_argument(module):
+    borrowed = {"SpiderSearchCV", "read_curves", "suite", "Fit"}  # they point to another's
+    for name in module.__all__:
+        if callable(each := getattr(module, name)):
+            text = inspect.getdoc(each)
+            assert re.search(r"\n\n *\S.*\(.*\)", text), name
+            arguments = () if name in borrowed else inspect.signature(each).parameters
+            assert [a for a in arguments if f"{a}:" not in text] == [], name
+
+
+def test_reprs_say_what_a_thing_is_and_how_far_it_has_come():
+    opt = optuna_spiders.JSOA([(0, 1)] * 2, max_evals=9, seed=0, pheromone_threshold=0.2)
+    opt.tell([0.5, 0.5], 3.0)
+    assert repr(opt) == (
+        "<JSOA of 2 variables (mode='adaptive', max_evals=9, pheromone_threshold=0.2): "
+        "1 evaluations, best 3>"
+    )
+    sampler = optuna_spiders.SWOSampler(seed=4, surrogate=False)
+    assert repr(sampler) == "SWOSampler(mode='adaptive', surrogate=False, seed=4)"
+
+
+def test_the_literals_list_what_is_accepted():
+    from optuna_spiders._engine.minimize import ENGINES, Method
+    from optuna_spiders._search.settings import MODES, Mode
+    from optuna_spiders.pv._fit import MODELS, Model
+
+    assert list(map(typing.get_args, (Method, Mode, Model))) == [(*ENGINES,), MODES, (*MODELS,)]

@@ -25,6 +25,7 @@ class Parameter:
     low: float = 0.0
     high: float = 1.0
     log: bool = False  # tune it on a log scale
+    meaning: str = ""  # for `help`
 
 
 class Offspring(NamedTuple):

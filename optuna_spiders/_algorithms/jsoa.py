@@ -54,7 +54,11 @@ def replace_weak(best: Floats, first: Floats, second: Floats, sigma: Floats) -> 
 
 class JumpingSpiders(Algorithm):
     name = "jsoa"
-    parameters: ClassVar[Mapping[str, Parameter]] = {"pheromone_threshold": Parameter(0.3)}
+    parameters: ClassVar[Mapping[str, Parameter]] = {
+        "pheromone_threshold": Parameter(
+            0.3, meaning="A spider at or below it is moved near the best."
+        )
+    }
     paper_population = 30
     memo_size = 1 + Crossover.memo_size
     stored: ClassVar[Keys] = {**Algorithm.stored, "crossover": "crossover"}

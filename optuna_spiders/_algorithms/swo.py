@@ -73,9 +73,13 @@ def downhill(points: Floats, scores: Scores, a: Indices, b: Indices, weight: Flo
 class SpiderWasps(Algorithm):
     name = "swo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        "tr": Parameter(0.3),
-        "cr": Parameter(0.2),
-        "n_min": Parameter(20, MIN_POPULATION, 100_000),
+        "tr": Parameter(
+            0.3, meaning="The trade-off rate: the chance of hunting in place of mating."
+        ),
+        "cr": Parameter(0.2, meaning="The crossover rate."),
+        "n_min": Parameter(
+            20, MIN_POPULATION, 100_000, meaning="The size that the population shrinks to."
+        ),
     }
     paper_population = 100
     memo_size = 3 + Crossover.memo_size  # parent, whether it hunted, its step, and the crossover's

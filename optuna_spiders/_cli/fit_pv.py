@@ -119,7 +119,7 @@ def _many(arguments: Namespace, options: dict[str, Any]) -> Report:
 
 
 def _without_the_table(files: list[str], out: Path) -> list[str]:
-    """A pattern such as *.csv also matches an earlier run's table. No measurement is overwritten."""
+    """A pattern such as *.csv also matches an earlier table. No measurement is overwritten."""
     if not out.parent.is_dir() or out.is_dir():
         raise ValueError(f"--csv must be a file in a folder that exists, got {out}")
     if not out.exists():

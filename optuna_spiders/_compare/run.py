@@ -43,6 +43,8 @@ def compare(
 ) -> Comparison:
     """Run every method on every problem, `runs` times each, at equal evaluations.
 
+        compare(["swo", "jsoa"], ["spring", "rastrigin"], runs=10).summary()
+
     Args:
         methods: A list, or a dict by label. Each is a name such as "swo"; a name with options,
             `("swo", {"mode": "paper"})`; or your own `method(problem, max_evals, seed)`, which

@@ -1,4 +1,4 @@
-"""Users' constraints, in any of scipy's forms or ours, as excesses that are met at or below zero."""
+"""Users' constraints, in scipy's forms or ours, as excesses that are met at or below zero."""
 
 from __future__ import annotations
 

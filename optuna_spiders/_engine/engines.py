@@ -11,19 +11,18 @@ from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.checks import Seed
-from optuna_spiders._base.public import public
+from optuna_spiders._base.public import documented
 from optuna_spiders._engine.optimizer import Optimizer
+from optuna_spiders._search.settings import Mode
 
-
-@public
-class SWO(Optimizer):
-    """The Spider Wasp Optimizer, as an ask/tell engine.
-
-        opt = SWO([(-5, 5)] * 3, max_evals=3000, seed=0)
+_USAGE = """
+        opt = NAME([(-5, 5)] * 3, max_evals=3000, seed=0)
         while not opt.done:
             X = opt.ask()
             opt.tell(X, (X**2).sum(axis=1))
         opt.result.x
+
+    Adaptive mode learns or sizes what is left as None.
 
     Args:
         bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
@@ -36,12 +35,12 @@ class SWO(Optimizer):
         population_size: By default the paper's in paper mode, and else sized to the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: With several, all are minimized, and the result is their front.
-        tr: The trade-off rate: the chance of hunting in place of mating. Paper: 0.3.
-        cr: The crossover rate. Paper: 0.2.
-        n_min: The size that the population shrinks to. Paper: 20.
-
-    Adaptive mode learns the rates left as None.
     """
+
+
+@documented(_USAGE)
+class SWO(Optimizer):
+    """The Spider Wasp Optimizer, as an ask/tell engine."""
 
     _algorithm = SpiderWasps
 
@@ -51,7 +50,7 @@ class SWO(Optimizer):
         *,
         max_evals: int | None = None,
         seed: Seed = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
@@ -76,13 +75,9 @@ class SWO(Optimizer):
         )
 
 
-@public
+@documented(_USAGE)
 class JSOA(Optimizer):
-    """The Jumping Spider Optimization Algorithm, as an ask/tell engine. It is used like `SWO`.
-
-    Its own arguments:
-        pheromone_threshold: A spider at or below it is moved near the best. Paper: 0.3.
-    """
+    """The Jumping Spider Optimization Algorithm, as an ask/tell engine."""
 
     _algorithm = JumpingSpiders
 
@@ -92,7 +87,7 @@ class JSOA(Optimizer):
         *,
         max_evals: int | None = None,
         seed: Seed = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
@@ -115,15 +110,9 @@ class JSOA(Optimizer):
         )
 
 
-@public
+@documented(_USAGE)
 class ESOA(Optimizer):
-    """The Egret Swarm Optimization Algorithm, as an ask/tell engine. It is used like `SWO`.
-
-    Its own arguments:
-        step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
-        step_b: The step factor of the egret that wanders. Paper: 0.1.
-        accept_worse: The chance that a squad moves to a worse point. Paper: 0.3.
-    """
+    """The Egret Swarm Optimization Algorithm, as an ask/tell engine."""
 
     _algorithm = Egrets
 
@@ -133,7 +122,7 @@ class ESOA(Optimizer):
         *,
         max_evals: int | None = None,
         seed: Seed = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
@@ -158,15 +147,9 @@ class ESOA(Optimizer):
         )
 
 
-@public
+@documented(_USAGE)
 class BWO(Optimizer):
-    """Black Widow Optimization, as an ask/tell engine. It is used like `SWO`.
-
-    Its own arguments:
-        procreation_rate: The share of the population that breeds. Paper: 0.6.
-        cannibalism_rate: The share of each litter that survives. Paper: 0.44.
-        mutation_rate: Mutants, as a share of the population. Paper: 0.4.
-    """
+    """Black Widow Optimization, as an ask/tell engine."""
 
     _algorithm = BlackWidows
 
@@ -176,7 +159,7 @@ class BWO(Optimizer):
         *,
         max_evals: int | None = None,
         seed: Seed = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
@@ -205,15 +188,9 @@ class BWO(Optimizer):
         )
 
 
-@public
+@documented(_USAGE)
 class IBWO(Optimizer):
-    """Improved Black Widow Optimization, as an ask/tell engine. It is used like `SWO`.
-
-    Its own arguments:
-        procreation_rate: The share of the population that breeds. Paper: 0.6.
-        cannibalism_rate: The share of each litter that survives. Paper: 0.44.
-        mutation_rate: Mutants, as a share of the population. Paper: 0.4.
-    """
+    """Improved Black Widow Optimization, as an ask/tell engine."""
 
     _algorithm = PooledWidows
 
@@ -223,7 +200,7 @@ class IBWO(Optimizer):
         *,
         max_evals: int | None = None,
         seed: Seed = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
@@ -252,20 +229,9 @@ class IBWO(Optimizer):
         )
 
 
-@public
+@documented(_USAGE)
 class MBWO(Optimizer):
-    """Modified Black Widow Optimization, as an ask/tell engine. It is used like `SWO`.
-
-    Its own arguments:
-        procreation_min: What the procreation rate falls toward. Paper: 0.6.
-        procreation_max: Where it starts. Paper: 0.83.
-        mutation_min: Where the mutation rate starts. Paper: 0.25.
-        mutation_max: What it rises toward. Paper: 0.5.
-        cannibalism_rate: The share of each litter that survives. Paper: 0.44.
-        opposition_start: Also try the opposite of each first point. Paper: True.
-        save_fathers: Keep a father who is fitter than his children. Paper: True.
-        adaptive_rates: Let the rates follow their schedules. Paper: True.
-    """
+    """Modified Black Widow Optimization, as an ask/tell engine."""
 
     _algorithm = ModifiedWidows
 
@@ -275,7 +241,7 @@ class MBWO(Optimizer):
         *,
         max_evals: int | None = None,
         seed: Seed = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         integrality: ArrayLike | None = None,

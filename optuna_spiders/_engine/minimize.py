@@ -141,8 +141,8 @@ def _without_a_feasible_point(optimizer: Optimizer, violation: float) -> Optimiz
     result = optimizer.result
     result["violation"] = violation
     result["message"] = (
-        f"No feasible point was found in {SEARCH_BUDGET:,} evaluations of the constraints that have "
-        f"keep_feasible, so fun was never called; the least violation is {violation:g}."
+        f"No feasible point was found in {SEARCH_BUDGET:,} evaluations of the constraints that "
+        f"have keep_feasible, so fun was never called; the least violation is {violation:g}."
     )
     return result
 

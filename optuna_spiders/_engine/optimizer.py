@@ -88,6 +88,12 @@ class Optimizer:
         self._tells = 0
         self._constraint_count = -1  # unknown until a tell
 
+    def __repr__(self) -> str:
+        told = self._proposer.search.told
+        state = f"{told:,} evaluations, {self._best_in_words()}" if told else "no evaluation yet"
+        settings = self._settings.shown("max_evals")
+        return f"<{type(self).__name__} of {self._box.dim} variables ({settings}): {state}>"
+
     def _check_batch(self, name: str, rows: int) -> None:
         if rows * self._box.dim > MAX_BATCH_NUMBERS:
             raise ValueError(

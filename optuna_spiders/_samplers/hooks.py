@@ -118,11 +118,9 @@ class Sampler(BaseSampler):
         vars(self).update(attributes)
 
     def __repr__(self) -> str:
-        settings = self._settings
-        given = {"n_trials": settings.budget, "population_size": settings.population_size}
-        shown = {"mode": settings.mode, **given, **settings.options}
-        arguments = ", ".join(f"{k}={v!r}" for k, v in shown.items() if v is not None)
-        return f"{type(self).__name__}({arguments})"
+        seed = f", seed={self._settings.seed}" if self._seeded else ""
+        limits = f", constraints_func={self._constraints_func!r}" if self._constraints_func else ""
+        return f"{type(self).__name__}({self._settings.shown('n_trials')}{seed}{limits})"
 
     @contextlib.contextmanager
     def _planner(self, study: Study) -> Iterator[Planner]:

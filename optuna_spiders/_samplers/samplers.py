@@ -6,16 +6,15 @@ from optuna_spiders._algorithms.esoa import Egrets
 from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
-from optuna_spiders._base.public import public
+from optuna_spiders._base.public import documented
 from optuna_spiders._samplers.hooks import ConstraintsFunc, Sampler
 from optuna_spiders._samplers.tpe_arguments import explaining_tpe_arguments
+from optuna_spiders._search.settings import Mode
 
+_USAGE = """
+        study = optuna.create_study(sampler=NAME())
 
-@public
-class SWOSampler(Sampler):
-    """The Spider Wasp Optimizer, as an Optuna sampler.
-
-        study = optuna.create_study(sampler=SWOSampler())
+    Adaptive mode learns or sizes what is left as None.
 
     Args:
         n_trials: The study's planned total, which drives the schedules. Without it, or past
@@ -28,12 +27,12 @@ class SWOSampler(Sampler):
             have completed or been pruned. By default a few.
         constraints_func: As in `TPESampler`: gives a finished trial's constraints, which are met
             at or below zero.
-        tr: The trade-off rate: the chance of hunting in place of mating. Paper: 0.3.
-        cr: The crossover rate. Paper: 0.2.
-        n_min: The size that the population shrinks to. Paper: 20.
-
-    Adaptive mode learns the rates left as None.
     """
+
+
+@documented(_USAGE)
+class SWOSampler(Sampler):
+    """The Spider Wasp Optimizer, as an Optuna sampler."""
 
     _algorithm = SpiderWasps
 
@@ -43,7 +42,7 @@ class SWOSampler(Sampler):
         *,
         n_trials: int | None = None,
         seed: int | None = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         n_startup_trials: int | None = None,
@@ -65,12 +64,9 @@ class SWOSampler(Sampler):
         )
 
 
-@public
+@documented(_USAGE)
 class JSOASampler(Sampler):
-    """The Jumping Spider Optimization Algorithm, as an Optuna sampler.
-
-    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `JSOA`.
-    """
+    """The Jumping Spider Optimization Algorithm, as an Optuna sampler."""
 
     _algorithm = JumpingSpiders
 
@@ -80,7 +76,7 @@ class JSOASampler(Sampler):
         *,
         n_trials: int | None = None,
         seed: int | None = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         n_startup_trials: int | None = None,
@@ -100,12 +96,9 @@ class JSOASampler(Sampler):
         )
 
 
-@public
+@documented(_USAGE)
 class ESOASampler(Sampler):
-    """The Egret Swarm Optimization Algorithm, as an Optuna sampler.
-
-    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `ESOA`.
-    """
+    """The Egret Swarm Optimization Algorithm, as an Optuna sampler."""
 
     _algorithm = Egrets
 
@@ -115,7 +108,7 @@ class ESOASampler(Sampler):
         *,
         n_trials: int | None = None,
         seed: int | None = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         n_startup_trials: int | None = None,
@@ -137,12 +130,9 @@ class ESOASampler(Sampler):
         )
 
 
-@public
+@documented(_USAGE)
 class BWOSampler(Sampler):
-    """Black Widow Optimization, as an Optuna sampler.
-
-    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `BWO`.
-    """
+    """Black Widow Optimization, as an Optuna sampler."""
 
     _algorithm = BlackWidows
 
@@ -152,7 +142,7 @@ class BWOSampler(Sampler):
         *,
         n_trials: int | None = None,
         seed: int | None = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         n_startup_trials: int | None = None,
@@ -178,12 +168,9 @@ class BWOSampler(Sampler):
         )
 
 
-@public
+@documented(_USAGE)
 class IBWOSampler(Sampler):
-    """Improved Black Widow Optimization, as an Optuna sampler.
-
-    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `IBWO`.
-    """
+    """Improved Black Widow Optimization, as an Optuna sampler."""
 
     _algorithm = PooledWidows
 
@@ -193,7 +180,7 @@ class IBWOSampler(Sampler):
         *,
         n_trials: int | None = None,
         seed: int | None = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         n_startup_trials: int | None = None,
@@ -219,12 +206,9 @@ class IBWOSampler(Sampler):
         )
 
 
-@public
+@documented(_USAGE)
 class MBWOSampler(Sampler):
-    """Modified Black Widow Optimization, as an Optuna sampler.
-
-    It takes the common arguments of `SWOSampler`, and the algorithm's own as in `MBWO`.
-    """
+    """Modified Black Widow Optimization, as an Optuna sampler."""
 
     _algorithm = ModifiedWidows
 
@@ -234,7 +218,7 @@ class MBWOSampler(Sampler):
         *,
         n_trials: int | None = None,
         seed: int | None = None,
-        mode: str = "adaptive",
+        mode: Mode = "adaptive",
         surrogate: bool | None = None,
         population_size: int | None = None,
         n_startup_trials: int | None = None,

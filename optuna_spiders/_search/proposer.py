@@ -92,11 +92,15 @@ class Proposer:
             self.seen.add(results.points)
         search = self.search
         search.observe(results)
-        if isinstance(search, Guided) and 0 < self.handover <= search.told:
-            # A run that is still gaining may go on for as long again.
-            if search.told >= 2 * self.handover or not search.is_gaining():
-                self.search = Generations(search.settings, self.space)
-                self.search.take_over(search)
+        due = 0 < self.handover <= search.told
+        # A run that is still gaining may go on for as long again.
+        if (
+            due
+            and isinstance(search, Guided)
+            and not (search.told < 2 * self.handover and search.is_gaining())
+        ):
+            self.search = Generations(search.settings, self.space)
+            self.search.take_over(search)
 
     def propose(
         self,

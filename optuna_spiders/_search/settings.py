@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Algorithm, Parameter
 from optuna_spiders._base import checks
@@ -13,6 +13,7 @@ from optuna_spiders._search.policies import FOR_FRONTS, Policies
 
 MAX_POPULATION = 100_000
 MAX_BATCH_NUMBERS = 20_000_000  # rows times variables in one generation or one ask
+Mode = Literal["adaptive", "paper"]
 MODES = ("adaptive", "paper")
 
 
@@ -36,6 +37,19 @@ class Settings:
     @property
     def value_columns(self) -> int:
         return self.objectives if self.objectives > 1 else 0
+
+    def shown(self, budget_name: str) -> str:
+        """The arguments, as a call would give them."""
+        shown = {
+            "mode": self.mode,
+            budget_name: self.budget,
+            "surrogate": None if self.surrogate == self.adaptive else self.surrogate,
+            "population_size": self.population_size,
+            "n_startup_trials": self.startup,
+            "n_objectives": self.value_columns or None,
+            **self.options,
+        }
+        return ", ".join(f"{name}={value!r}" for name, value in shown.items() if value is not None)
 
     def with_objectives(self, name: str, count: object) -> Settings:
         count = checks.whole_number(name, count, 1, MAX_OBJECTIVES)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import math
 import re
@@ -15,6 +14,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import optuna
+from joblib import effective_n_jobs
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
@@ -22,6 +22,7 @@ from sklearn.utils._param_validation import Interval
 
 from optuna_spiders._base.public import public
 from optuna_spiders._samplers.samplers import SWOSampler
+from optuna_spiders._search_cv import sklearn_versions
 from optuna_spiders._search_cv.space import SearchSpace
 from optuna_spiders._support.studies import create_quietly
 
@@ -54,18 +55,21 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         param_distributions: May also hold Optuna distributions.
         sampler: An Optuna sampler, copied at each `fit`. By default `SWOSampler`, seeded from
             `random_state`.
+        n_points: The candidates tried at once. By default as many as it takes for their folds to
+            fill `n_jobs`. Set it if results must not depend on the number of cores.
 
     Attributes:
         study_: The Optuna study, with a trial for each row of `cv_results_`.
 
-    With several metrics it climbs the one that `refit` names, or else the first. Candidates are
-    tried one after another, and `n_jobs` runs each one's folds in parallel.
+    With several metrics it climbs the one that `refit` names, or else the first.
     """
 
+    n_points: int | None = None  # what a pickle from before this argument has
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseSearchCV._parameter_constraints,
         "param_distributions": [dict, list],
         "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_points": [Interval(Integral, 1, None, closed="left"), None],
         "sampler": [optuna.samplers.BaseSampler, None],
         "random_state": ["random_state"],
     }
@@ -86,9 +90,11 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         pre_dispatch: int | str = "2*n_jobs",
         error_score: Any = np.nan,
         return_train_score: bool = False,
+        n_points: int | None = None,
     ) -> None:
         self.param_distributions = param_distributions
         self.n_iter = n_iter
+        self.n_points = n_points
         self.sampler = sampler
         self.random_state = random_state
         super().__init__(
@@ -106,8 +112,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _format_results(
         self, candidates: Any, n_splits: int, out: list[_Fold], more: Any = None
     ) -> dict[str, Any]:
-        """Called after each candidate. The table is built once, at the end of `_run_search`."""
-        return {"latest": out[-n_splits:]}
+        """Called after each batch. The table is built once, at the end of `_run_search`."""
+        return {"all": out}
 
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
@@ -125,64 +131,63 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             n_trials=count, seed=random_state.randint(2**31 - 1)
         )
         study = create_quietly(direction="maximize", sampler=sampler)
-        same_folds = _SameFolds(self._checked_cv_orig)
-        candidates, folds = [], []
+        splitter, n_splits = sklearn_versions.folds_of(self, evaluate_candidates)
+        same_folds = _SameFolds(splitter)
+        # By default, enough to keep every job busy, but never the whole search at once.
+        size = self.n_points or min(-(-effective_n_jobs(self.n_jobs) // n_splits), -(-count // 2))
+        starts = range(0, count, size)
+        candidates: list[dict[str, Any]] = []
+        folds: list[_Fold] = []
         results: dict[str, Any] = {}
-        with self._task(callback_ctx, "search", count, True) as search_ctx:
-            for _ in range(count):
-                trial = study.ask()
-                candidates.append(space.suggest(trial))
-                with self._task(search_ctx, "candidate", self.n_splits_, False) as context:
-                    latest, table = self._try(
-                        evaluate_candidates, candidates[-1], same_folds, context
-                    )
-                folds += latest
+        with sklearn_versions.task(self, callback_ctx, "search", len(starts), True) as search_ctx:
+            for start in starts:
+                trials = [study.ask() for _ in range(min(size, count - start))]
+                batch = [space.suggest(trial) for trial in trials]
+                fits = len(batch) * n_splits
+                with sklearn_versions.task(self, search_ctx, "candidate", fits, False) as context:
+                    latest, table = self._try(evaluate_candidates, batch, same_folds, fits, context)
+                candidates, folds = candidates + batch, folds + latest
                 results = results if table is None else table
-                score = math.nan if table is None else self._mean_score(latest)
-                if math.isnan(score):
-                    study.tell(trial, state=optuna.trial.TrialState.FAIL)
-                else:
-                    study.tell(trial, score)
+                for place, trial in enumerate(trials):
+                    score = self._mean_score(latest[place * n_splits : (place + 1) * n_splits])
+                    if math.isnan(score):
+                        study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                    else:
+                        study.tell(trial, score)
         self._score_failures(folds)
         # `fit` goes on with the last dict that `evaluate_candidates` returned.
         results.clear()
-        results.update(super()._format_results(candidates, self.n_splits_, folds))
+        results.update(super()._format_results(candidates, n_splits, folds))
         self.study_ = study
-
-    @contextlib.contextmanager
-    def _task(self, parent: Any, name: str, size: int, sequential: bool) -> Iterator[Any]:
-        """Tells scikit-learn's callbacks, such as its progress bar, about a part of the search."""
-        context = parent.subcontext(
-            task_name=name, max_subtasks=size, sequential_subtasks=sequential
-        )
-        yield context.call_on_fit_task_begin(estimator=self)
-        context.call_on_fit_task_end(estimator=self)
 
     def _try(
         self,
         evaluate: Callable[..., Any],
-        candidate: dict[str, Any],
+        batch: list[dict[str, Any]],
         folds: _SameFolds,
+        fits: int,
         context: Any,
     ) -> tuple[list[_Fold], dict[str, Any] | None]:
-        """The candidate's folds. scikit-learn raises if all of them fail, and keeps nothing."""
+        """The candidates' folds. scikit-learn raises if all of them fail, and keeps nothing."""
         started = time.perf_counter()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FitFailedWarning)  # one for the search, at its end
-                table = evaluate([candidate], cv=folds, callback_ctx=context)
+                table = evaluate(batch, cv=folds, **sklearn_versions.passing_on(context))
         except ValueError as error:
             if self.error_score == "raise" or not _ALL_FAILED.match(str(error)):
                 raise
             failure = {
                 "fit_error": str(error).split("with the following error:\n", 1)[-1],
-                "fit_time": (time.perf_counter() - started) / self.n_splits_,
+                "fit_time": (time.perf_counter() - started) / fits,
                 "score_time": 0.0,
             }
-            return [dict(failure) for _ in range(self.n_splits_)], None
-        return table["latest"], table
+            return [dict(failure) for _ in range(fits)], None
+        return table["all"][-fits:], table
 
     def _mean_score(self, folds: list[_Fold]) -> float:
+        if all(fold["fit_error"] is not None for fold in folds):
+            return math.nan
         scores = [fold["test_scores"] for fold in folds]
         if isinstance(scores[0], dict):
             metric = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from optuna.distributions import (
 )
 
 _TAIL = 1e-3  # of an unbounded distribution, left out at each end
+_OPEN_END = 1e-6  # of a range: scipy never draws its ends, and estimators often refuse them
+_LONG = 10_000  # values
 _DRAWS = 256  # that stand in for a distribution that can only be sampled
 
 
@@ -28,6 +30,21 @@ class _Parameter(NamedTuple):
 
 
 def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
+    if isinstance(given, Sequence | np.ndarray) and len(given) > _LONG:
+        # It is not copied. Numbers are put in order; a range already is.
+        first = given[0]
+        sortable = isinstance(first, numbers.Real) and not isinstance(given, range)
+        lined_up = (
+            np.argsort(given)
+            if sortable and np.asarray(given).dtype.kind in "iuf"
+            else range(len(given))
+        )
+        return _Parameter(
+            " (index)",
+            IntDistribution(0, len(given) - 1),
+            lambda index: given[lined_up[index]],
+            len(given),
+        )
     values = list(given)
     if not values:
         raise ValueError(f"param_distributions[{name!r}] is empty; expected at least one value")
@@ -48,26 +65,50 @@ def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
     )
 
 
-def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
-    if not hasattr(given, "ppf"):
+def _from_draws(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
+    try:
         draws = [given.rvs(random_state=random_state) for _ in range(_DRAWS)]
-        return _from_list(name, draws)._replace(listed=None)
-    family = getattr(getattr(given, "dist", None), "name", "")
+    except ValueError as error:
+        message = f"param_distributions[{name!r}] is a distribution with invalid arguments"
+        raise ValueError(message) from error
+    distinct = {repr(draw): draw.item() if isinstance(draw, np.generic) else draw for draw in draws}
+    return _from_list(name, list(distinct.values()))._replace(listed=None)
+
+
+def _from_discrete(name: str, given: Any) -> _Parameter:
+    """By value and not by quantile, since many quantiles give one value."""
+    low, high = map(float, given.ppf([_TAIL, 1 - _TAIL]))
+    if high - low > _LONG and not hasattr(given, "xk"):
+        skewed = low >= 1 and given.median() < (low + high) / 4
+        return _Parameter("", IntDistribution(int(low), int(high), log=bool(skewed)))
+    listed = getattr(getattr(given, "dist", given), "xk", None)
+    values = (
+        np.arange(low, high + 1)
+        if listed is None
+        else np.unique(given.ppf(np.linspace(0, 1, _LONG)[1:]))
+    )
+    found = [int(v) if float(v).is_integer() else v for v in values[given.pmf(values) > 0].tolist()]
+    return _from_list(name, found)._replace(listed=None)
+
+
+def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
     low, high = map(float, given.support()) if hasattr(given, "support") else (-math.inf, math.inf)
-    if math.isnan(low):
-        raise ValueError(f"param_distributions[{name!r}] is a distribution with invalid arguments")
+    if not hasattr(given, "ppf") or not low < high:  # such as one of no width
+        return _from_draws(name, given, random_state)
+    family = getattr(getattr(given, "dist", None), "name", "")
     if family == "uniform":
-        return _Parameter("", FloatDistribution(low, high))
+        inset = _OPEN_END * (high - low)
+        return _Parameter("", FloatDistribution(low + inset, high - inset))
     if family == "randint":
         return _Parameter("", IntDistribution(int(low), int(high)))
     if family in ("loguniform", "reciprocal") and math.isclose(given.median() ** 2, low * high):
-        return _Parameter("", FloatDistribution(low, high, log=True))
-
-    def to_value(quantile: float) -> float:
-        value = float(given.ppf(quantile))
-        return int(value) if hasattr(given, "pmf") and value.is_integer() else value
-
-    return _Parameter(" (quantile)", FloatDistribution(_TAIL, 1 - _TAIL), to_value)
+        factor = (high / low) ** _OPEN_END
+        return _Parameter("", FloatDistribution(low * factor, high / factor, log=True))
+    if hasattr(given, "pmf"):
+        return _from_discrete(name, given)
+    return _Parameter(
+        " (quantile)", FloatDistribution(_TAIL, 1 - _TAIL), lambda share: float(given.ppf(share))
+    )
 
 
 def _parameter(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:

@@ -22,11 +22,11 @@ from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.public import public
-from optuna_spiders._engine.minimize import check_method
+from optuna_spiders._engine.minimize import Method, check_method
 from optuna_spiders._engine.workers import count_jobs
 from optuna_spiders._samplers.likely_best import likely_best
 from optuna_spiders._samplers.samplers import SWOSampler
-from optuna_spiders._search.settings import Settings
+from optuna_spiders._search.settings import Mode, Settings
 from optuna_spiders._support.plotting import pyplot
 from optuna_spiders._support.problem_labels import fingerprint, label_problems
 from optuna_spiders._support.studies import check_sampler, create_quietly
@@ -41,7 +41,7 @@ _GUIDED_BUDGET = 2000
 _SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tuned:
     """The result of `tune_algorithm`.
 
@@ -55,6 +55,9 @@ class Tuned:
     best_params: dict[str, Any]
     study: optuna.Study
     validation: Validation
+
+    def __repr__(self) -> str:
+        return f"<Tuned {self.best_params}: {self.validation.message}>"
 
     def plot(self) -> Any:
         """A matplotlib figure of each trial's score against each parameter."""
@@ -88,13 +91,13 @@ class Tuned:
 
 @public
 def tune_algorithm(
-    method: str,
+    method: Method,
     problems: Any,
     *,
     max_evals: int = 5000,
     n_trials: int = 40,
     seed: int | None = None,
-    mode: str = "adaptive",
+    mode: Mode = "adaptive",
     runs: int = 5,
     validation_runs: int = 15,
     sampler: optuna.samplers.BaseSampler | None = None,
@@ -105,6 +108,9 @@ def tune_algorithm(
     **options: Any,
 ) -> Tuned:
     """Tune an algorithm's own parameters on some problems.
+
+        tuned = tune_algorithm("swo", ["pressure_vessel"], mode="paper")
+        minimize(fun, bounds, mode="paper", **tuned.best_params)
 
     Args:
         method: The algorithm, as in `minimize`.
@@ -120,7 +126,8 @@ def tune_algorithm(
         study_name: By default "tune-METHOD-MODE".
         n_jobs: Processes to run in; -1 for all cores. It does not change the result.
         progress: Show progress bars; by default, on a terminal only.
-        **options: Held fixed, such as `population_size=50` or `tr=0.06`.
+        **options: Held fixed, such as `population_size=50` or `tr=0.06`. Runs of more than 2,000
+            evaluations have no surrogate, unless you ask for it.
     """
     engine = check_method(method, options)
     settings: Settings = engine([(0, 1)], max_evals=max_evals, mode=mode, **options)._settings

@@ -26,12 +26,19 @@ _SOURCE = "a standard test function"
 
 @public
 def names() -> list[str]:
-    """The problems that need no extra. The CEC functions are `cec2017_f1` and so on."""
+    """The problems that need no extra. The CEC functions are `cec2017_f1` and so on.
+
+    [name for name in problems.names() if problems.get(name).n_objectives > 1]
+    """
     return [*_DESIGNS, *SCALABLE, *FIXED, *ZDT, *DTLZ]
 
 
 @public
 def suite_names() -> list[str]:
+    """The names that `suite` takes.
+
+    {name: len(problems.suite(name)) for name in problems.suite_names()}
+    """
     return list(SUITES)
 
 
@@ -45,6 +52,8 @@ def get(
     n_objectives: int | None = None,
 ) -> Problem:
     """A problem by name.
+
+        minimize(problems.get("rastrigin", dim=5, shift=1))
 
     Args:
         name: One of `names()`, or a CEC function such as "cec2017_f5".
@@ -77,6 +86,8 @@ def suite(
     name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0
 ) -> list[Problem]:
     """A paper's problems in its order, so that its F1 comes first, with its bounds.
+
+        compare(["swo"], problems.suite("engineering"), runs=5)
 
     `dim` (by default the paper's) and `shift` apply to the problems that can take them.
     """

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class Problem:
     """A function to minimize. Build one for your own, to use with `compare` or `tune_algorithm`.
 
+        problems.Problem("bowl", lambda X: (X**2).sum(axis=1), [(-5, 5)] * 3)
+
     Args:
         name: What reports call it.
         fun: Takes points as rows, (n, d), and gives n values; with several objectives, (n, m).

@@ -94,7 +94,8 @@ class IVCurve:
 
     def __repr__(self) -> str:
         name = f" {self.label!r}" if self.label else ""
-        return f"<IVCurve{name} of {len(self)} points, {self.voltage.min():g} to {self.voltage.max():g} V>"
+        span = f"{self.voltage.min():g} to {self.voltage.max():g} V"
+        return f"<IVCurve{name} of {len(self)} points, {span}>"
 
 
 def within(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve:
@@ -103,8 +104,8 @@ def within(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve
     inside = (curve.voltage >= voltage_range[0]) & (curve.voltage <= voltage_range[1])
     if (count := len(np.unique(curve.voltage[inside]))) < MIN_POINTS:
         raise ValueError(
-            f"voltage_range must hold at least {MIN_POINTS} of the curve's voltages, which run from "
-            f"{curve.voltage.min():g} to {curve.voltage.max():g} V; it holds {count}"
+            f"voltage_range must hold at least {MIN_POINTS} of the curve's voltages, which run "
+            f"from {curve.voltage.min():g} to {curve.voltage.max():g} V; it holds {count}"
         )
     return IVCurve(curve.voltage[inside], curve.current[inside])
 
@@ -112,6 +113,8 @@ def within(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve
 @public
 def rtc_france() -> IVCurve:
     """The R.T.C. France cell at 33 C and 1000 W/m2, the field's standard test curve.
+
+        fit = pv.fit(pv.rtc_france(), temperature_c=33)
 
     Measured by Easwarakhanthan, Bottin, Bouhouch and Boutrit, Int. J. Solar Energy 4 (1986).
     """

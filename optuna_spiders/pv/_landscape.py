@@ -13,6 +13,7 @@ from optuna_spiders.problems._diode import Circuit, parameter_names, root_mean_s
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._measured import noise
 
+_FEW_GENERATING = 8  # points: too few to show a fill factor
 _LEAKY = 0.45  # a fill factor below it
 # Errors are relative down to a floor, since near zero a dark current is all noise and offset.
 _FAINTEST_POINTS, _ERRORS_IN_THE_FLOOR = 8, 20
@@ -64,22 +65,32 @@ class Landscape:
         voltage, current = self.voltage, self.current
         generating = (voltage > 0) & (current > 0)
         quarter = max(1, len(current) // 4)
-        if current[:quarter].mean() <= current[-quarter:].mean() or generating.sum() < 2:
+        start = float(np.interp(0, voltage, current))
+        if current[:quarter].mean() <= current[-quarter:].mean() or start <= 0 or voltage[-1] <= 0:
             raise ValueError(
                 "curve must be that of a lit device, with the current positive when it generates "
                 "and falling as the voltage rises; negate a current in the other sign convention, "
                 "or for a dark curve set dark=True"
             )
-        self.short_circuit = float(np.quantile(current[generating], 0.9))
-        self.open_circuit = float(voltage[generating].max())
-        resistance = self.open_circuit / self.short_circuit
+        if (
+            few := generating.sum() < _FEW_GENERATING
+            and voltage[generating].max(initial=0) < voltage[-1] / 2
+        ):
+            self.short_circuit, resistance = start, np.ptp(voltage) / np.ptp(current)
+            self.open_circuit = start * resistance
+        else:
+            self.short_circuit = float(np.quantile(current[generating], 0.9))
+            self.open_circuit = float(voltage[generating].max())
+            resistance = self.open_circuit / self.short_circuit
         self._series, self._shunts = 2 * resistance, (0.1 * resistance, 1e7 * resistance)
         self._light = self.short_circuit / 2, self.short_circuit * 3
-        self.leaky = (voltage * current).max() < _LEAKY * self.open_circuit * self.short_circuit
+        self.leaky = (
+            few or (voltage * current).max() < _LEAKY * self.open_circuit * self.short_circuit
+        )
         if self.leaky:  # its diode conducts only far past open circuit, if the sweep gets there
             self.open_circuit = float(voltage[-1])
             self._series, self._shunts = 10 * resistance, (1e-3 * resistance, 1e7 * resistance)
-            self._light = self.short_circuit / 2, 10 * max(self.short_circuit, current.max())
+            self._light = self.short_circuit / 2, 30 * self.short_circuit
 
     def _find_dark_scales(self) -> None:
         """The point where the current grows fastest, on a log scale, stands for open circuit."""
@@ -161,7 +172,8 @@ class Landscape:
             ]
         )
         columns = columns * self.weights[points]
-        return (columns / (1 + conductance * circuit.series) if self.exact else columns).T
+        slopes: Floats = columns / (1 + conductance * circuit.series) if self.exact else columns
+        return slopes.T
 
 
 def _check_pair(name: str, pair: Any) -> Floats:

@@ -38,7 +38,7 @@ def open_circuit_voltage(voltage: Floats, current: Floats) -> float:
 
 
 def noise(voltage: Floats, current: Floats) -> float:
-    """The deviation of a point's error, from how far each lies off the line through its neighbours."""
+    """A point's typical error, from how far each lies off the line through its neighbours."""
     span = voltage[2:] - voltage[:-2]
     share = (voltage[1:-1] - voltage[:-2]) / np.where(span, span, 1)
     misses = current[1:-1] - (1 - share) * current[:-2] - share * current[2:]

@@ -114,8 +114,9 @@ class Fit:
             < _IDEALITIES[1]
         ):
             faults.append(
-                f"An ideality of {least:.3g} is not that of one cell: is the number of cells in series right? "
-                f"At 1.3, cells_in_series would be about {max(1, round(least * self.cells_in_series / 1.3))}."
+                f"An ideality of {least:.3g} is not that of one cell: is the number of cells in "
+                "series right? At 1.3, cells_in_series would be about "
+                f"{max(1, round(least * self.cells_in_series / 1.3))}."
             )
         return faults
 
@@ -228,8 +229,8 @@ class Fit:
             lines.append(f"  {name:<22}{value:.7g}{error} {unit}".rstrip() + remark)
         for name, of in () if self.dark else (("Measured:", self.curve), ("Model:", self)):
             lines.append(
-                f"  {name:<10}Isc {of.isc:.6g} A, Voc {of.voc:.6g} V, maximum power {of.pmp:.6g} W, "
-                f"fill factor {of.fill_factor:.4f}"
+                f"  {name:<10}Isc {of.isc:.6g} A, Voc {of.voc:.6g} V, "
+                f"maximum power {of.pmp:.6g} W, fill factor {of.fill_factor:.4f}"
             )
         if not self.dark:
             lines.append(f"  The model's maximum is at {self.vmp:.6g} V and {self.imp:.6g} A")

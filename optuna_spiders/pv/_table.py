@@ -131,8 +131,9 @@ def _row(
     if curve is None:
         return row
     notes = [note for note in curve.notes if not note.startswith(_ROUTINE)]
-    if dark is None and (dark := looks_dark(curve.voltage, curve.current)):
-        notes.append("It was fitted as a dark curve.")
+    if dark is None:
+        dark = looks_dark(curve.voltage, curve.current)
+        notes += ["It was fitted as a dark curve."] * dark
     area = area or curve.area_cm2
     row = row | {"points": len(curve), "area_cm2": area, "dark": dark}
     if not dark:

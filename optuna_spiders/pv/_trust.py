@@ -41,10 +41,10 @@ def residual_faults(voltage: Floats, residuals: Floats, scale: float, model: str
     if rmse > _SHAPE * scatter:
         more = "model='double', " if model == "single" else ""
         return [
-            f"The residuals have a shape, and are {rmse / scatter:.0f} times the noise, so the model "
-            "does not describe this curve and the standard errors are too small. An S-shape, shading "
-            f"or a wrong cells_in_series does that. Try {more}other bounds, or a voltage_range that "
-            "leaves out the odd part."
+            f"The residuals have a shape, and are {rmse / scatter:.0f} times the noise, so the "
+            "model does not describe this curve and the standard errors are too small. An S-shape, "
+            f"shading or a wrong cells_in_series does that. Try {more}other bounds, or a "
+            "voltage_range that leaves out the odd part."
         ]
     if squares.max() > _OUTLIER * squares.sum() and len(residuals) >= 2 * _LEAST_POINTS:
         return [

@@ -88,3 +88,10 @@ def test_it_runs_as_a_module():
         [sys.executable, "-m", "optuna_spiders", "solve", "nothing"], capture_output=True, text=True
     )
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+
+
+def test_solve_judges_a_front_by_hypervolume(run):
+    found = data(run("solve dtlz2 --objectives 2 --dim 3 --max-evals 6000 --seed 0 --json"))
+    assert found["hypervolume"] == pytest.approx(1.21 - 3.14159 / 4, abs=0.01)
+    assert len(found["x"]) == len(found["fun"]) > 50
+    assert "A front of" in run("solve zdt1 --max-evals 10")[1]

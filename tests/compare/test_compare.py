@@ -112,3 +112,18 @@ def test_a_cache_resumes_and_processes_change_nothing(tmp_path, capsys):
 def test_bad_methods_name_their_cause(methods, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         compare(methods, TASKS, runs=1, max_evals=5)
+
+
+def test_fronts_are_judged_by_hypervolume(tmp_path):
+    def one_point(problem, max_evals, seed):
+        problem.fun([0.25, 0, 0])
+
+    zdt = problems.get("zdt1", dim=3)
+    tasks = {"given": zdt, "derived": problems.Problem("own", zdt.fun, zdt.bounds, n_objectives=2)}
+    methods = {"swo": ("swo", {"surrogate": False}), "one": one_point}
+    for _ in range(2):  # the second time from the cache
+        found = compare(methods, tasks, runs=2, max_evals=400, cache=tmp_path)
+        assert found["hypervolume"][2] == pytest.approx(0.85 * 0.6)
+        assert (found["fun"] == -found["hypervolume"]).all()
+        assert found.summary()["rank"].tolist() == [1, 2, 1, 2]
+    assert found.plot_convergence().axes[0].get_ylabel() == "Minus the median hypervolume"

@@ -106,7 +106,8 @@ def test_bad_arguments_name_their_cause(arguments, cause):
 def test_one_objective_does_not_load_moocore():
     script = (
         "import sys, optuna, optuna_spiders as s; s.minimize(sum, [(0, 1)], max_evals=12); "
-        "optuna.create_study(sampler=s.SWOSampler()).optimize(s.problems.get('spring').objective, 9); "
+        "study = optuna.create_study(sampler=s.SWOSampler()); "
+        "study.optimize(s.problems.get('spring').objective, 9); "
         "assert 'moocore' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)

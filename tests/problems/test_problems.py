@@ -247,3 +247,25 @@ def test_cec_functions_and_their_missing_extra(monkeypatch):
 def test_bad_requests_name_their_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_zdt_and_dtlz_at_points_worked_out_by_hand():
+    on_front = {
+        "zdt1": ([0.25] + [0] * 29, [0.25, 0.5]),
+        "zdt2": ([0.5] + [1] * 29, [0.5, 9.975]),
+        "zdt3": ([0.25] + [0] * 29, [0.25, 0.25]),
+        "zdt4": ([0.5, 1] + [0] * 8, [0.5, 1]),
+        "zdt6": ([0] * 10, [1, 0]),
+        "dtlz1": ([0.2, 0.25] + [0.5] * 5, [0.025, 0.075, 0.4]),
+        "dtlz2": ([1 / 3, 0] + [0.5] * 9 + [1], [1.25 * 0.75**0.5, 0, 0.625]),
+        "dtlz3": ([0, 1] + [0.5] * 9 + [0.6], [0, 2, 0]),
+        "dtlz4": ([0.5, 1] + [0.5] * 10, [0, 1, 0]),
+        "dtlz5": ([0, 1] + [0.5] * 10, [0.5**0.5, 0.5**0.5, 0]),
+        "dtlz6": ([1, 0] + [1] * 10, [0, 0, 11]),
+        "dtlz7": ([0.5, 1] + [0] * 20, [0.5, 1, 5]),
+    }
+    for name, (point, values) in on_front.items():
+        np.testing.assert_allclose(problems.get(name).fun(point), values, atol=1e-12, err_msg=name)
+    assert problems.get("dtlz2", n_objectives=5).dim == 14
+    with pytest.raises(ValueError, match="n_objectives cannot be 3"):
+        problems.get("zdt1", n_objectives=3)

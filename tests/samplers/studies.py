@@ -27,7 +27,7 @@ WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), ("SWO", PAP
 
 
 class TwoObjectives(optuna.Study):
-    """Gives each value a rival, in other units and the other direction, that prefers a point nearby."""
+    """Gives each value a rival, in other units and direction, that prefers a point nearby."""
 
     def _both(self, trial, value):
         sign = 1 if self.directions[0].name == "MINIMIZE" else -1

@@ -79,5 +79,5 @@ def test_it_beats_random_search_with_many_objectives_or_constraints(name, count)
 
 
 def test_paper_mode_says_that_it_has_no_such_version():
-    with pytest.raises(ValueError, match="paper mode optimizes one objective.*adaptive"):
+    with pytest.raises(ValueError, match=r"paper mode optimizes one objective.*adaptive"):
         run(two_bowls, 1, SWOSampler(mode="paper"))

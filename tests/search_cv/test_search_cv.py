@@ -1,6 +1,8 @@
 import pickle
+import re
 import warnings
 
+import joblib
 import numpy as np
 import optuna
 import pandas as pd
@@ -11,12 +13,12 @@ from scipy import stats
 from sklearn.base import BaseEstimator, clone
 from sklearn.datasets import load_iris
 from sklearn.exceptions import FitFailedWarning
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.model_selection import GroupKFold, KFold, RandomizedSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVC
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from optuna_spiders import SpiderSearchCV
 
@@ -93,7 +95,7 @@ def test_objects_in_lists_and_a_grid_smaller_than_n_iter():
     pipeline = Pipeline([("scale", "passthrough"), ("model", SVC())])
     space = [
         {"scale": [StandardScaler(), MinMaxScaler(), "passthrough"], "model__C": [0.1, 1, 10]},
-        {"model": [LogisticRegression(max_iter=500)]},
+        {"model": [RidgeClassifier()]},
     ]
     with pytest.warns(UserWarning, match="smaller than n_iter"):
         fitted = search(pipeline, space, n_iter=50).fit(X, y)
@@ -193,16 +195,59 @@ def test_bad_arguments_name_their_cause(options, cause):
         search(**options).fit(X, y)
 
 
-@pytest.mark.parametrize(("model", "name"), [(Ridge(), "alpha"), (LogisticRegression(), "C")])
+@pytest.mark.parametrize(
+    ("space", "count"),
+    [
+        ({"a": stats.geom(0.3), "b": stats.poisson(2, loc=1)}, 25),
+        ({"b": stats.rv_discrete(values=([1, 50, 900], [0.9, 0.05, 0.05])), "a": [0, 1]}, 6),
+        ({"b": stats.geom(1e-5)}, 10),
+        ({"a": stats.uniform(1, 0), "c": stats.norm(2, 0), "b": range(10**12)}, 5),
+        ({"b": np.arange(500_000)[::-1], "c": ["text"] * 20_000}, 5),
+    ],
+)
+def test_discrete_long_and_single_valued_spaces_repeat_no_candidate(space, count):
+    tried = search(Dial(), space, n_iter=count, cv=2).fit(X).cv_results_["params"]
+    assert len(set(map(str, tried))) == count
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("given", [stats.uniform(0, 1), stats.loguniform(1e-3, 1)])
+def test_the_ends_that_scipy_never_draws_are_not_tried(given, sign):
+    fitted = search(Dial(), {"a": given}, n_iter=12, scoring=lambda model, X: sign * model.a).fit(X)
+    low, high = given.support()
+    assert low < min(fitted.cv_results_["param_a"]) <= max(fitted.cv_results_["param_a"]) < high
+    assert fitted.best_params_["a"] == pytest.approx(high if sign > 0 else low, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("options", "batches"),
+    [({}, [1] * 10), ({"n_points": 4}, [4, 4, 2]), ({"n_jobs": 9}, [3, 3, 3, 1])],
+)
+def test_candidates_are_tried_in_batches_that_fill_the_jobs(options, batches, capsys):
+    with joblib.parallel_config(backend="threading"):
+        fitted = search(Dial(), {"a": stats.uniform(-1, 3)}, n_iter=10, verbose=1, **options).fit(X)
+    assert list(map(int, re.findall(r"each of (\d+)", capsys.readouterr().out))) == batches
+    a = np.array(fitted.cv_results_["param_a"], dtype=float)
+    values = np.array([trial.value for trial in fitted.study_.trials], dtype=float)
+    assert_allclose(values, np.where(a < 0, np.nan, -((a - 0.3) ** 2) - 0.49))
+    assert_allclose(fitted.cv_results_["mean_test_score"], values)
+
+
+@pytest.mark.parametrize(("model", "name"), [(Ridge(), "alpha"), (RidgeClassifier(), "alpha")])
 def test_estimator_checks_pass_wherever_randomized_searchs_do(model, name):
     def failures(kind):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            checks = check_estimator(
-                search(model, {name: [0.1, 1.0]}, kind, n_iter=2, cv=2), on_fail=None
-            )
+        failed, estimator = set(), search(model, {name: [0.1, 1.0]}, kind, n_iter=2, cv=2)
+        checks = list(parametrize_with_checks([estimator]).args[1])  # alike in every release
+        for instance, check in (getattr(each, "values", each) for each in checks):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    check(clone(instance))
+            except (Exception, pytest.fail.Exception):
+                failed.add(getattr(check, "func", check).__name__)
         assert len(checks) > 30
-        return {check["check_name"] for check in checks if check["status"] == "failed"}
+        return failed
 
     ours = failures(SpiderSearchCV)
     assert not ours or ours <= failures(RandomizedSearchCV)

@@ -7,6 +7,7 @@ from optuna.trial import TrialState
 import optuna_spiders
 from optuna_spiders import minimize, problems, tune_algorithm
 from optuna_spiders._tuning import trials
+from optuna_spiders._tuning.pruning import LatestMeanPruner
 from tests.helpers import bowl
 
 SPHERE = problems.get("sphere", dim=3, shift=1)
@@ -130,3 +131,26 @@ def test_progress_is_shown(capsys):
 def test_bad_arguments_name_their_cause(arguments, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         tune_algorithm(**{"method": "swo", "problems": [SPHERE], **SMALL, **arguments})
+
+
+def test_one_lucky_first_run_keeps_no_setting_alive():
+    study = optuna.create_study(pruner=LatestMeanPruner())
+    for _ in range(4):
+        study.add_trial(optuna.create_trial(value=0, intermediate_values={0: 0, 1: 0}))
+    trial = study.ask()
+    trial.report(-5, 0)
+    assert not trial.should_prune()
+    trial.report(1, 1)
+    assert trial.should_prune()
+
+
+@pytest.mark.parametrize("fixed", [{"procreation_max": 0.3}, {"mutation_min": 0.9}])
+def test_one_end_of_a_schedule_may_be_fixed(fixed):
+    best = tune_algorithm("mbwo", [SPHERE], mode="paper", **SMALL, **fixed).best_params
+    assert best["procreation_min"] <= fixed.get("procreation_max", 1)
+    assert best["mutation_max"] >= fixed.get("mutation_min", 0)
+
+
+def test_fronts_are_tuned_by_hypervolume():
+    tuned = tune_algorithm("swo", [problems.get("zdt1", dim=3)], **SMALL)
+    assert -0.877 < tuned.validation.table["stock_median"].item() < -0.5

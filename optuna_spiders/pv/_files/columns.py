@@ -179,9 +179,9 @@ def _numbers(
     numbers: Floats = np.array(parsed, dtype=float).reshape(-1, 3)
     units: list[Unit | None] = [None, None]
     for side, given in enumerate((choices.voltage_unit, choices.current_unit)):
-        cells = [(row[0], row[1:][side]) for row in good]
-        if given is None and any(isinstance(cell, Quantity) for _, cell in cells):
-            units[side], scales = _units_of_cells(cells, heading_of(table, columns[side]).unit)
+        column = [(row[0], row[1:][side]) for row in good]
+        if given is None and any(isinstance(cell, Quantity) for _, cell in column):
+            units[side], scales = _units_of_cells(column, heading_of(table, columns[side]).unit)
             numbers[:, side + 1] *= scales
     in_range = (np.abs(numbers) < _OVERFLOW).all(axis=1)
     if skipped := skipped + numbers[~in_range, 0].tolist():

@@ -52,9 +52,8 @@ def _area(chosen: Candidate, given: float | None, needed: bool, notes: list[str]
         return given
     if len({float(f"{area.cm2:.9g}") for area in chosen.areas}) == 1:
         area = chosen.areas[0]
-        notes.append(
-            f"Took the area, {area.cm2:g} cm2, from {f'line {area.line}' if area.line else 'the file'}."
-        )
+        place = f"line {area.line}" if area.line else "the file"
+        notes.append(f"Took the area, {area.cm2:g} cm2, from {place}.")
         return area.cm2
     if needed:
         cause = "several areas" if chosen.areas else "no area"
@@ -67,7 +66,8 @@ def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: li
         raise ValueError(chosen.error)
     notes = [
         *notes,
-        f"Took the current from {chosen.label}, and the voltage from {describe(chosen.table, chosen.columns[0])}.",
+        f"Took the current from {chosen.label}, and the voltage from "
+        f"{describe(chosen.table, chosen.columns[0])}.",
         *chosen.notes,
     ]
     lines, voltage, current = chosen.numbers.T

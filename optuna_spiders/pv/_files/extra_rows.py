@@ -14,8 +14,9 @@ from optuna_spiders.pv._files.headers import names_a_label
 from optuna_spiders.pv._files.tables import Table
 
 _SUMMARY = re.compile(
-    r"\W*(?:grand |sub-?)?(?:totals?|sum|summe|somme|gesamt|mean|average|avg|mittel(?:wert)?|moyenne"
-    r"|median|min|minimum|max|maximum|std|stdev|std\.? ?dev|standard deviation|sd|count|\u03a3)\b",
+    r"\W*(?:grand |sub-?)?(?:totals?|sum|summe|somme|gesamt|mean|average|avg|mittel(?:wert)?"
+    r"|moyenne|median|min|minimum|max|maximum|std|stdev|std\.? ?dev"
+    r"|standard deviation|sd|count|\u03a3)\b",
     re.IGNORECASE,
 )
 

@@ -58,7 +58,8 @@ _QUALIFIED = re.compile(
 _LAST_SYMBOL = re.compile(r"[^(\[{]*[\s_.:-]([vuij])")
 _LIKE_A_DENSITY = re.compile(r"(?<![a-z])j|dens|dicht|cm\W{0,2}2")
 _LABEL = re.compile(
-    r"(?:\w+ )?(?:sample|cell|device|module|pixel|px|curve|scan|sweep|channel|probe|substrate|label|name|id)"
+    r"(?:\w+ )?(?:sample|cell|device|module|pixel|px|curve|scan|sweep"
+    r"|channel|probe|substrate|label|name|id)"
     r"(?:[ _]?(?:id|name|no|nr|number|direction))?"
 )
 # Figures of merit and settings, which are neither of a curve's two quantities.

@@ -38,7 +38,8 @@ def take_out_lists(text: str, lists: list[list[str]] | None = None) -> tuple[str
 
 
 def sheets_of_listed_rows(rows: list[Row], lists: list[list[str]]) -> list[Sheet]:
-    sheets, header = [], Row(0, [])
+    sheets: list[Sheet] = []
+    header = Row(0, [])
     for row in rows:
         places = [_PLACE.fullmatch(cell) for cell in row.cells]
         if sum(map(bool, places)) < 2:

@@ -102,7 +102,7 @@ def clipped(voltage: Floats, current: Floats) -> Mask:
 
 
 def _stops_short(voltage: Floats, current: Floats, scatter: float) -> bool:
-    """A diode's current falls ever faster. Did the last point, alone, fall far less than it should?"""
+    """A diode's current falls ever faster. Did the last point alone fall far less?"""
     steps = np.diff(voltage)
     if len(steps) < 5 or not steps.all():
         return False
