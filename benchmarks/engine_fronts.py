@@ -54,7 +54,7 @@ def run(method: str, name: str, seed: int, **size: int) -> dict[str, float]:
 
 
 def main() -> None:
-    names = [name for name in problems.names() if problems.get(name).n_objectives > 1]
+    names = [problem.name for problem in problems.suite("fronts")]
     jobs = [
         *itertools.product(METHODS[:2], names, SEEDS),
         *itertools.product(METHODS[2:], names, [1]),

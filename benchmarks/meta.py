@@ -15,7 +15,7 @@ TASKS = ("pv_double",)
 MAX_EVALS = 50_000
 # Tuning leaves the population at its stock size, so the reference does too.
 BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
-TUNINGS = range(3)
+TUNINGS = range(2)
 
 
 def errors(tuning: int, task: str, validation: Any, n_jobs: int) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""SpiderSearchCV beside RandomizedSearchCV and TPE: four tasks, six seeds, 30 candidates."""
+"""SpiderSearchCV beside RandomizedSearchCV and TPE: four tasks, four seeds, 30 candidates."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def run(search: str, task: str, seed: int) -> list[float]:
 
 
 def main() -> None:
-    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(6)]
+    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(4)]
     paths = [
         (OURS if job[0] in SEARCHES[:3] else CACHE / "peers")
         / "search_cv"

@@ -72,14 +72,14 @@ def _prefixed(prefix: str, names: Sequence[Any]) -> list[str]:
 
 SUITES = {
     "yahpo": Suite("YAHPO", 100, yahpo.TO_REPORT, 5, lambda t, _: yahpo.yahpo(t), yahpo.TO_TUNE),
-    "short": Suite("YAHPO", 30, yahpo.TO_REPORT, 4, lambda t, _: yahpo.yahpo(t), yahpo.TO_TUNE),
+    "short": Suite("YAHPO", 30, yahpo.TO_REPORT, 2, lambda t, _: yahpo.yahpo(t), yahpo.TO_TUNE),
     "median": _lcbench("median"),
     "hyperband": _lcbench("hyperband"),
     "crossing": Suite(
         "Crossing curves", 20, list(functions.PRUNERS), 30, functions.crossing_curves
     ),
-    "lightgbm": Suite("LightGBM", 50, models.LIGHTGBM_DATA, 6, models.lightgbm),
-    "models": Suite("scikit-learn", 60, list(models.MODELS), 6, models.model),
+    "lightgbm": Suite("LightGBM", 50, models.LIGHTGBM_DATA, 4, models.lightgbm),
+    "models": Suite("scikit-learn", 60, list(models.MODELS), 4, models.model),
     "tables": Suite("Tuning tables", 100, list(tables.TABLES), 8, lambda t, _: tables.table(t)),
     "added": _bbob("BBOB 5-D, added noise", 100, FUNCTIONS, 3, dim=5, added=0.02),
     "noisy": _bbob("BBOB 5-D, relative noise", 100, FUNCTIONS, 3, dim=5, noise=0.5),
@@ -173,6 +173,8 @@ def run_suite(
         tasks, seeds = tasks[:: 1 if (method, name) in IN_FULL else SLOW[method]], 1
     if method in ("TPE", "CMA-ES") and len(tasks) == len(FUNCTIONS):
         seeds = min(suite.seeds, 2)
+    if (method, name) == ("GP", "dtlz"):  # with five objectives it takes many minutes a study
+        tasks = [task for task in tasks if task.endswith(":3")]
     runs = itertools.product(range(first, first + (seeds or suite.seeds)), tasks)
     jobs = [(method, name, task, seed) for seed, task in runs]
     folder = OURS / "tuning" if method in SAMPLERS else CACHE / f"peers/optuna-{optuna.__version__}"

@@ -26,7 +26,7 @@ PEERS = {
     **{name: ["TPE", "CMA-ES"] for name in ("bbob5", "bbob10")},
     **{name: ["CMA-ES"] for name in ("rugged", "bbob_long")},
 }
-FEWER_SEEDS = 2  # for the ablation and the other five algorithms
+ABLATION_RUNS = 26  # for each row, or twice as many of the short studies
 
 
 def paired(ours: pd.DataFrame, theirs: pd.DataFrame, trials: int = 0) -> pd.DataFrame:
@@ -48,6 +48,8 @@ def duels(results: Results, rivals: Callable[[str], list[str]]) -> pd.DataFrame:
     for suite in PEERS:
         for trials in (30, 0) if suite == "yahpo" else (0,):
             for rival in rivals(suite):
+                if (suite, rival) == ("bbob_long", BASELINE):
+                    continue  # it has no target against the release, and takes minutes
                 runs = paired(results(suite, "SWO"), results(suite, rival), trials)
                 by_task = runs.groupby("task")["gap"].mean()
                 rows.append(
@@ -104,7 +106,7 @@ def ablation(results: Results) -> None:
     rows = []
     for part, (_, suites) in ABLATIONS.items():
         for suite in suites:
-            seeds = FEWER_SEEDS if len(SUITES[suite].tasks) > 8 else SUITES[suite].seeds
+            seeds = max(1, ABLATION_RUNS // len(SUITES[suite].tasks)) * (1 + (suite == "short"))
             runs = paired(results(suite, "SWO"), results(suite, f"without {part}", seeds=seeds))
             rows.append((part, title(suite), len(runs), lead(runs["gap"])))
     publish(

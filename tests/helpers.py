@@ -14,3 +14,8 @@ def drive(opt, fun=bowl, batches=None):
         asked.append(opt.ask())
         opt.tell(asked[-1], fun(asked[-1]))
     return np.concatenate(asked)
+
+
+def cup(X):
+    """The bowl, bent so that a fitted quadratic does not find its optimum in one step."""
+    return np.log1p(bowl(X))

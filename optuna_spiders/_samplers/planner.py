@@ -192,7 +192,7 @@ class Planner:
 
     def _probes(self, number: int, known: Mapping[int, Range]) -> dict[int, Range]:
         """No model can tell what lies where no trial could go, so the next few go there."""
-        layout, probes = self.history.layout, {}
+        layout, probes, choosing = self.history.layout, {}, False
         for name, (before, first) in layout.grown.items() if self._settings.adaptive else ():
             if 0 <= number - first < _PROBES:
                 rng = keyed_rng(self._settings.seed, INDEPENDENT, first, name, "probes")
@@ -203,6 +203,15 @@ class Planner:
                 if value is not None and low <= value <= high:
                     value = low + round((value - low) / step) * step if step else value
                     probes[column] = Range(value, value)
+                    choosing |= isinstance(before, CategoricalDistribution)
+        # A new choice is judged fairly only beside the best values of the other parameters.
+        if choosing:
+            best = min(
+                self.history.finished, key=lambda t: (t.outcome.score.real, t.outcome.score.imag)
+            )
+            for column, value in enumerate(layout.values(best.params)):
+                if column not in known and not math.isnan(value):
+                    probes.setdefault(column, Range(value, value))
         return probes
 
     def _first_value(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:

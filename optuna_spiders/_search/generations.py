@@ -23,7 +23,7 @@ from optuna_spiders._search.variation import pull_inside, reach_out, set_apart
 
 PAPER_BUDGET = 50_000  # t_max of the schedules when paper mode is given no budget
 _MAX_ADAPTIVE_POPULATION = 1000
-_WIDTH = 0.46  # members by the square root of the budget, and half as many more by 30 variables
+_WIDTH = 0.48  # members by the square root of the budget, and half as many more by 30 variables
 _FRONT_WIDTH, _MAX_FRONT_POPULATION = 0.4, 200  # members, by the square root of the budget
 _CHECK_EVERY = 3  # generations between looks at whether to restart
 

@@ -28,7 +28,7 @@ class Start:
     def design(self, space: Space, budget: int | None) -> int:
         """Grids and logarithms suggest a model's settings, and so a short study."""
         spanning = self.per_variable * space.dim + 3
-        if space.has_grid or space.log.any():
+        if space.has_grid or space.log.any() or space.dim > self.most:  # or too wide to span
             spanning = 0
         elif budget is not None:
             spanning = min(spanning, self.budget_share * budget)

@@ -20,6 +20,13 @@ _LEAST_NOISE = 0.005  # of the nearest values' variance
 _OWN_WEIGHT = 0.07  # of a point's own value, for the roughness that the model takes for noise
 
 
+def _fit(process: GaussianProcess, values: Floats) -> float:
+    """Fit under the warp that suits this process, and give the log likelihood of the values."""
+    warp = Warp(values, process.misfit)
+    process.fit(warp.fitted)
+    return process.evidence() + warp.log_slope
+
+
 def believed_best(space: Space, points: Floats, values: Floats, eligible: Mask) -> int:
     """The eligible row with the lowest posterior mean; with no sign of noise, the lowest value."""
     observed = int(np.flatnonzero(eligible)[values[eligible].argmin()])
@@ -34,7 +41,7 @@ def believed_best(space: Space, points: Floats, values: Floats, eligible: Mask) 
         for step in range(steps + 1):
             near = np.union1d(rows[kernel.nearest(points[rows], centre, count)], [observed])
             process = GaussianProcess(kernel, points[near], centre)
-            process.fit(Warp(values[near], process.misfit).fitted)
+            _fit(process, values[near])
             if step < steps:
                 process.learn()
         return process, near
@@ -45,10 +52,10 @@ def believed_best(space: Space, points: Floats, values: Floats, eligible: Mask) 
             believed = (process.smoothed + _OWN_WEIGHT * process.targets)[:, 0]
             best = int(near[np.where(eligible[near], believed, np.inf).argmin()])
             process, near = fitted(*_NEAR)
+            evidence = _fit(process, values[near])
             for sharper in _SHARPER:
                 exact = GaussianProcess(kernel.without_noise(sharper), points[near], centre)
-                exact.fit(process.targets)
-                if process.evidence() - exact.evidence() < _LEAST_EVIDENCE:
+                if evidence - _fit(exact, values[near]) < _LEAST_EVIDENCE:
                     return observed
     except np.linalg.LinAlgError:
         return observed

@@ -51,6 +51,7 @@ class Warp:
         warped = np.log(np.minimum(gaps / self._unit, 1e100)[:, None] + shifts)
         best = int(np.argmin(misfit(warped) + warped.sum(axis=0)))
         self._shift, self.fitted = shifts[best], warped[:, [best]]
+        self.log_slope = -float(self.fitted.sum())  # which makes likelihoods under warps comparable
 
     def __call__(self, values: Floats) -> Floats:
         gaps = (values / 2 - self._least / 2) / self._unit

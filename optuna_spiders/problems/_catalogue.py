@@ -63,10 +63,8 @@ def get(
         n_objectives: For DTLZ; by default 3.
     """
     name = checks.one_of("problem", name, [*names(), *CEC])
-    if name in ZDT or name in DTLZ:
-        problem = zdt(name, dim) if name in ZDT else dtlz(name, dim, n_objectives)
-    else:
-        problem = _build(Entry(name), _DEFAULT_DIM if dim is None else dim, shift, seed)
+    usual = 0 if name in ZDT or name in DTLZ else _DEFAULT_DIM
+    problem = _build(Entry(name), usual if dim is None else dim, shift, seed, n_objectives)
     if n_objectives not in (None, problem.n_objectives):
         raise ValueError(
             f"{name} has {problem.n_objectives} objective(s), "
@@ -95,8 +93,12 @@ def suite(
     return [_build(entry, usual_dim if dim is None else dim, shift, seed) for entry in entries]
 
 
-def _build(entry: Entry, dim: int, shift: int | None, seed: int) -> Problem:
+def _build(
+    entry: Entry, dim: int, shift: int | None, seed: int, objectives: int | None = None
+) -> Problem:
     name = entry.name
+    if name in ZDT or name in DTLZ:  # a dimension of 0 is the problem's usual one
+        return zdt(name, dim or None) if name in ZDT else dtlz(name, dim or None, objectives)
     if name in _DESIGNS:
         return _DESIGNS[name]()
     if name in FIXED:

@@ -72,6 +72,11 @@ SUITES = {
         pid_ball_hoop""",
     ),
     "pv": _parse(0, "pv_single pv_double pv_triple"),
+    "fronts": _parse(
+        0,
+        """zdt1 zdt2 zdt3 zdt4 zdt6 dtlz1 dtlz2 dtlz3 dtlz4 dtlz5 dtlz6 dtlz7
+        welded_beam_biobjective speed_reducer_biobjective""",
+    ),
     **{f"cec{year}": _cec(year, numbers) for year, numbers in NUMBERS.items()},
     "swo_cec2014": _cec(2014, (2, 3, 4, 6, 7, 8, 9, 10, 19, 21, 22, 23, 27)),
     "swo_cec2017": _cec(2017, (1, 3, 5, 6, 7, 8, 9, 14, 17, 18, 19, 20, 21, 22, 23, 24, 26, 28)),

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from optuna_spiders import BWO, MBWO, SWO, minimize, problems
-from tests.helpers import bowl, drive
+from tests.helpers import bowl, cup, drive
 
 
 def median(problem, runs=3, **arguments):
@@ -50,7 +50,10 @@ def test_paper_swo_reproduces_tables_10_11_and_13(name):
 
 def test_adaptive_mode_solves_a_moved_sphere(engine):
     method = engine.__name__
-    assert median(problems.get("sphere", shift=3), method=method, max_evals=10_000) < 1e-3
+    assert (
+        median(problems.get("sphere", shift=3), method=method, max_evals=10_000, surrogate=False)
+        < 1e-3
+    )
 
 
 def test_adaptive_mode_is_pulled_nowhere(engine):
@@ -77,10 +80,10 @@ def test_scaling_a_range_changes_nothing(engine, surrogate):
 def test_with_no_budget_or_past_it_the_search_keeps_improving(engine, max_evals):
     opt = engine([(-5, 5)] * 5, max_evals=max_evals, seed=0, surrogate=False)
     while opt.result.nfev < 300:
-        drive(opt, batches=1)
+        drive(opt, cup, batches=1)
     early, opt.max_evals = opt.result.fun, None
     while opt.result.nfev < 8000:
-        drive(opt, batches=10)
+        drive(opt, cup, batches=10)
     assert opt.result.fun < 1e-4 * early
 
 
@@ -112,7 +115,7 @@ def test_population_size_follows_the_budget_and_the_user():
         len(SWO([(0, 1)] * 10, max_evals=n, surrogate=False).ask()) for n in (500, 5000, 50_000)
     ]
     assert sizes[0] < sizes[1] < sizes[2]
-    opt = SWO([(0, 1)] * 10, max_evals=3000, population_size=30, n_min=12, seed=0)
+    opt = SWO([(0, 1)] * 10, max_evals=3000, population_size=30, n_min=12, seed=0, surrogate=False)
     batches = []
     while not opt.done:
         batches.append(len(drive(opt, batches=1)))
@@ -132,7 +135,7 @@ def test_mbwo_with_its_three_ideas_off_is_bwo():
 
 def test_every_parameter_has_an_effect(engine, mode):
     def run(**options):
-        opt = engine([(-5, 5)] * 6, max_evals=2500, seed=0, mode=mode, **options)
+        opt = engine([(-5, 5)] * 6, max_evals=2500, seed=0, mode=mode, surrogate=False, **options)
         return drive(opt, problems.get("rastrigin", dim=6).fun)
 
     usual = run()

@@ -83,13 +83,16 @@ minimize(slow, {BOX}, checkpoint={str(path)!r}, **{CHEAP})
 
 
 def test_a_finished_run_is_returned_and_its_budget_can_be_raised(path):
-    first = minimize(bowl, BOX, checkpoint=path, **CHEAP)
+    def cone(x):  # a bowl would be solved outright by the first run's quadratic step
+        return np.sqrt(bowl(x))
+
+    first = minimize(cone, BOX, checkpoint=path, **CHEAP)
     assert minimize(lambda x: 1 / 0, BOX, checkpoint=path).fun == first.fun
-    longer = minimize(bowl, BOX, checkpoint=path, max_evals=4000)
+    longer = minimize(cone, BOX, checkpoint=path, max_evals=4000)
     assert longer.nfev == 4000
     assert longer.fun < first.fun / 100
     with pytest.raises(ValueError, match=r"max_evals must be .* at least 4000"):
-        minimize(bowl, BOX, checkpoint=path, max_evals=100)
+        minimize(cone, BOX, checkpoint=path, max_evals=100)
 
 
 def rewritten(data, name, change):

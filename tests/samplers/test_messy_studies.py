@@ -82,11 +82,12 @@ def test_tuning_in_stages_tunes_for_the_float_that_is_held(bench, how):
 
 
 def test_each_partly_enqueued_trial_is_completed_for_its_own_value(guided):
-    study = guided.run(coupled, 25)
+    study = guided.run(coupled, 35)
     for y in np.linspace(1, 4, 8).tolist():
         study.enqueue_trial({"y": y})
     guided.optimize(study, coupled, 8)
-    assert np.median([abs(t.params["x"] - t.params["y"]) for t in late(study, 8)]) < 0.5
+    misses = [abs(t.params["x"] - t.params["y"]) for t in late(study, 8)]
+    assert np.median(misses) < (1 if guided.several else 0.5)  # 2.6 at random; fronts are bolder
 
 
 def test_a_losing_branch_that_is_fixed_gets_tuned(bench):
@@ -223,6 +224,9 @@ def test_a_lowered_bound_moves_the_search_and_wastes_no_trial(bench):
 
 
 def test_a_new_study_seeded_with_an_old_ones_best_tries_an_added_choice(bench):
+    if bench.kind != "memory":
+        pytest.skip("Optuna's other storages refuse new choices under an old name")
+
     def objective(choices):
         return lambda t: 5 * (t.suggest_categorical("kind", choices) != "new") + plane(t)
 

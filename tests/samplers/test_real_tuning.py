@@ -49,7 +49,7 @@ def test_slow_starters_that_end_best_are_found_under_a_pruner():
 @pytest.mark.parametrize("sampler", [SWOSampler, optuna.samplers.TPESampler])
 def test_likely_best_sees_through_noise(sampler):
     errors = []
-    for seed in range(5):
+    for seed in range(10):
         noise = np.random.default_rng(seed)
         study = run(
             lambda t, noise=noise: -plane(t) + noise.normal(0, 2),

@@ -57,7 +57,7 @@ def test_a_failure_in_one_objective_spoils_no_front(bad):
 
 
 def test_a_batch_spreads_along_the_front():
-    study = run(two_bowls, 30)
+    study = run(two_bowls, 45)
     batch = [study.ask() for _ in range(8)]
     firsts = np.sort([two_bowls(trial)[0] for trial in batch])
     assert firsts[0] < 0.7

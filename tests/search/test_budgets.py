@@ -65,8 +65,11 @@ def test_moves_flip_bits_and_repeat_no_point(engine):
 
 
 def test_a_small_grid_is_used_up_before_any_repeat(engine):
-    rows = drive(engine([(0, 3)] * 3, integrality=True, max_evals=5000, seed=0))
-    assert len(np.unique(rows[:64], axis=0)) == 64
+    opt, tried = engine([(0, 3)] * 3, integrality=True, max_evals=5000, seed=0), []
+    while len(tried) < 64:
+        tried += map(tuple, drive(opt, batches=1))
+        assert len(set(tried)) == min(len(tried), 64)
+    assert len(drive(opt)) == 5000 - len(tried)
 
 
 def test_overlapping_batches_repeat_and_resume_exactly(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from optuna_spiders import SWO, SWOSampler, minimize, problems
 from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._search.experience.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate import gaussian_process
-from tests.helpers import bowl, drive
+from tests.helpers import bowl, cup, drive
 
 
 def test_it_is_on_for_small_budgets_and_off_in_paper_mode():
@@ -24,9 +24,6 @@ def test_it_is_on_for_small_budgets_and_off_in_paper_mode():
 
 
 def test_it_gains_orders_of_magnitude_for_every_algorithm(engine):
-    def cup(x):  # not a quadratic, which generations would solve in one step
-        return np.log1p(bowl(x))
-
     found = [
         minimize(cup, [(-5, 5)] * 5, method=engine.__name__, max_evals=70, seed=0, surrogate=s).fun
         for s in (True, False)

@@ -57,6 +57,7 @@ def test_expected_improvement_is_right_far_into_the_tail():
 
 def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     points = np.random.default_rng(0).random((50, 2))
+    points = points[np.argsort(-points[:, 0])]  # the failures came first, so it is not on guard
     values, limits = ((points - 0.5) ** 2).sum(axis=1), points[:, 1:] - 0.7
     values[points[:, 0] > 0.7] = np.nan
     surrogate = Surrogate(Space([Axis(0, 1)] * 2, unit=True))
