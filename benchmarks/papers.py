@@ -28,7 +28,6 @@ TABLES = {
     "swo": Table("swo", published.SWO_CLASSIC, "mean", 5),
     "swo_cec2014": Table("swo", published.SWO_CEC2014, "mean", 5),
     "swo_cec2017": Table("swo", published.SWO_CEC2017, "mean", 5),
-    "cec2020": Table("swo", published.SWO_CEC2020, "mean", 5),
     "swo_applications": Table("swo", published.SWO_APPLICATIONS, "mean", 5, 0, DESIGN),
     "jsoa": Table("jsoa", published.JSOA_FUNCTIONS, "mean", 30, 200),
     "jsoa_applications": Table("jsoa", published.JSOA_APPLICATIONS, "best", 30, 100),
@@ -62,10 +61,12 @@ def verdict(ours: float, printed: str, optimum: float | None) -> str:
     digits = Decimal(printed).as_tuple().exponent
     rounding = 10.0 ** int(digits) / 2 if digits else 0
     ours_off, theirs_off = (max(abs(value - optimum), 1e-8) for value in (ours, theirs))
+    factor = max(ours_off / theirs_off, theirs_off / ours_off)
+    if abs(ours - theirs) <= rounding or factor <= 2:
+        return "close"
     # Small errors vary by orders of magnitude from seed to seed; large ones do not.
-    factor = 2 if min(ours_off, theirs_off) > 0.01 else 100
-    if abs(ours - theirs) <= rounding or 1 / factor <= ours_off / theirs_off <= factor:
-        return "yes"
+    if factor <= 100 and min(ours_off, theirs_off) <= 0.01:
+        return "loose"
     return "no, better" if ours < theirs else "no, worse"
 
 
@@ -104,7 +105,7 @@ def main() -> None:
         tally = (
             found["Reproduced"]
             .value_counts()
-            .reindex(["yes", "no, better", "no, worse", "no figure"], fill_value=0)
+            .reindex(["close", "loose", "no, better", "no, worse", "no figure"], fill_value=0)
         )
         counts.append({"Table": name, "Figure": f"{table.statistic} of {table.runs} runs", **tally})
     if not chosen.quick:

@@ -17,7 +17,6 @@ _WIDE, _NEAR = (150, 50), (30, 20)
 _SHARPER = (0.0, 0.7, 1.4)  # a model without noise may need shorter length scales
 _LEAST_EVIDENCE = 1.0  # the log of the odds for noise
 _LEAST_NOISE = 0.005  # of the nearest values' variance
-_OWN_WEIGHT = 0.07  # of a point's own value, for the roughness that the model takes for noise
 
 
 def _fit(process: GaussianProcess, values: Floats) -> float:
@@ -49,7 +48,7 @@ def believed_best(space: Space, points: Floats, values: Floats, eligible: Mask) 
     try:
         with single_thread(), np.errstate(all="ignore"):
             process, near = fitted(*_WIDE)
-            believed = (process.smoothed + _OWN_WEIGHT * process.targets)[:, 0]
+            believed = process.smoothed[:, 0]
             best = int(near[np.where(eligible[near], believed, np.inf).argmin()])
             process, near = fitted(*_NEAR)
             evidence = _fit(process, values[near])

@@ -58,8 +58,8 @@ def test_likely_best_sees_through_noise(sampler):
             direction="maximize",
         )
         errors.append([truth(likely_best(study)), truth(study.best_trial)])
-    likely, lucky = np.mean(errors, axis=0)
-    assert likely < 0.7 * lucky
+    likely, lucky = np.log10(errors).mean(axis=0)
+    assert likely < lucky - 0.15
 
 
 @pytest.mark.parametrize("sampler", [SWOSampler, optuna.samplers.RandomSampler])
