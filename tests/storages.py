@@ -1,3 +1,4 @@
+import inspect
 import os
 from pathlib import Path
 
@@ -14,7 +15,9 @@ def open_storage(kind, folder, **options):
         return optuna.storages.InMemoryStorage()
     if kind == "journal":
         path = str(Path(folder, "study.log"))
-        lock = JournalFileOpenLock(path, grace_period=3)
+        # A killed worker may leave the lock behind. The oldest Optuna cannot take it over.
+        expires = "grace_period" in inspect.signature(JournalFileOpenLock).parameters
+        lock = JournalFileOpenLock(path, **({"grace_period": 3} if expires else {}))
         return optuna.storages.JournalStorage(JournalFileBackend(path, lock_obj=lock))
     if kind == "postgres":
         if not os.environ.get(POSTGRES):

@@ -49,7 +49,7 @@ def test_slow_starters_that_end_best_are_found_under_a_pruner():
 @pytest.mark.parametrize("sampler", [SWOSampler, optuna.samplers.TPESampler])
 def test_likely_best_sees_through_noise(sampler):
     errors = []
-    for seed in range(10):
+    for seed in range(30):  # one study's gain scatters by twice its mean
         noise = np.random.default_rng(seed)
         study = run(
             lambda t, noise=noise: -plane(t) + noise.normal(0, 2),
@@ -58,7 +58,7 @@ def test_likely_best_sees_through_noise(sampler):
             direction="maximize",
         )
         errors.append([truth(likely_best(study)), truth(study.best_trial)])
-    likely, lucky = np.log10(errors).mean(axis=0)
+    likely, lucky = np.log10(np.mean(errors, axis=0))
     assert likely < lucky - 0.15
 
 
