@@ -7,7 +7,7 @@ from optuna.trial import FrozenTrial
 
 from optuna_spiders._samplers import storage
 
-_READ_SINGLY = 2  # past this many unfinished trials, one query for all beats a query for each
+_READ_SINGLY = 1  # past this many unfinished trials, one query for all beats a query for each
 
 
 class Reader:
