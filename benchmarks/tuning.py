@@ -24,7 +24,7 @@ PEERS = {
     },
     **{name: ["TPE"] for name in ("added", "noisy", "wide", "mixed", "categorical", "batches")},
     **{name: ["TPE", "CMA-ES"] for name in ("bbob5", "bbob10")},
-    **{name: ["CMA-ES"] for name in ("rugged", "bbob_long")},
+    "rugged": ["CMA-ES"],
 }
 ABLATION_RUNS = 26  # for each row, or twice as many of the short studies
 
@@ -48,8 +48,6 @@ def duels(results: Results, rivals: Callable[[str], list[str]]) -> pd.DataFrame:
     for suite in PEERS:
         for trials in (30, 0) if suite == "yahpo" else (0,):
             for rival in rivals(suite):
-                if (suite, rival) == ("bbob_long", BASELINE):
-                    continue  # it has no target against the release, and takes minutes
                 runs = paired(results(suite, "SWO"), results(suite, rival), trials)
                 by_task = runs.groupby("task")["gap"].mean()
                 rows.append(
