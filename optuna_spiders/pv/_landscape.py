@@ -76,7 +76,7 @@ class Landscape:
             few := generating.sum() < _FEW_GENERATING
             and voltage[generating].max(initial=0) < voltage[-1] / 2
         ):
-            self.short_circuit, resistance = start, np.ptp(voltage) / np.ptp(current)
+            self.short_circuit, resistance = start, float(np.ptp(voltage) / np.ptp(current))
             self.open_circuit = start * resistance
         else:
             self.short_circuit = float(np.quantile(current[generating], 0.9))
