@@ -78,6 +78,8 @@ SUITES = {
     "crossing": Suite(
         "Crossing curves", 20, list(functions.PRUNERS), 30, functions.crossing_curves
     ),
+    "plateau": Suite("A plateau beside a basin", 30, (2, 4), 13, functions.plateau),
+    "terraces": Suite("Terraces", 40, (3, 4), 13, functions.terraces),
     "lightgbm": Suite("LightGBM", 50, models.LIGHTGBM_DATA, 4, models.lightgbm),
     "models": Suite("scikit-learn", 60, list(models.MODELS), 4, models.model),
     "tables": Suite("Tuning tables", 100, list(tables.TABLES), 8, lambda t, _: tables.table(t)),

@@ -12,7 +12,7 @@ import optuna_spiders
 from optuna_spiders._algorithms.algorithm import Offspring, Parameter
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._base.arrays import Rng
-from optuna_spiders._search.policies import Exploration, Policies, Start, Variety
+from optuna_spiders._search.policies import Exploration, Plateaus, Policies, Start, Variety
 
 
 class GaussianCloud(SpiderWasps):
@@ -44,15 +44,12 @@ ABLATIONS = {
     "SWO's moves": (GaussianSampler, ["short", "tables", "bbob5"]),
     "A short design": (_with(start=Start(fewest=12)), ["short"]),
     "A longer design for many choices": (_with(start=Start(most=4)), ["categorical"]),
-    "Early steps of the kernel": (_with(start=Start(variables_per_step=np.inf)), ["wide"]),
-    "Early boldness": (_with(exploration=Exploration(early_boldness=0)), ["short"]),
+    "Leaving plateaus": (_with(plateaus=Plateaus(most_chance=0)), ["short", "plateau", "terraces"]),
     "Gaps between points": (
         _with(exploration=Exploration(survey_gap=0, later_gap=0, spacing=0, survey_boldness=0)),
         ["bbob5"],
     ),
-    "A wider gap under noise": (_with(exploration=Exploration(noisy_gap=0)), ["added"]),
     "A limit on reach": (_with(exploration=Exploration(reach=np.inf)), ["bbob5"]),
-    "Ranking by estimates": (_with(denoise=False), ["noisy"]),
     "Doubt about pruned trials": (_with(doubt_guesses=False), ["crossing"]),
     "Variety in the moves": (_with(variety=Variety(1, 0, 0, 0)), ["short", "bbob5"]),
     "Restarts": (_with(restarts=None), ["rugged"]),

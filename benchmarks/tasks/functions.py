@@ -91,3 +91,30 @@ def crossing_curves(pruner: str, instance: int) -> Task:
         return train(trial, curve.tolist()), math.log10(final + 1e-3)
 
     return Task(evaluate, pruner=PRUNERS[pruner](steps), steps=steps)
+
+
+def plateau(steepness: float, instance: int) -> Task:
+    """One choice soon gives a good value, and never a better one. The other hides the best."""
+    *centre, edge = np.random.default_rng(instance).uniform(0.2, 0.8, 3)
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        point = np.array([trial.suggest_float(name, 0, 1) for name in "xy"])
+        if trial.suggest_categorical("shape", ["flat", "peaked"]) == "flat":
+            loss = max(0.1, 1 - 1.5 * point[0] / edge)
+        else:
+            loss = min(1.0, steepness * ((point - centre) ** 2).sum())
+        return loss, math.log10(loss + 0.01)
+
+    return Task(evaluate)
+
+
+def terraces(dim: int, instance: int) -> Task:
+    """A cone rounded to whole numbers: it has ties at every level, and they hide nothing."""
+    centre = np.random.default_rng(instance).uniform(0.2, 0.8, dim)
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        point = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(dim)])
+        loss = round(30 * np.abs(point - centre).sum())
+        return loss, math.log10(loss + 1)
+
+    return Task(evaluate)

@@ -44,7 +44,6 @@ def _new_in_2(state: State) -> State:
             "guided": True,
             "search.archive.values": np.empty((len(scores), 0)),
             "search.archive.doubts": np.zeros(len(scores)),
-            "search.archive.estimates": scores.imag,
             "search.champion": np.empty((0, state["proposer.search.archive.points"].shape[1])),
         }
     no_points = state["proposer.search.waiting_points"][:0]

@@ -45,7 +45,6 @@ class Archive:
         "scores": "scores",
         "constraints": "constraints",
         "values": "values",
-        "estimates": "estimates",
         "doubts": "doubts",
     }
 
@@ -54,7 +53,6 @@ class Archive:
         self.scores: Scores = np.empty(0, dtype=complex)
         self.constraints: Floats = np.empty((0, 0))
         self.values: Floats = np.empty((0, value_columns))
-        self.estimates: Floats = np.empty(0)  # each value as the model last saw through its noise
         self.doubts: Floats = np.empty(0)
 
     def __len__(self) -> int:
@@ -69,7 +67,6 @@ class Archive:
         self.points = np.concatenate([self.points, results.points[rows]])
         self.scores = np.concatenate([self.scores, results.scores[rows]])
         self.values = np.concatenate([self.values, results.values[rows]])
-        self.estimates = np.concatenate([self.estimates, results.scores.imag[rows]])
         self.constraints = _stacked(self.constraints, results.constraints[rows])
         doubts = np.zeros(len(rows)) if results.doubts is None else results.doubts
         self.doubts = np.concatenate([self.doubts, doubts[rows]])

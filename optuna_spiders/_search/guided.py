@@ -56,7 +56,7 @@ class Guided(Search):
         self.surrogate = Surrogate(self.space, self.settings.objectives)
         self.best_median: Scores = np.full(1, FAILED)
         self.improved_at = self.told
-        self._fitted: tuple[int, Scores] | None = None  # the ask that it serves, and the ranking
+        self._fitted: tuple[tuple[int, bool], Scores] | None = None  # what for, and the ranking
 
     @property
     def _design_size(self) -> int:
@@ -118,36 +118,29 @@ class Guided(Search):
             self.restart()
             self._clear()
         else:
-            extra = self.settings.policies.start.extra_steps(len(self.archive), self.space.dim)
-            self._learn(number, min(count, _MOST_STEPS) - 1 + extra)
+            self._learn(number, min(count, _MOST_STEPS) - 1)
 
     def _learn(self, number: int, steps: int) -> None:
         if steps and len(self.archive) >= MIN_POPULATION:
             with single_thread():
                 for step in range(steps):
                     self._fit(number - step)
-                    rows, estimates = self.surrogate.estimates()
-                    self.archive.estimates[rows] = estimates
                     self.surrogate.learn()
                     self._fitted = None
 
-    def _fit(self, number: int) -> Scores:
+    def _fit(self, number: int, leave_plateau: bool = False) -> Scores:
         """Fit around the best point; with several objectives, the best along this ask's ray."""
         archive, several = self.archive, self.settings.value_columns
         number = number if several else 0
-        if self._fitted is None or self._fitted[0] != number:
+        if self._fitted is None or self._fitted[0] != (number, leave_plateau):
             policies, scores = self.settings.policies, archive.ranking(ray(number, several))
+            if leave_plateau:
+                scores = policies.plateaus.filled_in(scores)
             doubts = archive.doubts if policies.doubt_guesses and archive.doubts.any() else None
-            believed, denoise = scores.copy(), policies.denoise and not several
-            if denoise:
-                believed.imag = np.where(archive.doubts > 0, scores.imag, archive.estimates)
-            centre = self._filled(order(believed)[:1], believed)[0]
+            centre = self._filled(order(scores)[:1], scores)[0]
             values = archive.values if several else None
             self.surrogate.fit(archive.points, scores, archive.constraints, centre, values, doubts)
-            if denoise:
-                rows, estimates = self.surrogate.estimates()
-                believed.imag[rows] = estimates
-            self._fitted = number, believed
+            self._fitted = (number, leave_plateau), scores
         return self._fitted[1]
 
     def _is_spent(self) -> bool:
@@ -200,7 +193,7 @@ class Guided(Search):
     def _trust_region(self, rng: Rng) -> TrustRegion:
         policy, surrogate = self.settings.policies.exploration, self.surrogate
         surveying = policy.surveying(self._age, self.space.dim, self.restarts, self.budget_left())
-        return policy.region(surrogate, self._age, self.space.dim, surveying, rng)
+        return policy.region(surrogate, self._age, surveying, rng)
 
     def _choose(self, number: int, scope: Scope, rng: Rng) -> Floats:
         known, space, size = len(self.archive), self.space, self._design_size
@@ -210,7 +203,8 @@ class Guided(Search):
             or self.archive.is_flat()
         ):
             return self.designed(number, 1, scope, max(size, MIN_POPULATION)).points[0, :]
-        scores = self._fit(number)
+        plateaus, several = self.settings.policies.plateaus, self.settings.value_columns
+        scores = self._fit(number, not several and plateaus.leave(self.archive.scores, rng))
         elite, algorithm = self._elite(scores), self.new_algorithm()
         algorithm.screened, algorithm.iteration = True, known
         members, scores = self._filled(elite, scores).clip(space.lower, space.upper), scores[elite]

@@ -8,7 +8,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from optuna_spiders._base.arrays import Rng
+from optuna_spiders._base.scores import Scores
 from optuna_spiders._base.space import Space
 from optuna_spiders._surrogate.acquisition import TrustRegion
 from optuna_spiders._surrogate.surrogate import Surrogate
@@ -16,14 +19,12 @@ from optuna_spiders._surrogate.surrogate import Surrogate
 
 @dataclass(frozen=True)
 class Start:
-    """The blind points before the model is used, and the model's first lessons."""
+    """The blind points before the model is used."""
 
     fewest: int = 4  # after these, the model's own doubt explores better than chance
     most: int = 16
     per_variable: float = 1.2  # to span the space, where there will be time to profit by it
     budget_share: float = 0.12
-    variables_per_step: float = 12  # a young kernel takes an extra step for so many, up to two
-    youth: int = 20  # results, and two more for each variable, up to a hundred
 
     def design(self, space: Space, budget: int | None) -> int:
         """Grids and logarithms suggest a model's settings, and so a short study."""
@@ -36,10 +37,6 @@ class Start:
         choices = space.levels[space.categorical]
         covering = choices.max(initial=0) * (1 + (len(choices) > 3))
         return int(max(min(max(spanning, covering), self.most), self.fewest))
-
-    def extra_steps(self, results: int, dim: int) -> int:
-        young = results <= min(self.youth + 2 * dim, 100)
-        return min(int(dim / self.variables_per_step), 2) * young
 
 
 @dataclass(frozen=True)
@@ -84,12 +81,9 @@ class Exploration:
     survey_growth: float = 3  # at each of the first restarts: a short look has failed
     survey_share: float = 0.65  # of the budget at most, to leave time to converge
     boldness: float = 0.85
-    early_boldness: float = 0.6  # added at first, since a model of few points is too sure of itself
-    youth: float = 20  # the results over which that fades, and two more for each variable
     survey_boldness: float = 0.4  # added, under total doubt
     survey_gap: float = 0.45  # under total doubt
     later_gap: float = 0.12
-    noisy_gap: float = 0.6  # where noise drowns the signal, which only longer steps can pass
     spacing_chance: float = 0.4  # of keeping a random gap even from a trusted model's points
     spacing: float = 0.3
     reach: float = 2.5  # a local model is a guess further out
@@ -101,22 +95,42 @@ class Exploration:
         )
         return age < min(length, self.survey_share * budget)
 
-    def region(
-        self, model: Surrogate, age: int, dim: int, surveying: bool, rng: Rng
-    ) -> TrustRegion:
+    def region(self, model: Surrogate, age: int, surveying: bool, rng: Rng) -> TrustRegion:
         doubt = min(1.0, max(0.0, (self.full_trust - model.trust) / self.doubt_span))
         gaps = (
             self.spacing * rng.random() * (rng.random() < self.spacing_chance),
             (self.survey_gap if surveying else self.later_gap) * doubt,
-            self.noisy_gap * doubt * model.value_kernel.is_noisy,
         )
         anywhere = rng.random() < self.anywhere_chance and age <= model.capacity
-        early = self.early_boldness * math.exp(-age / (self.youth + 2 * dim))
         return TrustRegion(
-            boldness=self.boldness + early + self.survey_boldness * doubt * surveying,
+            boldness=self.boldness + self.survey_boldness * doubt * surveying,
             least_gap=max(gaps),
             most_reach=math.inf if anywhere else self.reach,
         )
+
+
+@dataclass(frozen=True)
+class Plateaus:
+    """A best value that keeps recurring draws the model back, to tie with it once more.
+
+    So some asks see those points as middling ones, and look for another basin.
+    """
+
+    chance_per_tie: float = 0.15
+    most_chance: float = 0.7  # the others stay, since a lower step may lie just beside it
+
+    def leave(self, scores: Scores, rng: Rng) -> bool:
+        valued = scores.imag[scores.real == 0]
+        tied = int((valued == valued.min(initial=np.inf)).sum())
+        if not 1 < tied < len(valued) - 1:
+            return False
+        return rng.random() < min(self.chance_per_tie * (tied - 1), self.most_chance)
+
+    @staticmethod
+    def filled_in(scores: Scores) -> Scores:
+        tied = scores == scores.min()
+        others = np.sort(scores[~tied & (scores.real == 0)])
+        return np.where(tied, others[len(others) // 2], scores) if len(others) else scores
 
 
 @dataclass(frozen=True)
@@ -132,8 +146,8 @@ class Variety:
 @dataclass(frozen=True)
 class Policies:
     start: Start = Start()
-    denoise: bool = True  # rank points by the model's estimates, so that luck holds no lead
     doubt_guesses: bool = True  # about pruned trials
+    plateaus: Plateaus = Plateaus()
     variety: Variety = Variety()
     restarts: Restarts | None = Restarts()
     exploration: Exploration = Exploration()

@@ -22,15 +22,8 @@ class Failures:
     """
 
     def __init__(
-        self,
-        kernel: Kernel,
-        points: Floats,
-        failed: Mask,
-        wasted: Mask,
-        centre: Floats,
-        capacity: int,
+        self, kernel: Kernel, points: Floats, failed: Mask, centre: Floats, capacity: int
     ) -> None:
-        """`failed` includes the pruned; `wasted` only those that gave no value at all."""
         self._unasked = np.isnan(points[failed]).all(axis=0)
         points = np.where(self._unasked, np.nan, points)
         near = kernel.nearest(points, centre, capacity)
@@ -41,7 +34,7 @@ class Failures:
         if self._failed.any() and not self._failed.all():
             guesses = self.process.held_out[:, 0] > self._failed.mean() * 2 - 1
             skill = guesses[self._failed].mean() - guesses[~self._failed].mean()
-            self._margin = _CAUTION * wasted[-_RECENT:].mean() ** 2 * skill * (skill > _LEAST_SKILL)
+            self._margin = _CAUTION * failed[-_RECENT:].mean() ** 2 * skill * (skill > _LEAST_SKILL)
 
     def log_chance(self, points: Floats) -> Floats:
         points = np.where(self._unasked, np.nan, points)

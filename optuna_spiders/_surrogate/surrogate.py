@@ -22,6 +22,7 @@ from optuna_spiders._surrogate.warping import Warp, squash
 _MAX_RUNNING = 48
 _NOISY_CAPACITY = 130  # where the nearest points show only noise, the signal lies further out
 _STRAIGHT = 3  # ranges of a front, within which its objectives are modelled on a linear scale
+_GUESS_ERROR = 3  # of the kernel's deviations, at full doubt: a slow starter's guess is far out
 _LEAST_VALUES = 4  # with fewer, and some failures, the ranking is modelled in their place
 
 Acquisition = Callable[[Floats], Floats]
@@ -59,7 +60,7 @@ class Surrogate:
         self._forget()
 
     def _forget(self) -> None:
-        self.trust, self._by_rank = 1.0, False
+        self.trust = 1.0
         self._models: list[_ValueModel] = []
         self._limits: GaussianProcess | None = None
         self._failures: Failures | None = None
@@ -76,14 +77,14 @@ class Surrogate:
         """Fit to the points nearest the centre. `values` is for several objectives.
 
         A value with a doubt is the guess for a pruned evaluation. It counts for less, and is no
-        target to improve on. Pruning has a chance of its own, as failure has.
+        target to improve on.
         """
         self._forget()
         usable, feasible = scores.real < UNFINISHED, scores.real == 0
         values = scores.imag[:, None] if values is None else bounded(values)
         if usable.sum() < _LEAST_VALUES and not usable.all():
             usable = feasible = np.ones(len(scores), dtype=bool)
-            values, self._by_rank = ranks(scores).astype(float)[:, None], True
+            values = ranks(scores).astype(float)[:, None]
         binding = (constraints[usable] > 0).any(axis=0)
         self._feasible = feasible if binding.any() or feasible.any() else usable
         if doubts is not None and (self._feasible & (doubts == 0)).any():
@@ -103,10 +104,9 @@ class Surrogate:
             if binding.any():
                 self._limits, rows = self._near(self.constraint_kernel, points, usable, centre)
                 self._limits.fit(squash(constraints[rows][:, binding]))
-            lost = ~usable if doubts is None else ~usable | (doubts > 0)
-            if lost.any():
+            if not usable.all():
                 self._failures = Failures(
-                    self.failure_kernel, points, lost, ~usable, centre, self.capacity
+                    self.failure_kernel, points, ~usable, centre, self.capacity
                 )
         except np.linalg.LinAlgError:
             self._forget()
@@ -123,16 +123,8 @@ class Surrogate:
     ) -> tuple[GaussianProcess, Indices]:
         count = _NOISY_CAPACITY if kernel.is_noisy else self.capacity
         rows = np.flatnonzero(usable)[kernel.nearest(points[usable], centre, count)]
-        return GaussianProcess(
-            kernel, points[rows], centre, 0.0 if doubts is None else doubts[rows]
-        ), rows
-
-    def estimates(self) -> tuple[Indices, Floats]:
-        """The fitted points of a single objective, and their values less the noise."""
-        if len(self._models) != 1 or self._by_rank:
-            return np.empty(0, dtype=np.intp), np.empty(0)
-        process, warp, rows = self._models[0]
-        return rows, warp.undo(process.smoothed[:, 0])
+        errors = 0.0 if doubts is None else _GUESS_ERROR * doubts[rows]
+        return GaussianProcess(kernel, points[rows], centre, errors), rows
 
     def learn(self) -> None:
         """Move each kernel one step toward the last fit's points. That fit is then stale."""

@@ -49,7 +49,11 @@ class Warp:
         self._unit = positive[len(positive) // 2] if len(positive) else 1.0
         shifts = np.maximum(_WARP_SHIFTS, min(straight / 2 / self._unit, _WARP_SHIFTS[0]))
         warped = np.log(np.minimum(gaps / self._unit, 1e100)[:, None] + shifts)
-        best = int(np.argmin(misfit(warped) + warped.sum(axis=0)))
+        # The slope at the best value is steep by construction, so each tie with it would be a vote
+        # for the sharpest warp. It is taken half way to the next value instead.
+        nearest = positive[0] / 2 if len(positive) else 0.0
+        flatness = np.log(np.minimum(gaps.clip(nearest) / self._unit, 1e100)[:, None] + shifts)
+        best = int(np.argmin(misfit(warped) + flatness.sum(axis=0)))
         self._shift, self.fitted = shifts[best], warped[:, [best]]
         self.log_slope = -float(self.fitted.sum())  # which makes likelihoods under warps comparable
 

@@ -32,6 +32,17 @@ def test_it_finds_the_few_parameters_that_matter():
     assert run(wide, 70).best_value < 0.05  # 2 at random
 
 
+def test_it_leaves_a_plateau_that_holds_the_best_value_so_far():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        if trial.suggest_categorical("kernel", ["flat", "peaked"]) == "flat":
+            return max(0.1, 1 - 3 * x)
+        return min(1, 4 * (x - 0.3) ** 2 + 4 * (y - 0.7) ** 2)
+
+    studies = [run(objective, 30, SWOSampler(seed=seed)) for seed in range(12)]
+    assert sum(study.best_value < 0.1 for study in studies) >= 9  # 2 if it stays
+
+
 def test_slow_starters_that_end_best_are_found_under_a_pruner():
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
