@@ -13,17 +13,17 @@ from tests.storages import open_storage
 
 PLAIN, PAPER = {"surrogate": False}, {"mode": "paper", "population_size": 8}
 SEVERAL = {"objectives": 2}
-# Every sampler runs in memory, with and without the surrogate. The storages, and the fronts of
-# several objectives, are shared code, so fewer samplers cover them.
+# Every sampler runs in memory, with and without the surrogate. The fronts of several objectives are
+# shared code, so fewer samplers cover them. A storage changes no point, which has its own test.
 GUIDED = [*((name, {}, "memory") for name in NAMES), ("SWO", SEVERAL, "memory")]
 MESSY = [*GUIDED, ("SWO", PLAIN, "memory"), ("SWO", {}, "journal")]
 SETUPS = [
-    *MESSY,
-    *((name, PLAIN, "memory") for name in NAMES[1:]),
+    *GUIDED,
+    *((name, PLAIN, "memory") for name in NAMES),
     ("JSOA", PLAIN | SEVERAL, "memory"),
-    ("SWO", {}, "sqlite"),
 ]
-WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), ("SWO", PAPER, "sqlite")]
+STORED = [("SWO", {}, "journal"), ("SWO", {}, "sqlite"), ("SWO", PAPER, "sqlite")]
+WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), *STORED]
 
 
 class TwoObjectives(optuna.Study):

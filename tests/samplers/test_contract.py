@@ -143,8 +143,7 @@ def test_other_peoples_trials_join_the_population(bench):
     assert np.median([trial.values[0] for trial in late(study)]) < 30  # 150 at random
 
 
-@pytest.mark.filterwarnings("ignore:The value nan")
-@pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: math.nan, lambda: math.inf])
+@pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: math.inf])  # Optuna fails a nan too
 def test_the_search_leaves_a_failing_region(bench, failure):
     def objective(trial):
         value = plane(trial)

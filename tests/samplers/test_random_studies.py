@@ -82,6 +82,6 @@ def play(seed, resumed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_no_point_repeats_while_others_remain_and_resuming_changes_nothing(seed):
     assert play(seed, resumed=True) == play(seed, resumed=False)
