@@ -104,6 +104,7 @@ SUITES = {
     "bbob10": _bbob("BBOB 10-D", 100, FUNCTIONS, 4, dim=10),
     "batches": _bbob("BBOB 5-D, batches of 8", 104, EIGHT_FUNCTIONS, 5, dim=5, batch_size=8),
     "rugged": _bbob("Rugged BBOB 5-D", 400, RUGGED, 3, dim=5),
+    "long": _bbob("BBOB 5-D", 1000, FUNCTIONS, 2, dim=5),
 }
 FRONT_SUITES = {
     "biobj": Suite(

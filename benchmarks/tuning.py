@@ -24,7 +24,7 @@ PEERS = {
     },
     **{name: ["TPE"] for name in ("added", "noisy", "wide", "mixed", "categorical", "batches")},
     **{name: ["TPE", "CMA-ES"] for name in ("bbob5", "bbob10")},
-    "rugged": ["CMA-ES"],
+    **{name: ["CMA-ES"] for name in ("rugged", "long")},
 }
 ABLATION_RUNS = 26  # for each row, or twice as many of the short studies
 
