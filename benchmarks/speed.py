@@ -57,6 +57,7 @@ def ours(method: str, mode: str, dim: int, population: int, evaluations: int) ->
         vectorized=True,
         seed=0,
         population_size=population,
+        surrogate=False,  # by default it would serve the start of the shorter runs
         **constant,
     ).nfev
 
