@@ -1,4 +1,4 @@
-"""An earlier release of the package, loaded beside the present one as a baseline."""
+"""An earlier commit of the package, loaded beside the present one."""
 
 from __future__ import annotations
 
@@ -14,16 +14,14 @@ from types import ModuleType
 
 from benchmarks.report import CACHE, ROOT
 
-BASELINE = "1fab722"
-
 
 @functools.cache
-def baseline() -> ModuleType:
+def at_commit(commit: str) -> ModuleType:
     """It is taken from git, and renamed so that the two packages can share a process."""
-    name = f"spiders_{BASELINE}"
+    name = f"spiders_{commit}"
     if not (CACHE / name).exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        packed = subprocess.check_output(["git", "archive", BASELINE, "optuna_spiders"], cwd=ROOT)
+        packed = subprocess.check_output(["git", "archive", commit, "optuna_spiders"], cwd=ROOT)
         with tempfile.TemporaryDirectory(dir=CACHE) as folder:
             with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
                 archive.extractall(folder, filter="data")

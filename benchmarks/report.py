@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import ast
+import hashlib
 import os
 import re
 from pathlib import Path
@@ -13,7 +15,23 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / ".cache"
 YAHPO_FOLDER = "OPTUNA_SPIDERS_YAHPO"
-OURS = CACHE / "ours"  # delete this folder after changing how the package searches
+SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_samplers", "_engine")
+
+
+def _digest_of_the_search() -> str:
+    """Of the code alone, so that a changed comment or docstring keeps the cached results."""
+    digest = hashlib.sha256()
+    for layer in SEARCH_LAYERS:
+        for path in sorted((ROOT / "optuna_spiders" / layer).rglob("*.py")):
+            tree = ast.parse(path.read_bytes())
+            for node in ast.walk(tree):
+                if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                    node.value.value = ""
+            digest.update(ast.dump(tree).encode())
+    return digest.hexdigest()[:12]
+
+
+OURS = CACHE / f"ours-{_digest_of_the_search()}"  # a changed search never reads older results
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

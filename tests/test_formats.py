@@ -18,13 +18,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import optuna_spiders
 from optuna_spiders import SWOSampler, compare, tune_algorithm
-from optuna_spiders._engine.migrations import _RENAMED_IN_2 as RENAMED
+from optuna_spiders._engine import migrations
 from optuna_spiders._samplers import storage
 from tests.conftest import NAMES
 from tests.helpers import bowl, drive
 from tests.storages import open_storage
 
 FIXTURES = Path(__file__).parent / "fixtures"
+SEARCH = "proposer.search."
 RUNS = [(name, mode, False) for name in NAMES for mode in ("paper", "adaptive")]
 RUNS.append(("SWO", "adaptive", True))
 
@@ -68,6 +69,15 @@ def write_fixtures(folder):
     cached_comparison(folder)
 
 
+def column_of_the_table(state, old_name):
+    """Version 3 joined the arrays of results into one table."""
+    table = SEARCH + ("known." if old_name.startswith("archive") else "waiting.")
+    name, values = old_name[len("archive.") :], state[table + "values"]
+    if name == "scores":
+        return np.column_stack([state[table + "violations"], values])
+    return values[:, :0] if name == "values" else state[table + name.replace("doubts", "variances")]
+
+
 @pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("v*")))
 def folder(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / "fixtures")
@@ -86,8 +96,17 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
     with np.load(path) as old, np.load(folder / "again.ckpt") as new:
         version = json.loads(old["header.json"])["version"]
         for entry in set(old) - {"header.json"}:
-            renamed = RENAMED.get(entry, entry) if version == 1 else entry
-            assert_array_equal(new[renamed], old[entry], entry)
+            key = migrations._RENAMED_IN_2.get(entry, entry) if version == 1 else entry
+            key = migrations.renamed_in_3(key) if version < 3 else key
+            expected, name = migrations.as_scores(old[entry]), key.removeprefix(SEARCH)
+            if name == "improved_at":
+                found = new[SEARCH + "told"] - new[SEARCH + "restarts.idle"]
+            elif name.startswith(("archive.", "waiting_")) and name != "waiting_count":
+                found = column_of_the_table(new, name)
+                expected = expected if name.startswith("archive") else expected[: len(found)]
+            else:
+                found = new[key][: len(expected)] if name == "restarts.champion" else new[key]
+            assert_array_equal(found, expected, entry)
     opt.tell(open_asks, bowl(open_asks))
     drive(opt)
     assert opt.result.nfev == 150

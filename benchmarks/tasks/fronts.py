@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import optuna
 
+from benchmarks.report import CACHE
 from benchmarks.tasks import tables, yahpo
+from optuna_spiders._base.fronts import hypervolume
+from optuna_spiders._support.jobs import run_jobs
 
 Objective = Callable[[optuna.Trial], Sequence[float]]
 
@@ -61,7 +64,7 @@ def front_task(task: str, instance: int) -> tuple[Objective, int]:
         return lambda trial: tables.loss_and_time(detail, trial), 2
     if kind == "yahpo":
         space = yahpo.space(detail)
-        return lambda trial: yahpo.predict(detail, [space.suggest(trial)])[0].tolist(), 2
+        return lambda trial: yahpo.predict(detail, space.suggest(trial))[0].tolist(), 2
     return _pymoo(kind, detail), int(detail or (3 if kind == "carside" else 2))
 
 
@@ -73,3 +76,20 @@ def run_front(
     study = optuna.create_study(sampler=sampler, directions=["minimize"] * count)
     study.optimize(objective, n_trials)
     return [t.values for t in study.trials if all(g <= 0 for g in t.constraints.values())]
+
+
+def _reference(task: str, instance: int) -> list[float]:
+    """COCO's own nadir. Elsewhere, a quantile of feasible random points in each objective."""
+    kind, _, detail = task.partition(":")
+    if kind == "biobj":
+        return list(coco_problem(detail, instance).largest_fvalues_of_interest)
+    values = run_front(task, instance, optuna.samplers.RandomSampler(0), 400)
+    return np.quantile(values, 0.5 if kind in ("bbob", "table", "yahpo") else 0.9, axis=0).tolist()
+
+
+def volume_found(task: str, seed: int, sampler: optuna.samplers.BaseSampler, budget: int) -> float:
+    instance = seed if task.startswith(("biobj", "bbob")) else 0
+    path = CACHE / "references" / f"{task.replace(':', '_')}-{instance}.json"
+    corner = np.array(run_jobs(_reference, [(task, instance)], 1, [path])[0])
+    values = run_front(task, seed, sampler, budget)
+    return hypervolume(np.reshape(values, (-1, len(corner))), corner)

@@ -12,6 +12,7 @@ from benchmarks.tasks.task import ERROR_FLOOR, Task, train
 PRUNERS = {
     "median": lambda steps: optuna.pruners.MedianPruner(),
     "hyperband": lambda steps: optuna.pruners.HyperbandPruner(2, steps),
+    "halving": lambda steps: optuna.pruners.SuccessiveHalvingPruner(3, 3),
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.trial import TrialState
 
 ERROR_FLOOR = 1e-8
 
@@ -38,7 +39,8 @@ class StaticSpace:
 class Task:
     """`evaluate` gives what the sampler sees, and the score that the trial earns as the best.
 
-    With a pruner, the budget counts whole trainings of `steps` steps each.
+    With a pruner, the budget counts whole trainings of `steps` steps each. If `timed`, it counts
+    what `evaluate` leaves in each trial's user attribute "cost".
     """
 
     evaluate: Callable[[optuna.Trial], tuple[float, float]]
@@ -46,6 +48,8 @@ class Task:
     space: StaticSpace | None = None
     pruner: optuna.pruners.BasePruner | None = None
     steps: int = 1
+    timed: bool = False
+    earlier: Sequence[optuna.trial.FrozenTrial] = ()  # added to the study before it starts
 
 
 def train(trial: optuna.Trial, curve: Sequence[float]) -> float:
@@ -57,26 +61,38 @@ def train(trial: optuna.Trial, curve: Sequence[float]) -> float:
     return curve[-1]
 
 
+def cost_of(trial: optuna.trial.FrozenTrial) -> float:
+    return trial.user_attrs["cost"]
+
+
 def run_study(
     task: Task, sampler: optuna.samplers.BaseSampler, budget: int
 ) -> tuple[list[float], optuna.Study]:
-    """After each unit of the budget, the score of the completed trial that looks best."""
+    """After each unit of the budget, the score of the completed trial that looks best.
+
+    A trial counts once it has ended. Until then the score is zero, a median setting's regret.
+    """
     study = optuna.create_study(sampler=sampler, pruner=task.pruner, study_name="benchmark")
-    best, spent = (math.inf, math.inf), 0
+    study.add_trials(task.earlier)
+    best, spent = (math.inf, 0.0), 0.0
     curve: list[float] = []
-    while len(curve) < budget:
-        trials = [study.ask() for _ in range(min(task.batch_size, budget - len(curve)))]
+
+    def spend(cost: float) -> None:
+        nonlocal spent
+        spent += cost
+        curve.extend([best[1]] * (math.ceil(spent - 1e-9) - 1 - len(curve)))
+
+    while spent < budget - 1e-9:
+        trials = [study.ask() for _ in range(min(task.batch_size, math.ceil(budget - spent)))]
         try:
             outcomes = [task.evaluate(trial) for trial in trials]
         except optuna.TrialPruned:
-            spent += study.tell(trials[0], state=optuna.trial.TrialState.PRUNED).last_step
-            curve += [best[1]] * (spent // task.steps - len(curve))
+            spend(study.tell(trials[0], state=TrialState.PRUNED).last_step / task.steps)
             continue
         for trial, (value, score) in zip(trials, outcomes, strict=True):
             trial.set_user_attr("score", score)
-            study.tell(trial, value)
+            finished = study.tell(trial, value)
+            spend(cost_of(finished) if task.timed else 1)
             if value < best[0]:
-                best = value, round(score, 6)
-            spent += task.steps
-            curve += [best[1]] * (spent // task.steps - len(curve))
-    return curve[:budget], study
+                best = value, round(score, 4)
+    return [*curve, best[1]][:budget], study

@@ -19,11 +19,12 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 
 from benchmarks.report import CACHE, YAHPO_FOLDER
 from benchmarks.tasks.functions import PRUNERS
-from benchmarks.tasks.task import StaticSpace, Task, train
+from benchmarks.tasks.task import StaticSpace, Task, run_study, train
 from optuna_spiders._support.jobs import run_jobs
 
 _IMPUTE = "num.impute.selected.cpo"
 _EPOCHS = 52
+_OVERHEAD = 0.02  # of a random setting's time, added to every trial: none is ever free
 _FULL_FIDELITY = {"epoch": _EPOCHS, "trainsize": 1, "repl": 10}
 # The categorical inputs, the numeric ones, and the output columns of accuracy and of time.
 _SCENARIOS = {
@@ -43,7 +44,7 @@ _SCENARIOS = {
 
 
 def _tasks(first: int) -> tuple[str, ...]:
-    ends = {"lcbench": 34, "rbv2_xgboost": 40, "rbv2_rpart": 32}
+    ends = {"lcbench": 34, "rbv2_xgboost": 119, "rbv2_rpart": 48}
     return tuple(f"{name}:{at}" for name, end in ends.items() for at in range(first, end, 4))
 
 
@@ -77,15 +78,17 @@ def _scenario(name: str) -> tuple[Any, dict[str, Any], StaticSpace, list[str]]:
     return session, codes, StaticSpace(distributions, conditions), tasks
 
 
-def predict(task: str, configurations: list[dict[str, Any]]) -> np.ndarray:
-    """A row for each configuration: minus the accuracy, and the training time."""
+def predict(task: str, settings: dict[str, Any]) -> np.ndarray:
+    """Minus the accuracy, and the training time. Where settings are arrays, a row for each."""
     name, position = task.split(":")
     session, codes, _, tasks = _scenario(name)
     categorical, numeric = (names.split() for names in _SCENARIOS[name][:2])
-    given = [{categorical[0]: tasks[int(position)], **_FULL_FIDELITY, **c} for c in configurations]
+    given = {categorical[0]: tasks[int(position)], **_FULL_FIDELITY, **settings}
+    columns = [[codes[n][each] for each in np.atleast_1d(given[n])] for n in categorical]
+    table = np.column_stack(np.broadcast_arrays(*columns, *(given.get(n, 0) for n in numeric)))
     inputs = {
-        "x_cat": np.array([[codes[n][c[n]] for n in categorical] for c in given], np.int32),
-        "x_cont": np.array([[c.get(n, 0) for n in numeric] for c in given], np.float32),
+        "x_cat": table[:, : len(categorical)].astype(np.int32),
+        "x_cont": table[:, len(categorical) :].astype(np.float32),
     }
     return session.run(None, inputs)[0][:, _SCENARIOS[name][2]] * np.array([-1.0, 1.0])
 
@@ -94,7 +97,7 @@ def space(task: str) -> StaticSpace:
     return _scenario(task.split(":")[0])[2]
 
 
-def _configurations(of: StaticSpace, shares: np.ndarray) -> list[dict[str, Any]]:
+def _configurations(of: StaticSpace, shares: np.ndarray) -> dict[str, Any]:
     """From rows of numbers between 0 and 1."""
     columns = {}
     for (name, each), share in zip(of.distributions.items(), shares.T, strict=True):
@@ -106,11 +109,11 @@ def _configurations(of: StaticSpace, shares: np.ndarray) -> list[dict[str, Any]]
         columns[name] = np.rint(values) if isinstance(each, IntDistribution) else values
     for name, (parent, allowed) in of.conditions.items():
         columns[name] = columns[name] * np.isin(columns[parent], allowed)
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return columns
 
 
-def _best_and_median(task: str) -> list[float]:
-    """The best of three long searches by scipy, and the median of random points."""
+def _landmarks(task: str) -> list[float]:
+    """The best of three long searches by scipy; random points' median and mean time."""
     from scipy.optimize import differential_evolution
 
     def loss(columns: np.ndarray) -> np.ndarray:
@@ -122,23 +125,53 @@ def _best_and_median(task: str) -> list[float]:
         differential_evolution(loss, [(0, 1)] * dim, maxiter=100, seed=seed, **options).fun
         for seed in range(3)
     ]
-    return [min(searches), float(np.median(loss(np.random.default_rng(0).random((dim, 4000)))))]
+    shares = np.random.default_rng(0).random((dim, 4000)).T
+    losses, times = predict(task, _configurations(space(task), shares)).T
+    return [min(searches), float(np.median(losses)), float(times.mean())]
 
 
-def yahpo(task: str, pruner: str | None = None) -> Task:
-    """Scored by regret: log10 of the share of the way from the median to the best that is left."""
-    path = CACHE / "yahpo" / f"{task.replace(':', '-')}.json"
-    ((best, median),) = run_jobs(_best_and_median, [[task]], 1, [path])
+def yahpo(task: str, pruner: str | None = None, timed: bool = False) -> Task:
+    """Scored by regret: log10 of the share of the way from the median to the best that is left.
+
+    If `timed`, the unit of the budget is the mean training time of a random setting.
+    """
+    path = CACHE / "yahpo" / f"landmarks-{task.replace(':', '-')}.json"
+    ((best, median, mean_time),) = run_jobs(_landmarks, [[task]], 1, [path])
 
     def evaluate(trial: optuna.Trial) -> tuple[float, float]:
         params = space(task).suggest(trial)
         if pruner:
-            epochs = [{**params, "epoch": epoch} for epoch in range(1, _EPOCHS + 1)]
+            epochs = {**params, "epoch": np.arange(1, _EPOCHS + 1)}
             loss = train(trial, predict(task, epochs)[:, 0].tolist())
         else:
-            loss = float(predict(task, [params])[0, 0])
+            loss, seconds = predict(task, params)[0].tolist()
+            trial.set_user_attr("cost", max(seconds, 0) / mean_time + _OVERHEAD)
         return loss, math.log10(max(loss - best, 0) / (median - best) + 0.003)
 
     if pruner:
         return Task(evaluate, pruner=PRUNERS[pruner](_EPOCHS), steps=_EPOCHS)
-    return Task(evaluate, space=space(task))
+    return Task(evaluate, space=space(task), timed=timed)
+
+
+def after_other_tasks(task: str, seed: int) -> Task:
+    """The study starts with 50 of TPE's trials on each of three other tasks of the scenario."""
+    name, position = task.split(":")
+    made, count = yahpo(task), len(_scenario(name)[3])
+    others = [f"{name}:{(int(position) + 4 * step) % (count // 4 * 4)}" for step in (1, 2, 3)]
+    made.earlier = [
+        optuna.create_trial(
+            params=params,
+            distributions={n: space(task).distributions[n] for n in params},
+            value=value,
+        )
+        for other in others
+        for params, value in run_jobs(
+            _study_by_tpe, [[other]], 1, [CACHE / "yahpo" / f"tpe-{other.replace(':', '-')}.json"]
+        )[0]
+    ]
+    return made
+
+
+def _study_by_tpe(task: str) -> list[tuple[dict[str, Any], float]]:
+    study = run_study(yahpo(task), optuna.samplers.TPESampler(seed=0), 50)[1]
+    return [(trial.params, trial.value) for trial in study.trials]

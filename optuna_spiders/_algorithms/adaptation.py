@@ -12,17 +12,16 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, column_means
 from optuna_spiders._base.arrays import Floats, Mask, Rng
 from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import Scores, fitness, relax
+from optuna_spiders._base.scores import Scores, bounded
 from optuna_spiders._base.state import Keys
 
 _MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
 _SHARE_MEMORY = 200  # evaluations
 
 
-def gains(before: Scores, after: Scores) -> Floats:
-    """Weights, summing to one, for moves that improved `before` to `after`."""
-    both = fitness(np.concatenate([before, after]))
-    gain = both[: len(before)] - both[len(before) :] + 1e-300
+def gains(before: Floats, after: Floats) -> Floats:
+    """Weights, summing to one, for moves that improved a standing from `before` to `after`."""
+    gain = bounded(before - after) + 1e-300
     weights: Floats = gain / gain.sum()
     return weights
 
@@ -140,8 +139,7 @@ class Crossover:
 
     def learn_from(self, algorithm: Algorithm, offspring: Offspring, scores: Scores) -> None:
         """For an algorithm whose memos are the parent and then the crossover's."""
-        before = algorithm.standing[algorithm.parents(offspring)]
-        after = relax(scores, algorithm.tolerance)
+        before, after = algorithm.against(algorithm.parents(offspring), scores)
         improved = after < before
         weights = gains(before[improved], after[improved])
         self.learn(offspring.memos[:, 1:], improved, weights, algorithm.positions)

@@ -11,7 +11,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Rng
 from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import Scores, order, relax
+from optuna_spiders._base.scores import Scores, compared, failures, order, standing
 from optuna_spiders._base.state import Keys
 
 MIN_POPULATION = 4  # a member and three partners
@@ -67,7 +67,7 @@ class Algorithm(ABC):
         self.iteration = 0
         self.tolerance = 0.0
         self.positions: Floats = np.empty((0, self.dim))
-        self.scores: Scores = np.empty(0, dtype=complex)
+        self.scores: Scores = failures(0)
 
     @classmethod
     def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
@@ -88,9 +88,14 @@ class Algorithm(ABC):
         return len(self.scores)
 
     @property
-    def standing(self) -> Scores:
-        """The members' scores as they count now, with small violations forgiven."""
-        return relax(self.scores, self.tolerance)
+    def standing(self) -> Floats:
+        """How the members compare now, with small violations forgiven."""
+        return standing(self.scores, self.tolerance)
+
+    def against(self, members: Indices, scores: Scores) -> tuple[Floats, Floats]:
+        """The standings of these members, and of as many points that challenge them."""
+        before, after = compared(self.scores, scores, self.tolerance)
+        return before[members], after
 
     def option(self, name: str) -> Any:
         return self.options.get(name, self.parameters[name].paper)
@@ -99,7 +104,7 @@ class Algorithm(ABC):
         return self.adaptive and name not in self.options
 
     def start_size(self, population: int) -> int:
-        """How many points are evaluated to seat a population."""
+        """How many points are evaluated to choose a first population from."""
         return population
 
     def start(self, uniform: Floats) -> Floats:

@@ -11,7 +11,16 @@ import numpy as np
 from optuna_spiders._algorithms.adaptation import Crossover
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, Parameter, partners
 from optuna_spiders._base.arrays import Floats, Indices, Rng
-from optuna_spiders._base.scores import Scores, best_of_each, fitness, ranks, relax
+from optuna_spiders._base.scores import (
+    VIOLATION,
+    Scores,
+    best_of_each,
+    bounded,
+    compared,
+    failures,
+    ranks,
+    standing,
+)
 from optuna_spiders._base.state import Keys
 
 _BETA1, _BETA2 = 0.9, 0.99
@@ -98,7 +107,7 @@ class Egrets(Algorithm):
         self.weights, self.m, self.v, self.heading, self.best, self.best_direction = np.empty(
             (6, 0, self.dim)
         )
-        self.best_scores: Scores = np.empty(0, dtype=complex)
+        self.best_scores: Scores = failures(0)
         self.crossover = Crossover(self.dim if adaptive else 0)
 
     def generation_size(self, population: int) -> int:
@@ -108,13 +117,13 @@ class Egrets(Algorithm):
         if self.adaptive:
             # The estimator starts from the slope of rank across the newcomers.
             offsets = points - points.mean(axis=0)
-            standing = ranks(scores) - (len(scores) - 1) / 2
-            slope = standing @ offsets / (offsets.std(axis=0) + 1e-300)
+            places = ranks(standing(scores)) - (len(scores) - 1) / 2
+            slope = places @ offsets / (offsets.std(axis=0) + 1e-300)
             weights = unit(np.tile(slope, (len(points), 1)))
             direction = -weights
         else:
             weights = rng.uniform(-1, 1, points.shape)
-            direction = error_direction(weights, points, fitness(scores))
+            direction = error_direction(weights, points, bounded(standing(scores)))
         zeros = np.zeros_like(points)
         state = (points, scores, weights, zeros, zeros, direction, points, scores, direction)
         return dict(zip(self.member_state, state, strict=True))
@@ -139,7 +148,7 @@ class Egrets(Algorithm):
             points[:, 1] = wander(x, step_b, r_b, reach / 2, 0)
             points[:, 2] = origin + encircle(x - origin, best - origin, leader - origin, r_h, r_g)
         else:
-            hop, leader = self.upper - self.lower, self.best[self.best_scores.argmin()]
+            hop, leader = self.upper - self.lower, self.best[standing(self.best_scores).argmin()]
             points[:, 0] = sit_and_wait(x, step_a, self.progress, hop, heading)
             points[:, 1] = wander(x, step_b, r_b, hop, self.iteration)
             points[:, 2] = encircle(x, best, leader, r_h, r_g)
@@ -157,7 +166,7 @@ class Egrets(Algorithm):
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         squads = self.parents(offspring)
-        before, after = self.standing[squads], relax(scores, self.tolerance)
+        before, after = self.against(squads, scores)
         improved = after < before
         chosen = best_of_each(squads, after)  # Eqs. 15 to 17
         accept_worse = self.option("accept_worse")
@@ -168,13 +177,13 @@ class Egrets(Algorithm):
             self._learn_slopes(
                 squads[chosen], offspring.points[chosen], before[chosen], after[chosen]
             )
-        dare = (rng.random(len(chosen)) < accept_worse) & (after[chosen].real < np.inf)
+        dare = (rng.random(len(chosen)) < accept_worse) & (scores[chosen, VIOLATION] < np.inf)
         moved = chosen[improved[chosen] | dare]  # Eq. 18
         self.positions[squads[moved]] = offspring.points[moved]
         self.scores[squads[moved]] = scores[moved]
         self._observe(rng)
 
-    def _learn_slopes(self, squads: Indices, points: Floats, before: Scores, after: Scores) -> None:
+    def _learn_slopes(self, squads: Indices, points: Floats, before: Floats, after: Floats) -> None:
         """Eqs. 2 to 4 and 8 on the step just tried: its direction against whether it rose."""
         steps = unit((points - self.positions[squads]) / self.spread())
         rise = (after > before).astype(float) - (after < before)
@@ -187,12 +196,11 @@ class Egrets(Algorithm):
 
     def _observe(self, rng: Rng) -> None:
         """Update each squad's best point and the direction that its egret A takes next."""
-        x, size = self.positions, self.size
-        record = self.standing < relax(self.best_scores, self.tolerance)
+        x = self.positions
+        record = np.less(*compared(self.scores, self.best_scores, self.tolerance))
         self.best[record], self.best_scores[record] = x[record], self.scores[record]
-        both = relax(np.concatenate([self.scores, self.best_scores]), self.tolerance)
-        values = fitness(both)
-        y, best_y, leader = values[:size], values[size:], int(both[size:].argmin())
+        y, best_y = compared(self.scores, self.best_scores, self.tolerance)
+        y, best_y, leader = bounded(y), bounded(best_y), int(best_y.argmin())
         to_best, to_leader = self.best - x, self.best[leader] - x
         r_h, r_g = rng.random((2, *x.shape), dtype=np.float32) / 2
         if self.adaptive:

@@ -16,7 +16,7 @@ from optuna_spiders._algorithms.algorithm import (
     partners,
 )
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.scores import Scores, fitness, relax, winners
+from optuna_spiders._base.scores import Scores, bounded, winners
 from optuna_spiders._base.state import Keys
 
 _GRAVITY = 9.80665
@@ -72,7 +72,7 @@ class JumpingSpiders(Algorithm):
     def breed(self, count: int, rng: Rng) -> Offspring:
         spiders, standing = np.arange(count) % self.size, self.standing
         move = (4 * rng.random(count)).astype(int)  # Algorithm 2: two fair coins
-        move[pheromone(fitness(standing))[spiders] <= self.option("pheromone_threshold")] = 4
+        move[pheromone(bounded(standing))[spiders] <= self.option("pheromone_threshold")] = 4
         order, (m2, m6, m7, m8, m10) = group_by_move(move, 5)
         spiders = spiders[order]
         x = self.positions.take(spiders, axis=0)
@@ -119,9 +119,9 @@ class JumpingSpiders(Algorithm):
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         spiders = self.parents(offspring)
-        before, after = self.standing[spiders], relax(scores, self.tolerance)
+        before, after = self.against(spiders, scores)
         if self.adaptive:
             self.learn(offspring, scores)
         moved = winners(spiders, after, after <= before)
         self.positions[spiders[moved]] = offspring.points.take(moved, axis=0)
-        self.scores[spiders[moved]] = scores[moved]
+        self.scores[spiders[moved]] = scores.take(moved, axis=0)

@@ -19,7 +19,7 @@ from optuna_spiders._algorithms.algorithm import (
     partners,
 )
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._base.scores import FAILED, Scores, order, relax, winners
+from optuna_spiders._base.scores import Scores, beats, compared, failures, order, standing, winners
 from optuna_spiders._base.state import Keys
 
 # Mantegna's scale for a Levy exponent of 1.5.
@@ -63,10 +63,10 @@ def male_weights(ell: Floats, beta: Floats, beta1: Floats) -> tuple[Floats, Floa
     return np.exp(ell) * np.abs(beta), (1 - np.exp(ell)) * np.abs(beta1)  # Eq. 22
 
 
-def downhill(points: Floats, scores: Scores, a: Indices, b: Indices, weight: Floats) -> Floats:
+def downhill(points: Floats, standings: Floats, a: Indices, b: Indices, weight: Floats) -> Floats:
     """`weight` times the step from the worse of each pair to the better: Eqs. 23 and 24."""
     step = points.take(a, axis=0) - points.take(b, axis=0)
-    step *= np.where(scores[a] < scores[b], weight, -weight)[..., None]
+    step *= np.where(standings[a] < standings[b], weight, -weight)[..., None]
     return step
 
 
@@ -99,14 +99,14 @@ class SpiderWasps(Algorithm):
     ) -> None:
         super().__init__(lower, upper, adaptive, options)
         self.best: Floats = lower.copy()
-        self.best_score: Scores = np.full(1, FAILED)
+        self.best_score: Scores = failures(1)
         # Hunts gain quickly by drawing the wasps together, so their share is kept small.
         self.hunting = Share(start=0.05, low=0.02, high=0.1)
         self.step = Memory(0.5)
         self.crossover = Crossover(self.dim if adaptive else 0, options.get("cr"))
         # Replaced wasps still serve as partners, which keeps the steps from dying out.
         self.retired: Floats = np.empty((0, self.dim))
-        self.retired_scores: Scores = np.empty(0, dtype=complex)
+        self.retired_scores: Scores = failures(0)
 
     @classmethod
     def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
@@ -154,26 +154,24 @@ class SpiderWasps(Algorithm):
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         wasps = self.parents(offspring)
-        before, after = self.standing[wasps], relax(scores, self.tolerance)
-        improved = after < before
+        members, after = compared(self.scores, scores, self.tolerance)
+        before = members[wasps]
         # On a plateau the adaptive wasps drift, where the published ones would stand still.
-        moved = winners(wasps, after, after <= before if self.adaptive else improved)
+        moved = winners(wasps, after, after <= before if self.adaptive else after < before)
         wasps = wasps[moved]
         if self.adaptive:
-            self._learn(offspring.memos, improved, before, after)
+            self._learn(offspring.memos, members, before, after)
             self._retire(wasps)
-        self.positions[wasps], self.scores[wasps] = (
-            offspring.points.take(moved, axis=0),
-            scores[moved],
-        )
+        self.positions[wasps] = offspring.points.take(moved, axis=0)
+        self.scores[wasps] = scores.take(moved, axis=0)
 
     def learn(self, offspring: Offspring, scores: Scores) -> None:
-        before, after = self.standing[self.parents(offspring)], relax(scores, self.tolerance)
-        self._learn(offspring.memos, after < before, before, after)
+        members, after = compared(self.scores, scores, self.tolerance)
+        self._learn(offspring.memos, members, members[self.parents(offspring)], after)
 
     def _best_so_far(self) -> tuple[Floats, Scores]:
         leader = int(self.standing.argmin())
-        if self.best_score[0] < self.scores[leader]:
+        if beats(self.best_score[0], self.scores[leader]):
             return self.best, self.best_score
         return self.positions[leader].copy(), self.scores[[leader]]
 
@@ -225,8 +223,9 @@ class SpiderWasps(Algorithm):
         count = len(wasps)
         a, b, c = partners(wasps, self.size, 3, rng)
         first, second = male_weights(self._draw_ell(count, rng), *rng.standard_normal((2, count)))
-        steps = downhill(self.positions, self.scores, a, wasps, first)
-        steps += downhill(self.positions, self.scores, b, c, second)  # Eq. 22
+        standings = self.standing
+        steps = downhill(self.positions, standings, a, wasps, first)
+        steps += downhill(self.positions, standings, b, c, second)  # Eq. 22
         steps *= crossover_mask(np.full(count, self.option("cr")), self.dim, rng)  # Eq. 21
         return steps, 0.0, 0.0
 
@@ -235,23 +234,23 @@ class SpiderWasps(Algorithm):
         count = len(wasps)
         weight = rng.random(count) if self.screened else self.step.steps(count, rng)
         points = np.concatenate([self.positions, self.retired])
-        scores = relax(np.concatenate([self.scores, self.retired_scores]), self.tolerance)
-        ranked = order(scores[: self.size])
+        standings = standing(np.concatenate([self.scores, self.retired_scores]), self.tolerance)
+        ranked = order(standings[: self.size])
         for_a, for_b, for_c = rng.random((3, count))
         a = ranked[(for_a * max(2, round((0.2 - 0.1 * self.progress) * self.size))).astype(np.intp)]
         # Better wasps are drawn more often, as in L-SRTDE (Stanovov and Semenkin, 2024).
         b = ranked[((for_b if self.screened else for_b * for_b) * self.size).astype(np.intp)]
-        c = (for_c * (len(scores) - 1)).astype(np.intp)
+        c = (for_c * (len(points) - 1)).astype(np.intp)
         c += c >= b
-        steps = downhill(points, scores, np.array([a, b]), np.array([wasps, c]), weight)
+        steps = downhill(points, standings, np.array([a, b]), np.array([wasps, c]), weight)
         steps = steps[0] + steps[1]
         steps, memos = self.crossover.cross(steps, self.screened, rng)
         return steps, weight, memos
 
-    def _learn(self, memos: Floats, improved: Mask, before: Scores, after: Scores) -> None:
-        hunted, standing = memos[:, 1] > 0, self.standing
+    def _learn(self, memos: Floats, members: Floats, before: Floats, after: Floats) -> None:
+        hunted, improved = memos[:, 1] > 0, after < before
         # Hunts mostly win by copying good wasps, so only beating the best ones counts.
-        self.hunting.learn(hunted, after < standing[order(standing)[self.size // 10]])
+        self.hunting.learn(hunted, after < np.sort(members)[self.size // 10])
         if np.count_nonzero(hunted):
             mated = ~hunted
             memos, improved = memos[mated], improved[mated]
@@ -262,6 +261,6 @@ class SpiderWasps(Algorithm):
         self.crossover.learn(memos[:, 3:], improved, weights, self.positions)
 
     def _retire(self, wasps: Indices) -> None:
-        latest = self.positions.take(wasps, axis=0), self.scores[wasps]
+        latest = self.positions.take(wasps, axis=0), self.scores.take(wasps, axis=0)
         self.retired = np.concatenate([latest[0], self.retired])[: 2 * self.size]
         self.retired_scores = np.concatenate([latest[1], self.retired_scores])[: len(self.retired)]

@@ -21,7 +21,7 @@ from optuna_spiders._algorithms.algorithm import (
 )
 from optuna_spiders._base.arrays import Floats, Indices, Rng
 from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import Scores, order, relax, starts_of_runs
+from optuna_spiders._base.scores import Scores, compared, order, starts_of_runs
 from optuna_spiders._base.state import Keys
 
 # A child's memo is its mother, family and father; a mutant's is its parent, _MUTANT, and the
@@ -53,10 +53,9 @@ def scheduled(start: float, end: float, progress: float) -> float:
     return start + (end - start) * (math.exp(-1 / progress) if progress else 0.0)
 
 
-def sibling_survivors(families: Indices, scores: Scores, share: float) -> Indices:
+def sibling_survivors(families: Indices, standings: Floats, share: float) -> Indices:
     """The best `share` of each family, and at least one. Each family's best comes first."""
-    rows = order(scores)
-    rows = rows[families[rows].argsort(kind="stable")]
+    rows = np.lexsort((standings, families))
     grouped = families[rows]
     starts = grouped.searchsorted(grouped)
     sizes = grouped.searchsorted(grouped, side="right") - starts
@@ -130,7 +129,7 @@ class BlackWidows(Algorithm):
         return swap(points, first, second), first, second
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
-        standing, after = self.standing, relax(scores, self.tolerance)
+        standing, after = compared(self.scores, scores, self.tolerance)
         families = offspring.memos[:, 1].astype(np.intp)
         (children,), (mutants,) = (families != _MUTANT).nonzero(), (families == _MUTANT).nonzero()
         spared = children[
@@ -152,7 +151,7 @@ class BlackWidows(Algorithm):
         size = self.size
         self.keep(adults)
         # A mother whom the young crowd out of the best has been eaten by them.
-        self.admit(offspring.points.take(young, axis=0), scores[young], size, rng)
+        self.admit(offspring.points.take(young, axis=0), scores.take(young, axis=0), size, rng)
 
 
 class PooledWidows(BlackWidows):
@@ -185,7 +184,7 @@ class PooledWidows(BlackWidows):
         return points, first, second
 
     def learn(self, offspring: Offspring, scores: Scores) -> None:
-        fitter = relax(scores, self.tolerance) < self.standing[self.parents(offspring)]
+        fitter = np.greater(*self.against(self.parents(offspring), scores))
         rows = np.flatnonzero(fitter & (offspring.memos[:, 1] == _MUTANT))
         first, second = offspring.memos[rows, 2:].astype(np.intp).T % self.dim
         rows = np.concatenate([rows, rows[first != second]])

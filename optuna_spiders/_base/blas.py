@@ -18,13 +18,15 @@ def _libraries() -> list[Any]:
 
 
 @contextmanager
-def single_thread() -> Iterator[None]:
-    """The limit is process-wide, so it is left alone off the main thread.
+def single_thread(evaluating: bool = False) -> Iterator[None]:
+    """The limit is process-wide, so it is left alone while another thread may run the objective.
 
-    There, as under Optuna's `n_jobs`, another thread may be fitting the user's model.
+    That is off the main thread, as under Optuna's `n_jobs`, and while points are `evaluating`.
     """
-    on_main = threading.current_thread() is threading.main_thread()
-    counts = [(library, library.get_num_threads()) for library in _libraries()] if on_main else []
+    alone = threading.current_thread() is threading.main_thread() and not (
+        evaluating and threading.active_count() > 1
+    )
+    counts = [(library, library.get_num_threads()) for library in _libraries()] if alone else []
     lowered = [(library, count) for library, count in counts if count != 1]
     try:
         for library, _ in lowered:

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
-from optuna_spiders._base.scores import Scores, score
+from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, bounded, score
 
 MAX_OBJECTIVES = 20
-_LARGEST = 1e150  # differences and squares of values stay finite
+_MAX_TABULATED = 1000  # rows whose pairs are all compared at once, in square memory
 _OUTLIER = 8  # times the next value's distance from the best: past it, the worst sets no scale
 
 
 def score_all(values: Floats, constraints: Floats | None = None) -> Scores:
-    """Violation and failure, as `score` gives them. A failure in one objective is one in all."""
+    """From a column for each objective. A failure in one is one in all, and no value ranks."""
+    if values.shape[1] == 1:
+        return score(values[:, 0], constraints)
     return score(np.where((values < np.inf).all(axis=1), 0.0, np.nan), constraints)
-
-
-def bounded(values: Floats) -> Floats:
-    return values.clip(-_LARGEST, _LARGEST)
 
 
 def on_front(values: Floats) -> Mask:
@@ -63,16 +62,24 @@ def spread_out(front: Floats, count: int) -> Indices:
     front = bounded(front)
     ideal, span = extent(front, front)
     columns = np.minimum((front - ideal) / span, _OUTLIER).T.copy()
-    shortfalls = np.zeros((len(front), len(front)), dtype=np.float32)
-    for column in columns.astype(np.float32):
-        shortfalls += np.maximum(column[:, None] - column, 0) ** 2
-    np.fill_diagonal(shortfalls, -1)
+    coarse = columns.astype(np.float32)
+
+    def shortfalls(rows: slice) -> Any:
+        found = sum(np.maximum(column[rows, None] - column, 0) ** 2 for column in coarse)
+        np.fill_diagonal(found[:, rows], -1)
+        return found
+
+    table = shortfalls(slice(None)) if len(front) <= _MAX_TABULATED else None
+
+    def from_row(row: int) -> Any:
+        return shortfalls(slice(row, row + 1))[0] if table is None else table[row]
+
     # Of the rows that all but tie in one objective, the best in the others is the end.
     chosen = list(dict.fromkeys((columns + 1e-4 * columns.sum(axis=0)).argmin(axis=1).tolist()))
-    uncovered = shortfalls[chosen].min(axis=0)
+    uncovered = np.min([from_row(row) for row in chosen], axis=0)
     for _ in range(min(count, len(front)) - len(chosen)):
         chosen.append(row := int(uncovered.argmax()))
-        np.minimum(uncovered, shortfalls[row], out=uncovered)
+        np.minimum(uncovered, from_row(row), out=uncovered)
     return np.array(chosen[:count])
 
 
@@ -84,14 +91,14 @@ def rank_by_fronts(scores: Scores, values: Floats, count: int, tolerance: float 
     import moocore
 
     ranked = scores.copy()
-    feasible = np.flatnonzero(scores.real <= tolerance)
+    feasible = np.flatnonzero(scores[:, VIOLATION] <= tolerance)
     if not len(feasible):
         return ranked
     ranks = moocore.pareto_rank(bounded(values[feasible]))
-    ranked.imag[feasible] = count + ranks
+    ranked[feasible, VALUE] = count + ranks
     first = feasible[ranks == ranks.min()]
     chosen = first[spread_out(values[first], count)]
-    ranked.imag[chosen] = np.arange(len(chosen))
+    ranked[chosen, VALUE] = np.arange(len(chosen))
     return ranked
 
 

@@ -1,7 +1,7 @@
-"""The one ranking: feasible points by value, then infeasible ones by violation, then failures.
+"""The one ranking: feasible points by value, then the others by violation.
 
-A score is the complex number `violation + value * 1j`. NumPy orders complex numbers by real
-part and then by imaginary part, so `<`, `argsort` and `argmin` all follow this ranking.
+Scores are a table with a row for each point and the columns VIOLATION and VALUE. A point that
+cannot be used at all, such as a failed one, has an infinite violation.
 """
 
 from __future__ import annotations
@@ -9,77 +9,92 @@ from __future__ import annotations
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
 
-Scores: TypeAlias = NDArray[np.complex128]
+Scores: TypeAlias = Floats
 
-FAILED = complex(np.inf, np.inf)
-MAX_VIOLATION = 1e290
-# Tiers between the infeasible and the failed, for a study's odd trials.
-OUT_OF_RANGE = 2e290  # the value is true, but the point is outside today's ranges
-UNFINISHED = 1e291  # and above: stopped early, with no value to compare
+VIOLATION, VALUE = 0, 1
+_MAX_VIOLATION = 1e290  # sums of violations stay finite
 _MAX_VALUE = 1e150  # differences and squares of values stay finite
 
 
 def score(values: Floats, constraints: Floats | None = None) -> Scores:
     """NaN or +inf as the value, or NaN as a constraint, is a failure."""
-    scores = np.zeros(len(values), dtype=complex)
-    scores.imag = values
-    failed = ~(values < np.inf)
+    scores = np.zeros((len(values), 2))
+    scores[:, VALUE] = values
+    usable = values < np.inf
     if constraints is not None and constraints.shape[1]:
-        scores.real = np.minimum(constraints.clip(0, MAX_VIOLATION).sum(axis=1), MAX_VIOLATION)
-        failed |= np.isnan(scores.real)
-    scores[failed] = FAILED
+        violations = constraints.clip(0, _MAX_VIOLATION).sum(axis=1)
+        scores[:, VIOLATION] = np.minimum(violations, _MAX_VIOLATION)
+        usable &= violations == violations
+    if np.count_nonzero(usable) < len(values):
+        scores[~usable] = np.inf
     return scores
 
 
-def relax(scores: Scores, tolerance: float) -> Scores:
-    """The same scores, with violations up to `tolerance` forgiven."""
-    if not tolerance:
-        return scores
-    relaxed = scores.copy()
-    relaxed.real[relaxed.real <= tolerance] = 0
-    return relaxed
+def failures(count: int) -> Scores:
+    return np.full((count, 2), np.inf)
 
 
-def order(scores: Scores) -> Indices:
-    """The rows from best to worst. Equal ones keep their order."""
-    return (scores if np.count_nonzero(scores.real) else scores.imag).argsort(kind="stable")
+def standing(scores: Scores, tolerance: float = 0.0) -> Floats:
+    """One number a row, lower for a better one: the values if all are feasible, and else ranks.
 
-
-def ranks(scores: Scores) -> Indices:
-    """0 for the best. Equal scores share a rank."""
-    return np.searchsorted(np.sort(scores), scores)
-
-
-def fitness(scores: Scores) -> Floats:
-    """Finite numbers in the ranking's order, for equations that do arithmetic on values.
-
-    They are the values themselves when every point is feasible, and ranks otherwise.
+    Violations up to `tolerance` are forgiven. Only the numbers from one call can be compared.
     """
-    if np.count_nonzero(scores.real):
-        return ranks(scores).astype(float)
-    return np.minimum(np.maximum(scores.imag, -_MAX_VALUE), _MAX_VALUE)
+    violations, values = scores[:, VIOLATION], scores[:, VALUE]
+    if tolerance:
+        violations = np.where(violations > tolerance, violations, 0)
+    if not np.count_nonzero(violations):
+        return values
+    rows = np.lexsort((values, violations))
+    starts = starts_of_runs(violations[rows]) | starts_of_runs(values[rows])
+    places = np.empty(len(rows))
+    places[rows] = np.maximum.accumulate(np.arange(len(rows)) * starts)
+    return places
 
 
-def best_of_each(groups: Indices, scores: Scores) -> Indices:
-    """The row with the best score in each group, by ascending group."""
+def compared(first: Scores, second: Scores, tolerance: float = 0.0) -> tuple[Floats, Floats]:
+    """The standings of two groups, on one scale."""
+    both = standing(np.concatenate([first, second]), tolerance)
+    return both[: len(first)], both[len(first) :]
+
+
+def beats(first: Floats, second: Floats) -> bool:
+    """For two single rows."""
+    return bool(first.tolist() < second.tolist())
+
+
+def order(standings: Floats) -> Indices:
+    """The rows from best to worst. Equal ones keep their order."""
+    return standings.argsort(kind="stable")
+
+
+def ranks(standings: Floats) -> Indices:
+    """0 for the best. Equal rows share a rank."""
+    return np.searchsorted(np.sort(standings), standings)
+
+
+def bounded(values: Floats) -> Floats:
+    """Fit for arithmetic."""
+    return np.minimum(np.maximum(values, -_MAX_VALUE), _MAX_VALUE)
+
+
+def best_of_each(groups: Indices, standings: Floats) -> Indices:
+    """The best row in each group, by ascending group."""
     if not np.count_nonzero(groups[1:] <= groups[:-1]):
         return np.arange(len(groups))
-    rows = order(scores)
-    rows = rows[groups[rows].argsort(kind="stable")]
+    rows = np.lexsort((standings, groups))
     return rows[starts_of_runs(groups[rows])]
 
 
-def starts_of_runs(labels: Indices) -> Mask:
-    starts = np.ones(len(labels), dtype=bool)
-    starts[1:] = labels[1:] != labels[:-1]
+def starts_of_runs(labels: Indices | Floats) -> Mask:
+    starts = np.empty(len(labels), dtype=bool)
+    starts[:1], starts[1:] = True, labels[1:] != labels[:-1]
     return starts
 
 
-def winners(groups: Indices, scores: Scores, eligible: Mask) -> Indices:
+def winners(groups: Indices, standings: Floats, eligible: Mask) -> Indices:
     """The best eligible row in each group that has one."""
     (rows,) = eligible.nonzero()
-    return rows[best_of_each(groups[rows], scores[rows])]
+    return rows[best_of_each(groups[rows], standings[rows])]

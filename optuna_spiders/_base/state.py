@@ -31,15 +31,17 @@ def as_array(value: Any) -> Any:
     return np.array(sorted(value), dtype=np.uint64) if isinstance(value, set) else np.array(value)
 
 
-def restore(owner: Any, state: Mapping[str, Any], prefix: str = "") -> None:
-    """Fill a fresh `owner` from what `flatten` gave."""
+def restore(owner: Any, state: Mapping[str, Any], prefix: str = "", complete: bool = True) -> None:
+    """Fill a fresh `owner` from what `flatten` gave. If not `complete`, keys may be missing."""
     for name, attribute in owner.stored.items():
         fresh, key = getattr(owner, attribute), prefix + name
         if hasattr(fresh, "stored"):
-            restore(fresh, state, key + ".")
+            restore(fresh, state, key + ".", complete)
         elif isinstance(fresh, list):
             for place, part in enumerate(fresh):
-                restore(part, state, f"{key}.{place}.")
+                restore(part, state, f"{key}.{place}.", complete)
+        elif not complete and key not in state:
+            continue
         elif isinstance(fresh, set):
             fresh.update(state[key].tolist())
         elif not isinstance(fresh, np.ndarray):

@@ -9,14 +9,14 @@ from typing import Any
 from optuna_spiders import problems
 from optuna_spiders._base.fronts import hypervolume, spread_out
 from optuna_spiders._cli.arguments import Report, search_arguments
-from optuna_spiders._engine.engines import ENGINES
+from optuna_spiders._engine.engines import ALGORITHMS
 from optuna_spiders._engine.minimize import minimize
 
 _FRONT_SHOWN = 10
 
 
 def list_all(arguments: Namespace) -> Report:
-    algorithms = {name: list(engine._algorithm.parameters) for name, engine in ENGINES.items()}
+    algorithms = {name: list(each.parameters) for name, each in ALGORITHMS.items()}
     listed = [
         {
             "name": problem.name,
@@ -108,7 +108,9 @@ def tune(arguments: Namespace) -> Report:
 
     search = search_arguments(arguments)
     names = arguments.problems
-    if len(names) > 1 and names[0].lower() in ENGINES:  # in the order of tune_algorithm's arguments
+    if (
+        len(names) > 1 and names[0].lower() in ALGORITHMS
+    ):  # in the order of tune_algorithm's arguments
         search["method"], names = names[0], names[1:]
     tasks = [_problem(name, arguments) for name in names]
     try:

@@ -13,7 +13,7 @@ from scipy import stats
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.scores import ranks, score
+from optuna_spiders._base.scores import ranks, score, standing
 from optuna_spiders._support.plotting import plain, pyplot
 
 
@@ -34,7 +34,7 @@ def holm(p_values: Floats) -> Floats:
 def _standing(runs: pd.DataFrame) -> Floats:
     """Each run's rank: feasible by value, then infeasible by violation, then failed."""
     scores = score(runs["fun"].to_numpy(float), runs[["violation"]].to_numpy(float))
-    return ranks(scores).astype(float)
+    return ranks(standing(scores)).astype(float)
 
 
 class Comparison(pd.DataFrame):
@@ -76,7 +76,8 @@ class Comparison(pd.DataFrame):
         # Means that agree to twelve digits differ by rounding alone.
         means = table["mean"].fillna(0).map(lambda mean: float(f"{mean:.11e}"))
         order = pd.Series(
-            ranks(score(means.to_numpy(), 1 - table[["feasible"]].to_numpy())), table.index
+            ranks(standing(score(means.to_numpy(), 1 - table[["feasible"]].to_numpy()))),
+            table.index,
         )
         return table.assign(
             rank=order.groupby("problem", sort=False).rank(method="min").astype(int)

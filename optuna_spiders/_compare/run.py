@@ -16,10 +16,10 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.fronts import hypervolume, reference_for, score_all, spread_out
 from optuna_spiders._base.public import public
+from optuna_spiders._base.record import Front, Record
 from optuna_spiders._base.scores import score
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
-from optuna_spiders._engine.record import Front, Record
 from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders._support.problem_labels import distinct_labels, fingerprint, label_problems
 from optuna_spiders.problems import Problem
@@ -235,9 +235,9 @@ def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, 
         fronts["fronts"] = [*referee.sketches, referee.front.values.ravel().tolist()]
     return {
         **fronts,
-        "fun": float(record.score[0].imag),
-        "feasible": bool(record.score[0].real == 0),
-        "violation": float(record.score[0].real),
+        "fun": record.value,
+        "feasible": record.violation == 0,
+        "violation": record.violation,
         "nfev": referee.count,
         "max_evals": max_evals,
         "seconds": time.perf_counter() - started,

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import os
 import secrets
+import shutil
 import time
 import zipfile
 import zlib
@@ -26,16 +28,18 @@ PathLike = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
-    """Turn whatever a bad file causes into one clear error."""
+def as_one_error(path: PathLike) -> Iterator[None]:
+    """Turn whatever a bad file causes into one clear error. The system's own errors pass."""
     try:
         yield
-    except (FileNotFoundError, PermissionError, IsADirectoryError):
-        raise
     except (
         *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
         *(KeyError, IndexError, TypeError, ValueError, MemoryError),
     ) as error:
+        # zipfile reports a failed read as a bad file, and a bad offset as an invalid argument.
+        for cause in (error, error.__context__):
+            if isinstance(cause, OSError) and cause.errno not in (None, errno.EINVAL):
+                raise cause from None
         raise ValueError(
             f"{path} is not a usable checkpoint: it is truncated, damaged, or was written by "
             f"something else ({error})"
@@ -43,16 +47,19 @@ def blaming(path: PathLike) -> Iterator[None]:
 
 
 def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
-    """On Windows a virus scanner or a sync client holds a new file for a moment."""
+    """A virus scanner holds a new file for a moment, and a network disk has its lapses."""
     for seconds in _WAITS:
-        with contextlib.suppress(PermissionError):
+        try:
             return action(*arguments)
-        time.sleep(seconds)
+        except (FileNotFoundError, IsADirectoryError):
+            raise
+        except OSError:
+            time.sleep(seconds)
     return action(*arguments)
 
 
 def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
-    with blaming(path), zipfile.ZipFile(path) as archive:
+    with as_one_error(path), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
             raise ValueError(f"it unpacks to more than {_MAX_BYTES:,} bytes")
         header = json.loads(archive.read("header.json"))
@@ -71,15 +78,29 @@ def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
 
 def read(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any], dict[str, Any]]:
     """The format's version, the engine's arguments and its state."""
-    (version, arguments), state = _patiently(_read_header, path, algorithm), {}
-    with blaming(path), zipfile.ZipFile(path) as archive:
+    version, arguments = _patiently(_read_header, path, algorithm)
+    return version, arguments, _patiently(_read_state, path)
+
+
+def _read_state(path: PathLike) -> dict[str, Any]:
+    state = {}
+    with as_one_error(path), zipfile.ZipFile(path) as archive:
         if damaged := archive.testzip():
             raise ValueError(f"{damaged} fails its checksum")
         for name in archive.namelist():
             if name.endswith(".npy"):
                 with archive.open(name) as entry:
                     state[name[:-4]] = np.lib.format.read_array(entry, allow_pickle=False)
-    return version, arguments, state
+    return state
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """As far as the file system and our rights allow."""
+    with contextlib.suppress(OSError, AttributeError):  # Windows has no owners to set
+        status = old.stat()
+        os.chown(new, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
+    with contextlib.suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def write(
@@ -95,6 +116,7 @@ def write(
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
     try:
         with partial.open("wb") as file:
+            _copy_permissions(target, partial)
             with zipfile.ZipFile(file, "w") as archive:
                 archive.writestr("header.json", json.dumps(header))
                 for name, array in state.items():

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask
-from optuna_spiders._engine.box import Box
+from optuna_spiders._base.box import Box
 from optuna_spiders._engine.engines import SWO
 
 SEARCH_BUDGET = 20_000  # evaluations of the constraints alone, in search of a first feasible point

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from optuna_spiders._base.state import as_array
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.state import as_array, flatten
 
-VERSION = 2
+VERSION = 3
 State = dict[str, Any]
 
 _RENAMED_IN_2 = {
@@ -27,13 +28,72 @@ _RENAMED_IN_2 = {
         "constraints": "archive.constraints",
     }.items()
 }
+_SEARCH = "proposer.search."
+_RENAMED_IN_3 = {  # keys of the search, and beginnings of keys
+    "restarts": "restarts.count",
+    "restart_number": "restarts.number",
+    "restart_told": "restarts.told",
+    "best_median": "restarts.best_median",
+    "champion": "restarts.champion",
+    "champion_score": "restarts.champion_score",
+    "waiting": "waiting_count",
+    "shortcut": "quadratic_step",
+    "surrogate.value_kernel": "surrogate.terms.0.kernels.0",
+    "surrogate.constraint_kernel": "surrogate.terms.1.kernels.0",
+    "surrogate.failure_kernel": "surrogate.terms.2.kernels.0",
+    **{f"surrogate.further_kernels.{n}": f"surrogate.terms.0.kernels.{n + 1}" for n in range(20)},
+}
 
 
-def migrate(version: int, arguments: State, state: State) -> tuple[State, State]:
-    if version == 1:
+def migrate(version: int, state: State, memo_size: int) -> State:
+    """What a later version added and this leaves out keeps the value that a new engine has."""
+    if version < 2:
         state = {_RENAMED_IN_2.get(key, key): array for key, array in state.items()}
         state |= {f"proposer.{key}": np.asarray(new) for key, new in _new_in_2(state).items()}
-    return arguments, state
+    if version < 3:
+        state = {renamed_in_3(key): as_scores(array) for key, array in state.items()}
+        state |= {
+            _SEARCH + key: np.asarray(new) for key, new in _new_in_3(state, memo_size).items()
+        }
+    return state
+
+
+def renamed_in_3(key: str) -> str:
+    for old, new in _RENAMED_IN_3.items():
+        if f"{key}.".startswith(f"{_SEARCH}{old}."):
+            return key.replace(old, new, 1)
+    return key
+
+
+def as_scores(array: Any) -> Any:
+    """Before version 3, a score was the complex number `violation + value * 1j`."""
+    return np.stack([array.real, array.imag], axis=-1) if array.dtype.kind == "c" else array
+
+
+def _new_in_3(state: State, memo_size: int) -> State:
+    """The results that a search held in arrays of its own become one table."""
+    old = {key.removeprefix(_SEARCH): array for key, array in state.items()}
+    guided, new = bool(state["proposer.guided"]), {}
+    prefix, rows = ("archive.", None) if guided else ("waiting_", int(old["waiting_count"]))
+    points, scores, values = (old[prefix + name][:rows] for name in ("points", "scores", "values"))
+    count = len(points)
+    table = Observations.of(
+        np.full(count, old["restarts.number"], dtype=np.intp),
+        points,
+        np.full((count, memo_size), -1.0) if guided else old["waiting_memos"][:rows],
+        np.where(scores[:, :1] < np.inf, values if values.shape[1] else scores[:, 1:], np.inf),
+        np.empty((count, 0)),
+    )
+    table.violations = scores[:, 0]
+    if guided:
+        table.constraints, new["age"] = (
+            old["archive.constraints"],
+            old["told"] - old["restarts.told"],
+        )
+    if not len(old["restarts.champion"]):
+        new["restarts.champion"] = np.zeros((1, points.shape[1]))
+    new["restarts.idle"] = old["told"] - old["improved_at"]
+    return new | flatten(table, "known." if guided else "waiting.")
 
 
 def _new_in_2(state: State) -> State:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -16,10 +15,11 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.public import public
-from optuna_spiders._engine.engines import ENGINES
+from optuna_spiders._engine.core import Core
+from optuna_spiders._engine.engines import ALGORITHMS, ENGINES
 from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, Keeper
 from optuna_spiders._engine.objective import Objective
-from optuna_spiders._engine.optimizer import Optimizer
+from optuna_spiders._engine.resuming import resume
 from optuna_spiders._engine.run import Run
 from optuna_spiders._engine.workers import open_workers
 
@@ -86,7 +86,8 @@ def minimize(
         A scipy `OptimizeResult`, as `SWO.result` gives. An exception that ends the run, Ctrl-C
         included, carries the best so far as its attribute `result`.
     """
-    engine = check_method(method, options)
+    check_method(method, options)
+    algorithm = ALGORITHMS[method.lower()]
     own_constraints = None
     if is_problem(fun):
         problem, fun = fun, fun.fun
@@ -104,41 +105,42 @@ def minimize(
     if batch_size is not None:
         batch_size = checks.whole_number("batch_size", batch_size, 1)
     arguments = {
+        "bounds": checks.bounds(bounds),
         "max_evals": max_evals,
         "seed": checks.seed_or_rng(seed, rng),
         "integrality": integrality,
+        "n_objectives": 1 if n_objectives is None else n_objectives,
         **options,
     }
-    arguments["n_objectives"] = 1 if n_objectives is None else n_objectives
-    optimizer = engine(bounds, **arguments)
-    dim = optimizer._box.dim
-    args = args if isinstance(args, tuple | list) else (args,)
+    core = Core(algorithm, arguments)
+    dim, args = core.box.dim, args if isinstance(args, tuple | list) else (args,)
     objective = Objective(
-        fun, args, constraints, vectorized, dim, own_constraints, optimizer._settings.objectives
+        fun, args, constraints, vectorized, dim, own_constraints, core.settings.objectives
     )
-    first_rows = _check_x0(x0, optimizer)
-    keeper = Keeper(objective.kept_excess, optimizer._box) if objective.kept else None
+    first_rows = _check_x0(x0, core)
+    keeper = Keeper(objective.kept_excess, core.box) if objective.kept else None
     if keeper and len(first_rows) and not keeper.inside(first_rows).all():
         raise ValueError("x0 is outside a constraint that has keep_feasible; expected it inside")
     if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
-        optimizer = _resume(checkpoint, optimizer, arguments)
+        core = resume(checkpoint, core, arguments, objective)
     else:
         if max_evals is None:
             arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
-            optimizer = engine(optimizer._box.bounds, **arguments)
-        optimizer._hand_out(first_rows)
+            core = Core(algorithm, arguments)
+        core.hand_out(first_rows)
+    if checkpoint is not None:
+        core.question = objective.digests()
     anchor = first_rows[0] if len(first_rows) else None
     if keeper and anchor is None:
-        anchor, violation = keeper.find_one(optimizer._settings.seed)
+        anchor, violation = keeper.find_one(core.settings.seed)
         if violation > 0:
-            return _without_a_feasible_point(optimizer, violation)
-    with open_workers(workers, objective) as (mapper, worker_count):
-        run = Run(optimizer, objective, mapper, worker_count, checkpoint, keeper, anchor)
-        return run.finish(batch_size, callback, progress)
+            return _without_a_feasible_point(core, violation)
+    with open_workers(workers, objective) as opened:
+        return Run(core, opened, checkpoint, keeper, anchor).finish(batch_size, callback, progress)
 
 
-def _without_a_feasible_point(optimizer: Optimizer, violation: float) -> OptimizeResult:
-    result = optimizer.result
+def _without_a_feasible_point(core: Core, violation: float) -> OptimizeResult:
+    result = core.result
     result["violation"] = violation
     result["message"] = (
         f"No feasible point was found in {SEARCH_BUDGET:,} evaluations of the constraints that "
@@ -154,38 +156,19 @@ def is_problem(candidate: object) -> bool:
 def check_method(method: object, options: Iterable[str]) -> Any:
     """The method's engine class, once every option's name is known to be one of its own."""
     name = checks.one_of("method", method, ENGINES)
-    known = [*COMMON_OPTIONS, *ENGINES[name]._algorithm.parameters]
+    known = [*COMMON_OPTIONS, *ALGORITHMS[name].parameters]
     for option in options:
         if option not in known:
             raise TypeError(f"{name} has no option {option!r}; its options are {', '.join(known)}")
     return ENGINES[name]
 
 
-def _check_x0(x0: ArrayLike | None, optimizer: Optimizer) -> Floats:
-    dim = optimizer._box.dim
+def _check_x0(x0: ArrayLike | None, core: Core) -> Floats:
+    dim = core.box.dim
     rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(checks.float_array("x0", x0))
     if rows.ndim != 2 or rows.shape[1] != dim:
         raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {rows.shape}")
-    if len(rows) > (optimizer.max_evals or math.inf):
-        raise ValueError(f"x0 has {len(rows)} points, more than max_evals ({optimizer.max_evals})")
-    optimizer._box.check_inside("x0", rows)
+    if len(rows) > (core.settings.budget or math.inf):
+        raise ValueError(f"x0 has {len(rows)} points, more than max_evals ({core.settings.budget})")
+    core.box.check_inside("x0", rows)
     return rows
-
-
-def _resume(path: str | os.PathLike[str], fresh: Optimizer, given: dict[str, Any]) -> Optimizer:
-    saved = type(fresh).load(path)
-    wanted, found = fresh._arguments(), saved._arguments()
-    open_to_choice = {name for name in ("seed", "surrogate") if given.get(name) is None}
-    if not isinstance(given["seed"], numbers.Real):  # a generator gives a new seed every time
-        open_to_choice.add("seed")
-    for name in (wanted | found).keys() - open_to_choice - {"max_evals"}:
-        if wanted.get(name) != found.get(name):
-            raise ValueError(
-                f"{path} is a checkpoint for other {'bounds' if name == 'bounds' else 'settings'}: "
-                f"its {name} is {str(found.get(name))[:200]}, not {str(wanted.get(name))[:200]}"
-            )
-    if given["max_evals"] is not None:
-        saved.max_evals = given["max_evals"]
-    elif saved.max_evals is None:
-        raise ValueError(f"{path} is a checkpoint with no budget, so max_evals is required")
-    return saved

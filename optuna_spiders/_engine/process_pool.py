@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
@@ -32,7 +30,7 @@ def _evaluate_held(rows: Floats) -> Floats:
 
 
 class ProcessPool:
-    """loky cannot kill its workers cleanly while tasks wait for its queue, so none ever do."""
+    """loky cannot kill its workers cleanly while tasks wait for its queue, so few ever do."""
 
     def __init__(self, jobs: int, objective: Objective) -> None:
         threads = str(max(1, joblib.cpu_count() // jobs))
@@ -43,28 +41,12 @@ class ProcessPool:
             initargs=(objective,),
             env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
         )
-        self._room = 2 * jobs
         self._unfinished: set[Future[Floats]] = set()
 
-    def evaluate(self, parts: list[Floats]) -> Iterator[Floats]:
-        """As many as there is room for start at once, and the rest as results are taken."""
-        self._unfinished = {future for future in self._unfinished if not future.done()}
-        room = max(0, self._room - len(self._unfinished))
-        return self._results(deque(map(self._submit, parts[:room])), parts[room:])
-
-    def _submit(self, part: Floats) -> Future[Floats]:
+    def submit(self, part: Floats) -> Future[Floats]:
         future: Future[Floats] = self._pool.submit(_evaluate_held, part)
-        self._unfinished.add(future)
+        self._unfinished = {future, *(each for each in self._unfinished if not each.done())}
         return future
-
-    def _results(self, in_order: deque[Future[Floats]], rest: list[Floats]) -> Iterator[Floats]:
-        for part in rest:
-            if len(self._unfinished) >= self._room:
-                self._unfinished = wait(self._unfinished, return_when=FIRST_COMPLETED).not_done
-            while in_order and in_order[0].done():
-                yield in_order.popleft().result()
-            in_order.append(self._submit(part))
-        yield from (future.result() for future in in_order)
 
     def close(self) -> None:
         """Evaluations that still run are killed, or Ctrl-C would wait for the slowest."""

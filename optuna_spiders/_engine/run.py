@@ -1,27 +1,32 @@
-"""One run of `minimize`: asking, evaluating, telling and saving, until the budget is used."""
+"""One run of `minimize`: asking, evaluating, telling and saving, until the budget is used.
+
+A batch is told whole, so that a run repeats whichever result comes first. Results that wait for
+the rest of theirs are saved beside the state, and are not evaluated again on resuming.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import math
-import os
 import time
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.blas import single_thread
+from optuna_spiders._engine.checkpoint import PathLike
+from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.keep_feasible import Keeper
-from optuna_spiders._engine.objective import Objective
-from optuna_spiders._engine.optimizer import Optimizer
-from optuna_spiders._engine.workers import Mapper, split
+from optuna_spiders._engine.workers import Batch, Workers
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+STOPPED = "Stopped by the callback."
 _SAVE_INTERVAL = 0.5  # seconds
 # With this many batches to come, it costs little to choose each before the last one's results.
 _BATCHES_TO_OVERLAP = 100
@@ -32,28 +37,40 @@ class Run:
 
     def __init__(
         self,
-        optimizer: Optimizer,
-        objective: Objective,
-        mapper: Mapper,
-        workers: int,
-        checkpoint: str | os.PathLike[str] | None,
+        core: Core,
+        workers: Workers,
+        checkpoint: PathLike | None,
         keeper: Keeper | None = None,
         anchor: Floats | None = None,
     ) -> None:
-        self._optimizer, self._objective = optimizer, objective
-        self._mapper, self._workers = mapper, workers
+        self._core, self._workers = core, workers
         self._checkpoint, self._saved_at = checkpoint, -math.inf
         self._keeper, self._anchor = keeper, anchor
         self._unsaved = False
+        self._batches: deque[Batch] = deque()  # started, and not yet told
+        self._searching = single_thread if workers.elsewhere else contextlib.nullcontext
 
-    def _save(self, interval: float = 0.0) -> None:
+    def _note_finished(self) -> None:
+        """Hand the core the results that wait for the rest of their batch."""
+        pairs = [
+            (part, result)
+            for batch in self._batches
+            for part, result in zip(batch.parts, batch.results, strict=True)
+            if result is not None
+        ]
+        core, pairs = self._core, [p for p in pairs if p[1].shape[1] == pairs[0][1].shape[1]]
+        core.finished_rows = np.concatenate([core.finished_rows[:0], *(p[0] for p in pairs)])
+        core.finished_results = np.concatenate([p[1] for p in pairs] or [np.empty((0, 0))])
+
+    def _save(self, interval: float = _SAVE_INTERVAL) -> None:
         """Once a run is under way, a save that fails must not cost its evaluations."""
         if self._checkpoint is None or time.monotonic() - self._saved_at < interval:
             return
+        self._note_finished()
         try:
-            self._optimizer.save(self._checkpoint)
+            self._core.save(self._checkpoint)
             self._unsaved = False
-        except OSError as error:
+        except (OSError, ValueError) as error:
             if self._saved_at == -math.inf:
                 raise
             if not self._unsaved:
@@ -64,114 +81,109 @@ class Run:
             self._unsaved = True
         self._saved_at = time.monotonic()
 
-    def _ask(self, count: int) -> Floats:
-        optimizer, rows = self._optimizer, self._optimizer.ask(count)
-        if self._keeper is None or self._anchor is None:
-            return rows
-        best = optimizer._record.row
-        inside = self._keeper.bring_inside(rows, self._anchor if np.isnan(best).any() else best)
-        optimizer._amend(rows, inside)
-        return inside
+    def _ask(self, count: int) -> Batch:
+        with self._searching():
+            rows = self._core.ask(count)
+        if self._keeper is not None and self._anchor is not None:
+            best, asked = self._core.record.row, rows
+            rows = self._keeper.bring_inside(asked, self._anchor if np.isnan(best).any() else best)
+            self._core.amend(asked, rows)
+        return Batch(rows, self._workers.split(rows))
 
-    def _batches(self, size: int | None) -> Iterator[tuple[Floats, Iterable[Floats]]]:
-        """Each batch with its results to come. The surrogate may choose one while another runs."""
-        optimizer, workers = self._optimizer, self._workers
-        long_run = (optimizer.max_evals or 0) >= _BATCHES_TO_OVERLAP * workers
-        may_overlap = size is None and workers > 1 and long_run
-        least = workers if optimizer._settings.adaptive else 1
-        started: deque[tuple[Floats, Iterable[Floats]]] = deque()
+    def _reopen(self, size: int | None) -> None:
+        """The batches that were open at the last save, with the results that they had."""
+        core, rows, finished = self._core, self._core.open.rows, defaultdict(list)
+        for row, result in zip(core.finished_rows, core.finished_results, strict=True):
+            finished[row.tobytes()].append(result[None])
+        for first in range(0, len(rows), size := size or len(rows) or 1):
+            part = rows[first : first + size]
+            batch = Batch(part, list(part[:, None]) if finished else self._workers.split(part))
+            for place, row in enumerate(batch.parts):
+                if results := finished.get(row.tobytes()):
+                    batch.results[place] = results.pop(0)
+            self._batches.append(batch)
 
-        def start(rows: Floats) -> None:
+    def _evaluate(self, size: int | None, may_overlap: bool) -> Iterator[int]:
+        """Tell batch after batch. The surrogate may choose one while another runs."""
+        core, workers, batches = self._core, self._workers, self._batches
+        least = workers.count if core.settings.adaptive else 1
+        for batch in batches:
+            workers.start(batch)
+        while batches or not core.done:
+            overlap = may_overlap and core.proposer.guided
+            while len(batches) <= overlap and not core.done:
+                count = workers.count if overlap else size or max(core.natural_batch(), least)
+                batches.append(self._ask(count))
+                workers.start(batches[-1])
+            workers.finish(batches[0], self._save)
+            batch = batches.popleft()
+            parts: Any = batch.results
             try:
-                started.append((rows, self._mapper(split(rows, self._objective, workers))))
-            except BaseException:  # some maps evaluate at once
-                self._save()
-                raise
+                table = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            except ValueError:
+                message = "constraints must return the same number of values at every point"
+                raise ValueError(message) from None
+            with self._searching():
+                core.tell_table(batch.rows, table)
+            self._save()
+            yield len(table)
 
-        if len(unfinished := optimizer.open_asks):
-            step = workers if may_overlap and optimizer._proposer.guided else len(unfinished)
-            for first in range(0, len(unfinished), step):
-                start(unfinished[first : first + step])
-        while started or not optimizer.done:
-            overlap = may_overlap and optimizer._proposer.guided
-            while len(started) <= overlap and not optimizer.done:
-                start(
-                    self._ask(
-                        workers if overlap else size or max(optimizer._natural_batch(), least)
-                    )
-                )
-            yield started.popleft()
-
-    def _collect(self, rows: Floats, results: Iterable[Floats]) -> None:
-        parts: list[Floats] = []
+    def _wind_up(self, patient: bool) -> None:
         try:
-            for part in results:
-                parts.append(part)  # noqa: PERF402  (what is done must outlive an exception)
-        except BaseException:
-            self._save()  # it keeps the whole batch open, so that a resumed run is exact
-            if parts:
-                self._tell(rows[: sum(map(len, parts))], parts)
-            raise
-        if sum(map(len, parts)) != len(rows):
-            raise RuntimeError(
-                f"workers gave back too few or too many results for {len(rows)} points"
-            )
-        self._tell(rows, parts)
-
-    def _tell(self, rows: Floats, parts: list[Floats]) -> None:
-        if len({part.shape[1] for part in parts}) > 1:
-            raise ValueError("constraints must return the same number of values at every point")
-        table = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        count = self._objective.count
-        self._optimizer.tell(rows, table[:, :count], table[:, count:])
+            self._workers.stop(patient)
+        finally:
+            self._save(0)  # before they are told, so that a resumed run is exact
+            self._note_finished()
+            self._core.tell_finished()
 
     def finish(
         self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
     ) -> OptimizeResult:
-        optimizer, stopped = self._optimizer, False
-        self._save()  # a path that cannot be written fails now, before any work is at stake
+        core, count, stopped = self._core, self._workers.count, False
+        long_run = (core.settings.budget or 0) >= _BATCHES_TO_OVERLAP * count
+        may_overlap = batch_size is None and count > 1 and long_run
+        self._reopen(count if may_overlap and core.proposer.guided else None)
+        self._save(0)  # a path that cannot be written fails now, before any work is at stake
         try:
-            with _progress_bar(optimizer, progress) as advance:
-                for rows, results in self._batches(batch_size):
-                    self._collect(rows, results)
-                    self._save(_SAVE_INTERVAL)
-                    advance(len(rows))
-                    if stopped := callback is not None and self._stops(callback):
+            with _progress_bar(core, progress) as advance:
+                for told in self._evaluate(batch_size, may_overlap):
+                    advance(told)
+                    if stopped := callback is not None and _stops(callback, core):
                         break
-            self._save()
         except BaseException as error:
+            with contextlib.suppress(ValueError):  # results that cannot be told caused this error
+                self._wind_up(patient=isinstance(error, Exception))
             with contextlib.suppress(AttributeError):  # some exceptions take no attributes
-                error.result = result = optimizer.result  # type: ignore[attr-defined]
+                error.result = result = core.result  # type: ignore[attr-defined]
                 error.add_note(
-                    f"After {result.nfev} evaluations: {optimizer._best_in_words()}. The result "
+                    f"After {result.nfev} evaluations: {core.best_in_words()}. The result "
                     "is kept as this exception's attribute `result`."
                 )
             raise
-        result = optimizer.result
+        self._wind_up(patient=True)
+        result = core.result
         if stopped:
-            result["message"] = optimizer._explain("Stopped by the callback.")
+            result["message"] = core.explain(STOPPED)
         return result
 
-    def _stops(self, callback: Callable[[Any], object]) -> bool:
-        try:
-            return bool(callback(self._optimizer.result))
-        except StopIteration:
-            return True
-        except BaseException:
-            self._save()
-            raise
+
+def _stops(callback: Callable[[Any], object], core: Core) -> bool:
+    try:
+        return bool(callback(core.result))
+    except StopIteration:
+        return True
 
 
 @contextlib.contextmanager
-def _progress_bar(optimizer: Optimizer, shown: bool) -> Iterator[Callable[[int], None]]:
+def _progress_bar(core: Core, shown: bool) -> Iterator[Callable[[int], None]]:
     if not shown:
         yield lambda count: None
         return
     from tqdm.auto import tqdm
 
     def advance(count: int) -> None:
-        bar.set_postfix_str(optimizer._best_in_words(), refresh=False)
+        bar.set_postfix_str(core.best_in_words(), refresh=False)
         bar.update(count)
 
-    with tqdm(total=optimizer.max_evals, initial=optimizer.result.nfev, unit="eval") as bar:
+    with tqdm(total=core.settings.budget, initial=core.result.nfev, unit="eval") as bar:
         yield advance

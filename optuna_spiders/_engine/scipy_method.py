@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from optuna_spiders._base import checks
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import minimize
+from optuna_spiders._engine.run import STOPPED
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 # Derivatives are not used, and a run ends with its budget, not at a tolerance.
 _UNUSED = ("jac", "hess", "hessp", "tol")
+_STOPPED_STATUS = 99  # what every method of scipy's gives when its callback stops it
 _SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress"}
 
 
@@ -61,6 +63,8 @@ def scipy_method(
         fun, bounds, x0=start, args=args, constraints=constraints, callback=report, **options
     )
     result["status"] = 0 if result.success else 1
+    if result.message.startswith(STOPPED):
+        result.update(status=_STOPPED_STATUS, success=False)
     return result
 
 

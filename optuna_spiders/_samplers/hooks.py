@@ -22,7 +22,6 @@ from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.planner import Planner
-from optuna_spiders._search.policies import Policies
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt if it comes back
@@ -43,30 +42,11 @@ class Sampler(BaseSampler):
     """All state is a cache of what the study's trials imply, so none of it is pickled."""
 
     _algorithm: ClassVar[type[Algorithm]]
-    _policies: ClassVar[Policies] = Policies()  # the benchmarks' ablations change them
 
-    def __init__(
-        self,
-        n_trials: int | None,
-        seed: int | None,
-        mode: str,
-        surrogate: bool | None,
-        population_size: int | None,
-        options: Mapping[str, object],
-        n_startup_trials: int | None = None,
-        constraints_func: ConstraintsFunc | None = None,
-    ) -> None:
-        self._settings = check_settings(
-            self._algorithm,
-            seed=seed,
-            mode=mode,
-            budget=None if n_trials is None else checks.whole_number("n_trials", n_trials, 1),
-            surrogate=surrogate,
-            surrogate_if_adaptive=True,
-            population_size=population_size,
-            options=options,
-            startup=n_startup_trials,
-        )
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
+        """From the public class's arguments, by name."""
+        self._settings = check_settings(self._algorithm, arguments, "n_trials")
+        constraints_func, seed = arguments.get("constraints_func"), arguments.get("seed")
         if not (constraints_func is None or callable(constraints_func)):
             raise TypeError(f"constraints_func must be a callable, got {constraints_func!r}")
         self._constraints_func, self._seeded = constraints_func, seed is not None
@@ -76,9 +56,7 @@ class Sampler(BaseSampler):
     def _warn_of_a_random_search(self) -> None:
         settings = self._settings
         first, cause = settings.startup or 0, "n_startup_trials"
-        population = settings.population_size
-        if not settings.adaptive:
-            population = population or self._algorithm.paper_population
+        population = settings.fixed_population
         if population and (settings.startup is None or not settings.surrogate):
             algorithm = self._algorithm(np.zeros(1), np.ones(1), False, settings.options)
             start = population if settings.surrogate else algorithm.start_size(population)
@@ -113,7 +91,8 @@ class Sampler(BaseSampler):
         arguments = dict(stored[1])
         self._constraints_func = arguments.pop("constraints_func", None)
         self._seeded = arguments.pop("seeded", True)
-        self._settings = check_settings(self._algorithm, surrogate_if_adaptive=True, **arguments)
+        arguments |= {**arguments["options"], "n_startup_trials": arguments["startup"]}
+        self._settings = check_settings(self._algorithm, arguments, "budget")
         self._forget()
         vars(self).update(attributes)
 
@@ -128,9 +107,7 @@ class Sampler(BaseSampler):
         with self._lock:
             planners = self._planners.setdefault(where, {})
             planner = planners.pop(key, None) or Planner(
-                dataclasses.replace(self._settings, policies=self._policies).with_objectives(
-                    "the number of directions", len(study.directions)
-                ),
+                self._settings.with_objectives("the number of directions", len(study.directions)),
                 study,
             )
             planners[key] = planner  # now the most recent

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from optuna.distributions import BaseDistribution
 
 from optuna_spiders._base.arrays import Floats
@@ -13,7 +14,7 @@ from optuna_spiders._base.space import Space
 from optuna_spiders._samplers.distributions import Numeric, axis, cover, distinct_choices, native
 
 MAX_PARAMETERS = 1000  # any further ones are drawn at random
-SETTLED = 4  # trials in a row with one range or one held value, before it is taken to last
+SETTLED = 4  # trials in a row with one range or one fixed value, before it is taken to last
 
 
 class Growth(NamedTuple):
@@ -36,11 +37,11 @@ class Layout:
         self.distributions: dict[str, BaseDistribution] = {}
         self.varying: set[str] = set()
         self.grown: dict[str, Growth] = {}
-        self.pinned: dict[str, Any] = {}  # the values that the user has been holding
+        self.fixed: dict[str, Any] = {}  # the values that the user has kept fixed for some trials
         self.latest: dict[str, BaseDistribution] = {}  # where the last trial's range was narrower
         self._streaks: dict[str, int] = {}  # of those ranges
         self._widest: dict[str, BaseDistribution] = {}
-        self._holds: dict[str, tuple[Any, int]] = {}
+        self._fixed_streaks: dict[str, tuple[Any, int]] = {}
         self._trials = 0
 
     def space(self, unit: bool) -> Space:
@@ -77,9 +78,9 @@ class Layout:
         self,
         distributions: Mapping[str, BaseDistribution],
         params: Mapping[str, Any],
-        held: Collection[str] | None,
+        fixed: Collection[str] | None,
     ) -> None:
-        """Take note of a finished trial. `held` is None if we had no part in it."""
+        """Take note of a finished trial. `fixed` is None if we had no part in it."""
         self._trials += 1
         single = set()
         if self.latest or distributions != self.distributions:
@@ -88,8 +89,8 @@ class Layout:
                     self._follow_range(name, distribution)
                     if distribution.single() and name not in self.varying:
                         single.add(name)
-        if held is not None and (single or held or self._holds):
-            self._follow_holds(params, {*held, *single})
+        if fixed is not None and (single or fixed or self._fixed_streaks):
+            self._follow_fixed(params, {*fixed, *single})
 
     def _follow_range(self, name: str, new: BaseDistribution) -> None:
         last, streak = self.latest.pop(name, None), self._streaks.pop(name, 0)
@@ -106,14 +107,18 @@ class Layout:
             else:
                 self.latest[name], self._streaks[name] = new, streak
 
-    def _follow_holds(self, params: Mapping[str, Any], held: Collection[str]) -> None:
+    def _follow_fixed(self, params: Mapping[str, Any], fixed: Collection[str]) -> None:
         for name in params.keys() & self.distributions.keys():
-            value, streak = self._holds.pop(name, (None, 0))
-            if name in held:
-                self._holds[name] = params[name], streak + 1 if value == params[name] else 1
-        pinned = {name: value for name, (value, streak) in self._holds.items() if streak >= SETTLED}
-        if pinned != self.pinned:
-            self.pinned = pinned
+            value, streak = self._fixed_streaks.pop(name, (None, 0))
+            if name in fixed:
+                self._fixed_streaks[name] = params[name], streak + 1 if value == params[name] else 1
+        lasting = {
+            name: value
+            for name, (value, streak) in self._fixed_streaks.items()
+            if streak >= SETTLED
+        }
+        if lasting != self.fixed:
+            self.fixed = lasting
             self.revision += 1
 
     def value(self, name: str, param: Any) -> float:
@@ -127,6 +132,16 @@ class Layout:
     def values(self, params: Mapping[str, Any]) -> list[float]:
         """A trial's parameters as a row, with NaN for those that it lacks."""
         return [self.value(n, params[n]) if n in params else math.nan for n in self.distributions]
+
+    def points(self, space: Space, params: Sequence[Mapping[str, Any]]) -> Floats:
+        """In `space`, which is this layout's."""
+        points = space.encode(
+            np.array([self.values(each) for each in params]).reshape(-1, space.dim)
+        )
+        if space.has_grid:
+            inside = (points >= space.lower) & (points <= space.upper)
+            points = np.where(inside, space.snap(points), points)
+        return points
 
     def params(self, values: Floats) -> dict[str, Any]:
         pairs = zip(self.distributions.items(), values.tolist(), strict=True)

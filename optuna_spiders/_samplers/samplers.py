@@ -51,17 +51,7 @@ class SWOSampler(Sampler):
         cr: float | None = None,
         n_min: int | None = None,
     ) -> None:
-        options = {"tr": tr, "cr": cr, "n_min": n_min}
-        super().__init__(
-            n_trials,
-            seed,
-            mode,
-            surrogate,
-            population_size,
-            options,
-            n_startup_trials,
-            constraints_func,
-        )
+        super().__init__(locals())
 
 
 @documented(_USAGE)
@@ -83,17 +73,7 @@ class JSOASampler(Sampler):
         constraints_func: ConstraintsFunc | None = None,
         pheromone_threshold: float | None = None,
     ) -> None:
-        options = {"pheromone_threshold": pheromone_threshold}
-        super().__init__(
-            n_trials,
-            seed,
-            mode,
-            surrogate,
-            population_size,
-            options,
-            n_startup_trials,
-            constraints_func,
-        )
+        super().__init__(locals())
 
 
 @documented(_USAGE)
@@ -117,17 +97,7 @@ class ESOASampler(Sampler):
         step_b: float | None = None,
         accept_worse: float | None = None,
     ) -> None:
-        options = {"step_a": step_a, "step_b": step_b, "accept_worse": accept_worse}
-        super().__init__(
-            n_trials,
-            seed,
-            mode,
-            surrogate,
-            population_size,
-            options,
-            n_startup_trials,
-            constraints_func,
-        )
+        super().__init__(locals())
 
 
 @documented(_USAGE)
@@ -151,21 +121,7 @@ class BWOSampler(Sampler):
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
     ) -> None:
-        options = {
-            "procreation_rate": procreation_rate,
-            "cannibalism_rate": cannibalism_rate,
-            "mutation_rate": mutation_rate,
-        }
-        super().__init__(
-            n_trials,
-            seed,
-            mode,
-            surrogate,
-            population_size,
-            options,
-            n_startup_trials,
-            constraints_func,
-        )
+        super().__init__(locals())
 
 
 @documented(_USAGE)
@@ -189,21 +145,7 @@ class IBWOSampler(Sampler):
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
     ) -> None:
-        options = {
-            "procreation_rate": procreation_rate,
-            "cannibalism_rate": cannibalism_rate,
-            "mutation_rate": mutation_rate,
-        }
-        super().__init__(
-            n_trials,
-            seed,
-            mode,
-            surrogate,
-            population_size,
-            options,
-            n_startup_trials,
-            constraints_func,
-        )
+        super().__init__(locals())
 
 
 @documented(_USAGE)
@@ -232,23 +174,4 @@ class MBWOSampler(Sampler):
         save_fathers: bool | None = None,
         adaptive_rates: bool | None = None,
     ) -> None:
-        options = {
-            "procreation_min": procreation_min,
-            "procreation_max": procreation_max,
-            "mutation_min": mutation_min,
-            "mutation_max": mutation_max,
-            "cannibalism_rate": cannibalism_rate,
-            "opposition_start": opposition_start,
-            "save_fathers": save_fathers,
-            "adaptive_rates": adaptive_rates,
-        }
-        super().__init__(
-            n_trials,
-            seed,
-            mode,
-            surrogate,
-            population_size,
-            options,
-            n_startup_trials,
-            constraints_func,
-        )
+        super().__init__(locals())

@@ -16,7 +16,7 @@ TAG_VERSION = 1
 class Tag(NamedTuple):
     memo: Sequence[float]
     open_asks: int
-    held: Sequence[str] = ()  # the parameters that were not ours to choose
+    fixed: Sequence[str] = ()  # the parameters that were not ours to choose; stored as "held"
 
 
 def identity(study: Study) -> tuple[object, tuple[int, str]]:
@@ -59,8 +59,8 @@ def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> Non
         "memo": list(tag.memo),
         "open": tag.open_asks,
     }
-    if tag.held:
-        stored["held"] = list(tag.held)
+    if tag.fixed:
+        stored["held"] = list(tag.fixed)
     study._storage.set_trial_system_attr(trial._trial_id, TAG_KEY, stored)
 
 
@@ -81,5 +81,5 @@ def read_tag(trial: FrozenTrial, algorithm: str, memo_size: int) -> Tag | None:
         return None
     if not all(isinstance(n, int | float) and abs(n) < 1e15 for n in [*memo, open_asks]):
         return None
-    held = stored.get("held")
-    return Tag(memo, stored["open"], list(map(str, held)) if isinstance(held, list) else ())
+    fixed = stored.get("held")
+    return Tag(memo, stored["open"], list(map(str, fixed)) if isinstance(fixed, list) else ())

@@ -1,65 +1,84 @@
-"""Candidates for the surrogate to rank: the algorithm's own moves, made more varied."""
+"""The algorithm breeds on the surrogate, and the most promising of its offspring is tried."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Algorithm
-from optuna_spiders._base.arrays import Floats, Indices, Rng
-from optuna_spiders._base.scores import Scores
+from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.scores import Scores, order, score
 from optuna_spiders._base.space import Space
-from optuna_spiders._search.policies import Variety
+from optuna_spiders._search.experience.scope import Scope
 from optuna_spiders._surrogate.metric import Metric
+from optuna_spiders._surrogate.terms.term import LogScore
 
-_BRED = 80  # in each generation
+_STAGES = (0.3, 0.6)  # t / t_max in each generation: the first is wide, and the last refines
+_BRED = 112  # in each generation: fewer would take hardly less time
+_POOL = 12  # the candidates that breed the next generation
+_STRETCH = 5.0  # the most that a move is lengthened, since a model can afford to see wild ones
+_TURNED = 0.5  # the chance of breeding in the frame that the model has learnt
+_REDRAWN = 16  # copies of the best point with one variable drawn afresh: it may have settled early
+_UNIFORM = 16  # points from anywhere
 
 
-def breed_candidates(
+def most_promising(
+    algorithm: Algorithm,
+    members: Floats,
+    scores: Scores,
+    metric: Metric,
+    promise: LogScore,
+    scope: Scope,
+    rng: Rng,
+) -> Floats:
+    """`members` are the population, best first."""
+    space, pool, promises = scope.space, members[:0], np.empty(0)
+    for stage, algorithm.progress in enumerate(_STAGES):
+        sources = [_moves(algorithm, members, scores, space, metric, stage == 0, rng)]
+        if stage == 0:
+            sources += [_redrawn(members[0], space, rng), space.uniform(_UNIFORM, rng)]
+        candidates = scope.confine(np.concatenate(sources))
+        masked = scope.mask(candidates)
+        found = np.where(scope.untried(masked), promise(masked), -np.inf)
+        pool, promises = np.concatenate([pool, candidates]), np.concatenate([promises, found])
+        best = order(-promises)[:_POOL]
+        members = pool = pool[best]
+        promises, scores = promises[best], score(np.arange(float(len(pool))))
+    return pool[0, :]
+
+
+def _redrawn(best: Floats, space: Space, rng: Rng) -> Floats:
+    changed = np.arange(space.dim) == rng.integers(space.dim, size=(_REDRAWN, 1))
+    return np.where(changed, space.uniform(_REDRAWN, rng), best)
+
+
+def _moves(
     algorithm: Algorithm,
     members: Floats,
     scores: Scores,
     space: Space,
     metric: Metric,
-    generation: int,
-    variety: Variety,
+    wide: bool,
     rng: Rng,
 ) -> Floats:
-    """One generation from `members`, best first. The earlier the generation, the wider it is."""
-    points, rows = _moves(algorithm, members, scores, metric, variety.turned, rng)
-    parents = members[rows]
-    if generation < 2:
-        stretch = np.maximum(1, variety.stretch ** (2 * rng.random((_BRED, 1)) - 1))
+    columns, centre, frame = metric.rotated, members[0], members
+    turned = algorithm.adaptive and len(columns) > 0 and rng.random() < _TURNED
+    if turned:
+        frame = members - centre
+        frame[:, columns] = frame[:, columns] @ metric.matrix
+    algorithm.settle(frame, scores, rng)
+    offspring = algorithm.breed(_BRED, rng)
+    points, parents = offspring.points, members[algorithm.parents(offspring)]
+    if turned:
+        points[:, columns] = points[:, columns] @ np.linalg.inv(metric.matrix)
+        points += centre
+    if wide:
+        stretch = np.maximum(1, _STRETCH ** (2 * rng.random((_BRED, 1)) - 1))
         points = parents + stretch * (points - parents)
-    if generation == 0:
-        # Redrawing single variables finds what a converged population no longer varies.
-        rows = np.flatnonzero(rng.random(_BRED) < variety.redrawn)
-        changed = rng.integers(space.dim, size=len(rows))
-        points[rows] = parents[rows] = members[0]
-        points[rows, changed] = space.lower[changed] + rng.random(len(rows)) * space.width[changed]
     if not algorithm.adaptive:
         points = algorithm.repair(points, rng)
     points = np.where(np.isnan(points), parents, points)
     # Half the points that left the box stop on the bound, and half stop short of it.
-    inside = points.clip(space.lower, space.upper)
+    inside = np.minimum(np.maximum(points, space.lower), space.upper)
     short = (inside != points) & (rng.random((_BRED, 1)) < 0.5)
     points = np.where(short, inside / 2 + parents / 2, inside)
-    points = space.vary_discrete(points, parents, members, 1 / space.dim, rng, algorithm.adaptive)
-    return points if generation else np.concatenate([points, space.uniform(variety.uniform, rng)])
-
-
-def _moves(
-    algorithm: Algorithm, members: Floats, scores: Scores, metric: Metric, turning: float, rng: Rng
-) -> tuple[Floats, Indices]:
-    """Points and their parents. `turning` is the chance of breeding in the model's own frame."""
-    columns, centre = metric.rotated, members[0]
-    turned = algorithm.adaptive and len(columns) > 0 and rng.random() < turning
-    if turned:
-        members = members - centre
-        members[:, columns] = members[:, columns] @ metric.matrix
-    algorithm.settle(members, scores, rng)
-    offspring = algorithm.breed(_BRED, rng)
-    points = offspring.points
-    if turned:
-        points[:, columns] = np.linalg.solve(metric.matrix.T, points[:, columns].T).T
-        points += centre
-    return points, algorithm.parents(offspring)
+    return space.vary_discrete(points, parents, members, 1 / space.dim, rng, algorithm.adaptive)

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring
+from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.fronts import rank_by_fronts
-from optuna_spiders._base.scores import FAILED, MAX_VIOLATION, Scores, order
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.scores import VIOLATION, order, standing
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
+from optuna_spiders._search import schedule
+from optuna_spiders._search.archive import overall_scores
 from optuna_spiders._search.experience.scope import Scope
 from optuna_spiders._search.guided import Guided
-from optuna_spiders._search.search import BREED, DESIGN, FOLD, NO_PARENT, Results, Search
+from optuna_spiders._search.quadratic_step import QuadraticStep
+from optuna_spiders._search.search import BREED, DESIGN, FOLD, NO_PARENT, Search
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
-from optuna_spiders._search.shortcut import Shortcut
 from optuna_spiders._search.survival import FrontSurvival, OwnSurvival
-from optuna_spiders._search.variation import pull_inside, reach_out, set_apart
+from optuna_spiders._search.variation import bred
 
 PAPER_BUDGET = 50_000  # t_max of the schedules when paper mode is given no budget
-_MAX_ADAPTIVE_POPULATION = 1000
-_WIDTH = 0.48  # members by the square root of the budget, and half as many more by 30 variables
-_FRONT_WIDTH, _MAX_FRONT_POPULATION = 0.4, 200  # members, by the square root of the budget
-_CHECK_EVERY = 3  # generations between looks at whether to restart
+_HORIZON_PER_VARIABLE = 150  # with no budget: a quick first run, and each later one twice as long
+_OVERDUE = 1.5  # horizons, after which a run gives way to a longer one
+_PATIENCE, _PATIENCE_PER_VARIABLE = 50, 2  # generations with no better median member
+_CHECK_EVERY = 3  # generations between looks at whether to restart, which take time
+_CHAMPION_JOINS = 0.7  # of the horizon: late, so that it cannot steer the new search
+_DONORS = 0.5  # the best share of the members, from which a point's missing variables are taken
 
 
 class Generations(Search):
@@ -39,36 +44,28 @@ class Generations(Search):
         **Search.stored,
         "algorithm": "algorithm",
         "survival": "survival",
-        "shortcut": "shortcut",
-        "waiting_values": "waiting_values",
+        "quadratic_step": "quadratic_step",
         "first_size": "first_size",
         "horizon": "horizon",
         "generation_start": "generation_start",
         "widest": "widest",
-        "waiting_points": "waiting_points",
-        "waiting_memos": "waiting_memos",
-        "waiting_scores": "waiting_scores",
         "waiting": "waiting",
-        "champion": "champion",
-        "champion_score": "champion_score",
+        "waiting_count": "_waiting_count",
         "champion_due": "champion_due",
-        "best_median": "best_median",
-        "improved_at": "improved_at",
         "first_tolerance": "first_tolerance",
     }
 
     def __init__(self, settings: Settings, space: Space) -> None:
         super().__init__(settings, space)
         self.widest = 0  # the most points that were open at once
-        self.champion: Floats = space.lower[None].copy()  # the best from before the last restart
-        self.champion_score: Scores = np.full(1, FAILED)
-        self.waiting = 0
-        self.waiting_points: Floats = np.empty((0, space.dim))
-        self.waiting_memos: Floats = np.empty((0, settings.algorithm.memo_size))
-        self.waiting_scores: Scores = np.empty(0, dtype=complex)
-        self.waiting_values: Floats = np.empty((0, settings.value_columns))
+        self._waiting: list[Observations] = []
+        self._waiting_count = 0
         self._bred: tuple[int, Offspring] | None = None
-        self._seat_anew()
+        self._front = settings.objectives > 1
+        self._smooth = settings.adaptive and not (
+            self._front or space.categorical.any() or space.all_discrete
+        )
+        self._begin()
         rows = self.algorithm.generation_size(self.first_size)
         if rows * space.dim > MAX_BATCH_NUMBERS:
             raise ValueError(
@@ -76,47 +73,32 @@ class Generations(Search):
                 f"{space.dim:,} variables; the limit is {MAX_BATCH_NUMBERS:,} numbers"
             )
 
-    def _seat_anew(self) -> None:
-        self.algorithm, several = self.new_algorithm(), self.settings.value_columns
-        self.survival = FrontSurvival(several) if several else OwnSurvival()
-        self.shortcut = Shortcut(self.space.dim)
-        self._smooth = (
-            self.settings.adaptive
-            and not several
-            and not self.space.categorical.any()
-            and not self.space.all_discrete
-        )
-        self.generation_start = self.restart_number
-        self.champion_due = self.restarts > 0 and not several
-        self.best_median: Scores = np.full(1, FAILED)  # the median member when it last improved
-        self.improved_at = self.told
+    def _begin(self) -> None:
+        settings, dim = self.settings, self.space.dim
+        self.algorithm, self.quadratic_step = self.new_algorithm(), QuadraticStep(dim)
+        self.survival = FrontSurvival(settings.objectives) if self._front else OwnSurvival()
+        self.generation_start = self.restarts.number
+        self.champion_due = self.restarts.count > 0 and not self._front
         self.first_tolerance = 0.0
         self.replan()
-        settings, dim = self.settings, self.space.dim
-        if settings.population_size or not settings.adaptive:
-            self.first_size = settings.population_size or settings.algorithm.paper_population
-            return
-        size = min(_WIDTH * math.sqrt(self.horizon) * min(max(dim / 10, 1), 3) ** 0.4, 25 * dim)
-        if several:
-            size = min(_FRONT_WIDTH * math.sqrt(self.horizon), _MAX_FRONT_POPULATION)
-        size = min(max(size, 8), _MAX_ADAPTIVE_POPULATION, MAX_BATCH_NUMBERS / (10 * dim))
-        self.first_size = max(int(size), settings.options.get("n_min", MIN_POPULATION))
+        self.first_size = settings.fixed_population or schedule.first_size(
+            settings, dim, self.horizon
+        )
 
     def take_over(self, guided: Guided) -> None:
         """Start afresh after a guided search, whose best is the champion or whose front joins."""
-        self.told, self.next_number = guided.told, guided.next_number
+        guided.remember_the_best()
+        self.told, self.next_number, self.restarts = (
+            guided.told,
+            guided.next_number,
+            guided.restarts,
+        )
+        self.restarts.count = 0
         self.restart()
-        self._seat_anew()
-        archive, (champion, score) = guided.archive, guided.best_so_far()
-        if archive.values.size:
-            best = order(rank_by_fronts(archive.scores, archive.values, len(archive)))[
-                : self.first_size
-            ]
-            if len(best) >= self.first_size:
-                rng = self.rng(FOLD, self.told)
-                self._seat(archive.points[best], archive.scores[best], archive.values[best], rng)
-        elif len(champion):
-            self._crown(champion, score)
+        self._begin()
+        if self._front and len(guided.known) >= self.first_size:
+            best = order(standing(overall_scores(guided.known)))[: self.first_size]
+            self._found(guided.known[best], self.rng(FOLD, self.told))
 
     def replan(self) -> None:
         """The evaluations over which the schedules run, from the last restart."""
@@ -125,11 +107,17 @@ class Generations(Search):
         elif math.isfinite(self.budget_left()):
             self.horizon = int(self.budget_left())
         else:
-            self.horizon = max(150 * self.space.dim, 2 * self.restart_told)
+            self.horizon = max(_HORIZON_PER_VARIABLE * self.space.dim, 2 * self.restarts.told)
 
     @property
     def population(self) -> Floats:
         return self.algorithm.positions
+
+    @property
+    def waiting(self) -> Observations:
+        """The results of the unfinished generation."""
+        self._waiting = [Observations.joined(self._waiting or [self.no_observations()])]
+        return self._waiting[0]
 
     def _generation_size(self) -> int:
         if self.algorithm.size:
@@ -160,100 +148,61 @@ class Generations(Search):
         algorithm, space = self.algorithm, self.space
         if not algorithm.size:
             return self.parentless(space.snap(algorithm.start(self.design(count, rng))))
-        adaptive = self.settings.adaptive
-        with np.errstate(all="ignore"):
-            offspring = algorithm.breed(count, rng)
-            if not adaptive:
-                offspring = Offspring(algorithm.repair(offspring.points, rng), offspring.memos)
-            if self.settings.value_columns:
-                reach_out(algorithm, offspring, rng)
-            if adaptive or np.isnan(offspring.points.sum()):
-                pull_inside(algorithm, offspring)
-        if further and adaptive:
-            set_apart(algorithm, offspring, space, rng)
-        points, memos = offspring
-        if space.has_grid:
-            # Paper mode has no mutation of its own for categories, which the papers lack.
-            mutation = 0.2 / space.dim * (1 if adaptive else space.categorical)
-            members = algorithm.positions
-            parents = members[algorithm.parents(offspring)]
-            points = space.vary_discrete(points, parents, members, mutation, rng, adaptive)
-        if len(self.shortcut.proposal) and not further:
-            points[-1], memos[-1] = space.snap(self.shortcut.proposal), NO_PARENT
-        return Offspring(points, memos)
+        points, memos = offspring = bred(algorithm, space, count, self._front, further, rng)
+        if len(self.quadratic_step.proposal) and not further:
+            points[-1], memos[-1] = space.snap(self.quadratic_step.proposal), NO_PARENT
+        return offspring
 
-    def _observe(self, results: Results) -> None:
-        points, memos, scores = results.points, results.memos, results.scores
-        values = results.values
-        self.widest = max(self.widest, results.open_asks)
-        if self.restarts and results.numbers.min() < self.restart_number:
+    def _observe(self, new: Observations, open_asks: int) -> None:
+        self.widest, restarts = max(self.widest, open_asks), self.restarts
+        if restarts.count and new.numbers.min() < restarts.number:
             # Results from before a restart would pull the new population back to the old one.
-            self._crown(points, scores)
-            current = results.numbers >= self.restart_number
-            points, memos = points[current], memos[current]
-            scores, values = scores[current], values[current]
-        if np.isnan(points.sum()):
-            points = self._fill_gaps(points)
-        if not self.waiting and len(points) >= self._generation_size():
-            self._end_generation(Offspring(points, memos), scores, values)
-            return
-        self._gather(points=points, memos=memos, scores=scores, values=values)
-        if self.waiting >= self._generation_size():
-            count, self.waiting = self.waiting, 0
-            offspring = Offspring(self.waiting_points[:count], self.waiting_memos[:count])
-            self._end_generation(
-                offspring, self.waiting_scores[:count], self.waiting_values[:count]
-            )
+            restarts.remember(new.points, new.scores)
+            new = new[new.numbers >= restarts.number]
+        if np.isnan(new.points.sum()):
+            new = replace(new, points=self._filled(new.points))
+        self._waiting.append(new)
+        self._waiting_count += len(new)
+        if self._waiting_count >= self._generation_size():
+            generation, self._waiting, self._waiting_count = self.waiting, [], 0
+            self._end_generation(generation)
 
-    def _fill_gaps(self, points: Floats) -> Floats:
+    def _filled(self, points: Floats) -> Floats:
         """A variable that a point lacks is taken from a member, or drawn at first."""
-        rng = self.rng(DESIGN, self.told)
-        if self.algorithm.size:
-            donors = self.algorithm.positions[self.algorithm.leaders(len(points), 0.5, rng)]
+        algorithm, rng = self.algorithm, self.rng(DESIGN, self.told)
+        if algorithm.size:
+            donors = algorithm.positions[algorithm.leaders(len(points), _DONORS, rng)]
         else:
             donors = self.space.uniform(len(points), rng)
         return np.where(np.isnan(points), donors, points)
 
-    def _gather(self, **parts: Any) -> None:
-        start, end = self.waiting, self.waiting + len(parts["points"])
-        for name, rows in parts.items():
-            store = getattr(self, f"waiting_{name}")
-            if end > len(store):
-                store = np.resize(store, (max(end, self._generation_size()), *store.shape[1:]))
-                setattr(self, f"waiting_{name}", store)
-            store[start:end] = rows
-        self.waiting = end
-
-    def _end_generation(self, offspring: Offspring, scores: Scores, values: Floats) -> None:
+    def _end_generation(self, generation: Observations) -> None:
         algorithm, rng = self.algorithm, self.rng(FOLD, self.told)
-        algorithm.progress = min(1.0, (self.told - self.restart_told) / self.horizon)
+        algorithm.progress = min(1.0, (self.told - self.restarts.told) / self.horizon)
         if algorithm.size:
             if self._smooth:
-                self.shortcut.follow(offspring.points, scores, algorithm.scores.min())
-            self.survival.replace(algorithm, offspring, scores, values, rng)
+                self.quadratic_step.follow(generation, algorithm.scores, self.widest > 0)
+            self.survival.replace(algorithm, generation, rng)
             self._shrink()
         else:
-            self._seat(offspring.points, scores, values, rng)
+            self._found(generation, rng)
         algorithm.iteration += 1
         self.generation_start, self._bred = self.next_number, None
         if self.settings.adaptive:
-            self._steer(rng)
+            self._adapt(rng)
 
     def _width_for_workers(self) -> int:
         """Many workers need a population wide enough to keep their points apart."""
-        free = self.settings.adaptive and self.settings.population_size is None
-        return min(self.widest, _MAX_ADAPTIVE_POPULATION) if free else 0
+        return 0 if self.settings.fixed_population else min(self.widest, schedule.MAX_POPULATION)
 
-    def _seat(self, points: Floats, scores: Scores, values: Floats, rng: Rng) -> None:
-        algorithm, inside = self.algorithm, points.clip(self.space.lower, self.space.upper)
-        self.first_size = max(self.first_size, min(self._width_for_workers(), len(points)))
-        self.survival.seat(algorithm, inside, scores, values, self.first_size, rng)
-        violation = float(np.sort(scores.real)[len(scores) // 5])
-        if self.settings.adaptive and violation < MAX_VIOLATION:
-            algorithm.tolerance = self.first_tolerance = violation
+    def _found(self, first: Observations, rng: Rng) -> None:
+        self.first_size = max(self.first_size, min(self._width_for_workers(), len(first)))
+        self.survival.found(self.algorithm, first, self.first_size, rng)
+        if self.settings.adaptive:
+            self.algorithm.tolerance = self.first_tolerance = schedule.first_tolerance(first.scores)
 
     def _shrink(self) -> None:
-        if self.settings.value_columns:
+        if self._front:
             return  # a front needs all its members to the end
         algorithm, first = self.algorithm, self.first_size
         final = algorithm.final_size(first, fixed=self.settings.population_size is not None)
@@ -262,52 +211,26 @@ class Generations(Search):
             size = max(size, min(self._width_for_workers(), first) // 2)
         algorithm.shrink(size)
 
-    def _steer(self, rng: Rng) -> None:
-        algorithm = self.algorithm
-        if algorithm.tolerance:
-            self._tighten()
-        # The champion joins late, so that it cannot steer the new search.
-        if self.champion_due and algorithm.progress > 0.7:
+    def _adapt(self, rng: Rng) -> None:
+        algorithm, restarts = self.algorithm, self.restarts
+        if algorithm.tolerance:  # it moves the members on as it shrinks, so they are not idle
+            algorithm.tolerance = schedule.tightened(algorithm, self.first_tolerance)
+            restarts.idle = 0
+        if self.champion_due and algorithm.progress > _CHAMPION_JOINS:
             self.champion_due = False
-            algorithm.admit(self.champion, self.champion_score, algorithm.size, rng)
-        if algorithm.iteration % _CHECK_EVERY == 1 and self._is_spent():
-            self._crown(algorithm.positions, algorithm.scores)
+            algorithm.admit(restarts.champion, restarts.champion_score, algorithm.size, rng)
+        if algorithm.iteration % _CHECK_EVERY == 1 and self._should_restart():
+            restarts.remember(algorithm.positions, algorithm.scores)
             self.restart()
-            self._seat_anew()
+            self._begin()
 
-    def _tighten(self) -> None:
-        """Small violations are forgiven for a while, to let members travel a thin feasible region.
-
-        After Takahama and Sakai, 2006, doi:10.1109/CEC.2006.1688283.
-        """
-        algorithm = self.algorithm
-        violations = np.sort(algorithm.scores.real)
-        scheduled = self.first_tolerance * max(0.0, 1 - 2 * algorithm.progress) ** 6
-        # A tolerance that forgives every member would let them settle outside the region.
-        needed = float(violations[int(0.8 * len(violations))])
-        algorithm.tolerance = min(algorithm.tolerance, scheduled, needed)
-        if violations[len(violations) // 5] == 0:
-            algorithm.tolerance *= 0.5
-        if algorithm.tolerance < 1e-12 * self.first_tolerance:
-            algorithm.tolerance = 0.0
-
-    def _is_spent(self) -> bool:
-        """Has the population collapsed onto one value, or gone long without improving?"""
-        algorithm = self.algorithm
-        ordered = np.sort(algorithm.standing)
-        best, median, worst = ordered[0], ordered[len(ordered) // 2], ordered[-1]
-        if self.settings.value_columns:  # places on a front say nothing of progress
-            return bool(best == FAILED)
-        if algorithm.tolerance:  # it will move the members on as it shrinks
-            self.improved_at = self.told
-        elif median < self.best_median[0]:
-            self.best_median[0], self.improved_at = median, self.told
-        idle = (self.told - self.improved_at) / self._generation_size()
-        collapsed = abs(worst - best) <= 1e-13 * abs(best) and idle >= 3
-        overdue = self.told - self.restart_told > 1.5 * self.horizon
-        return bool(best == FAILED or collapsed or overdue or idle > 50 + 2 * self.space.dim)
-
-    def _crown(self, points: Floats, scores: Scores) -> None:
-        best = int(scores.argmin())
-        if scores[best] < self.champion_score[0] and not np.isnan(points[best].sum()):
-            self.champion, self.champion_score = points[[best]], scores[[best]]
+    def _should_restart(self) -> bool:
+        algorithm, size = self.algorithm, self._generation_size()
+        if algorithm.scores[:, VIOLATION].min() == np.inf:
+            return True
+        if self._front:  # places on a front say nothing of progress
+            return False
+        patience = size * (_PATIENCE + _PATIENCE_PER_VARIABLE * self.space.dim)
+        return self.told - self.restarts.told > _OVERDUE * self.horizon or (
+            not algorithm.tolerance and self.restarts.is_due(algorithm.scores, size, patience)
+        )

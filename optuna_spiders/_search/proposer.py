@@ -10,18 +10,19 @@ import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
+from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.random import pick
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.experience.scope import Experience, Range, Scope
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
-from optuna_spiders._search.search import REDRAW, Results, Search
+from optuna_spiders._search.search import REDRAW, Search
 from optuna_spiders._search.settings import Settings
 
-_MAX_ENUMERATED = 100_000
-_MOST_GUIDED = 2000
-_SIDE_STEPS = 6
+_MAX_ENUMERATED = 100_000  # points of a grid that is searched whole for an untried one
+_MOST_GUIDED = 2000  # evaluations, whose model takes about ten seconds
+_SIDE_STEPS = 6  # rounds, after which a batch's remaining repeats are replaced one by one
 
 
 def guided_share(budget: int, space: Space) -> int:
@@ -87,11 +88,11 @@ class Proposer:
             and len(self.seen.keys) >= self.space.size
         )
 
-    def observe(self, results: Results) -> None:
+    def observe(self, new: Observations, open_asks: int = 0) -> None:
         if self.distinct:
-            self.seen.add(results.points)
+            self.seen.add(new.points)
         search = self.search
-        search.observe(results)
+        search.observe(new, open_asks)
         due = 0 < self.handover <= search.told
         # A run that is still gaining may go on for as long again.
         if (
@@ -115,7 +116,8 @@ class Proposer:
         offspring = (self.search.designed if blind else self.search.propose)(number, count, scope)
         if not self.distinct or self._none_left:
             return offspring
-        scope = Scope(self.experience, running, known or {})
+        if count > 1:  # the search has handed its points out in the first
+            scope = Scope(self.experience, running, known or {})
         points, memos = scope.confine(offspring.points).copy(), offspring.memos.copy()
         repeats = np.flatnonzero(~self._is_new(points, scope))
         if len(repeats) and count > 1 and self.space.all_discrete and self.search.settings.adaptive:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Algorithm, Parameter
 from optuna_spiders._base import checks
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
-from optuna_spiders._search.policies import FOR_FRONTS, Policies
 
 MAX_POPULATION = 100_000
 MAX_BATCH_NUMBERS = 20_000_000  # rows times variables in one generation or one ask
@@ -28,27 +28,33 @@ class Settings:
     options: Mapping[str, Any]  # the algorithm's own, where the user gave one
     objectives: int = 1
     startup: int | None = None  # blind points before the first result is used
-    policies: Policies = field(default_factory=Policies)
 
     @property
     def adaptive(self) -> bool:
         return self.mode == "adaptive"
 
     @property
-    def value_columns(self) -> int:
-        return self.objectives if self.objectives > 1 else 0
+    def fixed_population(self) -> int | None:
+        """The user's or the paper's size. None leaves it to adaptive mode."""
+        return self.population_size or (None if self.adaptive else self.algorithm.paper_population)
+
+    def arguments(self, budget_name: str) -> dict[str, Any]:
+        """What `check_settings` would make these settings from."""
+        return {
+            "mode": self.mode,
+            budget_name: self.budget,
+            "surrogate": self.surrogate,
+            "population_size": self.population_size,
+            **({} if self.startup is None else {"n_startup_trials": self.startup}),
+            **({"n_objectives": self.objectives} if self.objectives > 1 else {}),
+            **self.options,
+            "seed": self.seed,
+        }
 
     def shown(self, budget_name: str) -> str:
         """The arguments, as a call would give them."""
-        shown = {
-            "mode": self.mode,
-            budget_name: self.budget,
-            "surrogate": None if self.surrogate == self.adaptive else self.surrogate,
-            "population_size": self.population_size,
-            "n_startup_trials": self.startup,
-            "n_objectives": self.value_columns or None,
-            **self.options,
-        }
+        shown = self.arguments(budget_name) | {"seed": None}
+        shown["surrogate"] = None if self.surrogate == self.adaptive else self.surrogate
         return ", ".join(f"{name}={value!r}" for name, value in shown.items() if value is not None)
 
     def with_objectives(self, name: str, count: object) -> Settings:
@@ -58,50 +64,37 @@ class Settings:
                 f"paper mode optimizes one objective, as the papers do, and {name} is {count}; "
                 "use mode='adaptive' for several"
             )
-        return replace(self, objectives=count, policies=FOR_FRONTS if count > 1 else self.policies)
+        return replace(self, objectives=count)
 
 
 def check_settings(
-    algorithm: type[Algorithm],
-    *,
-    seed: object,
-    mode: object,
-    budget: int | None,
-    surrogate: object,
-    surrogate_if_adaptive: bool,
-    population_size: object,
-    options: Mapping[str, object],
-    startup: object = None,
+    algorithm: type[Algorithm], arguments: Mapping[str, Any], budget_name: str
 ) -> Settings:
-    mode = checks.one_of("mode", mode, MODES)
-    if surrogate is None:
-        surrogate = surrogate_if_adaptive and mode == "adaptive"
-    size = None
-    if population_size is not None:
-        size = checks.whole_number(
-            "population_size", population_size, MIN_POPULATION, MAX_POPULATION
-        )
-    given = {
-        name: _check_option(name, value, algorithm.parameters[name])
-        for name, value in options.items()
-        if value is not None
-    }
-    algorithm.check_options(
-        given, size or (None if mode == "adaptive" else algorithm.paper_population)
+    """From a public class's arguments, by name. Those left out are None, and others are ignored."""
+
+    def count(name: str, low: int, high: float = math.inf) -> int | None:
+        given = arguments.get(name)
+        return None if given is None else checks.whole_number(name, given, low, high)
+
+    mode, surrogate = checks.one_of("mode", arguments["mode"], MODES), arguments.get("surrogate")
+    settings = Settings(
+        algorithm=algorithm,
+        seed=checks.seed_or_entropy(
+            checks.seed_or_rng(arguments.get("seed"), arguments.get("rng"))
+        ),
+        mode=mode,
+        budget=count(budget_name, 1),
+        surrogate=mode == "adaptive" if surrogate is None else checks.flag("surrogate", surrogate),
+        population_size=count("population_size", MIN_POPULATION, MAX_POPULATION),
+        options={
+            name: _check_option(name, arguments[name], parameter)
+            for name, parameter in algorithm.parameters.items()
+            if arguments.get(name) is not None
+        },
+        startup=count("n_startup_trials", 0, MAX_POPULATION),
     )
-    return Settings(
-        algorithm,
-        checks.seed_or_entropy(seed),
-        mode,
-        budget,
-        checks.flag("surrogate", surrogate),
-        size,
-        given,
-        1,
-        None
-        if startup is None
-        else checks.whole_number("n_startup_trials", startup, 0, MAX_POPULATION),
-    )
+    algorithm.check_options(settings.options, settings.fixed_population)
+    return settings.with_objectives("n_objectives", arguments.get("n_objectives", 1))
 
 
 def _check_option(name: str, value: object, parameter: Parameter) -> Any:

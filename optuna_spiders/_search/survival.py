@@ -9,38 +9,33 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.fronts import rank_by_fronts
-from optuna_spiders._base.scores import Scores, order, relax
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.scores import order
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.search import NO_PARENT
 
 
+def _inside(points: Floats, algorithm: Algorithm) -> Floats:
+    return points.clip(algorithm.lower, algorithm.upper)
+
+
 class OwnSurvival:
-    """With one objective, the rule of the algorithm's own paper. `values` has no columns."""
+    """With one objective, the rule of the algorithm's own paper."""
 
     stored: ClassVar[Keys] = {}
 
-    def seat(
-        self,
-        algorithm: Algorithm,
-        points: Floats,
-        scores: Scores,
-        values: Floats,
-        size: int,
-        rng: Rng,
-    ) -> None:
-        algorithm.settle(points, scores, rng)
+    def found(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
+        algorithm.settle(_inside(first.points, algorithm), first.scores, rng)
         algorithm.keep_best(size)
 
-    def replace(
-        self, algorithm: Algorithm, offspring: Offspring, scores: Scores, values: Floats, rng: Rng
-    ) -> None:
-        parentless = offspring.memos[:, 0] == NO_PARENT
+    def replace(self, algorithm: Algorithm, new: Observations, rng: Rng) -> None:
+        parentless, scores = new.memos[:, 0] == NO_PARENT, new.scores
         if not np.count_nonzero(parentless):
-            algorithm.survive(offspring, scores, rng)
+            algorithm.survive(Offspring(new.points, new.memos), scores, rng)
             return
         if (bred := ~parentless).any():
-            algorithm.survive(Offspring(*(part[bred] for part in offspring)), scores[bred], rng)
-        inside = offspring.points[parentless].clip(algorithm.lower, algorithm.upper)
+            algorithm.survive(Offspring(new.points[bred], new.memos[bred]), scores[bred], rng)
+        inside = _inside(new.points[parentless], algorithm)
         algorithm.admit(inside, scores[parentless], algorithm.size, rng)
 
 
@@ -55,32 +50,22 @@ class FrontSurvival(OwnSurvival):
     def __init__(self, objectives: int) -> None:
         self.values: Floats = np.empty((0, objectives))
 
-    def seat(
-        self,
-        algorithm: Algorithm,
-        points: Floats,
-        scores: Scores,
-        values: Floats,
-        size: int,
-        rng: Rng,
-    ) -> None:
-        algorithm.settle(points, rank_by_fronts(scores, values, size), rng)
-        self._keep_best(algorithm, values, size)
+    def found(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
+        scores = rank_by_fronts(first.scores, first.values, size)
+        algorithm.settle(_inside(first.points, algorithm), scores, rng)
+        self._keep_best(algorithm, first.values, size)
 
-    def replace(
-        self, algorithm: Algorithm, offspring: Offspring, scores: Scores, values: Floats, rng: Rng
-    ) -> None:
-        size, values = algorithm.size, np.concatenate([self.values, values])
-        everyone = np.concatenate([algorithm.scores, scores])
+    def replace(self, algorithm: Algorithm, new: Observations, rng: Rng) -> None:
+        size, values = algorithm.size, np.concatenate([self.values, new.values])
+        everyone = np.concatenate([algorithm.scores, new.scores])
         everyone = rank_by_fronts(everyone, values, size, algorithm.tolerance)
         algorithm.scores, scores = everyone[:size], everyone[size:]
-        if (bred := offspring.memos[:, 0] != NO_PARENT).any():
-            algorithm.learn(Offspring(*(part[bred] for part in offspring)), scores[bred])
-        inside = offspring.points.clip(algorithm.lower, algorithm.upper)
-        algorithm.admit(inside, scores, len(everyone), rng)
+        if (bred := new.memos[:, 0] != NO_PARENT).any():
+            algorithm.learn(Offspring(new.points[bred], new.memos[bred]), scores[bred])
+        algorithm.admit(_inside(new.points, algorithm), scores, len(everyone), rng)
         self._keep_best(algorithm, values, size)
 
     def _keep_best(self, algorithm: Algorithm, values: Floats, size: int) -> None:
-        kept = np.sort(order(relax(algorithm.scores, algorithm.tolerance))[:size])
+        kept = np.sort(order(algorithm.standing)[:size])
         algorithm.keep(kept)
         self.values = values[kept]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from optuna_spiders._base.arrays import Floats, Indices
+from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.metric import Ascent, Features, Metric
@@ -22,6 +23,8 @@ _LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0])
 _HIGHEST = np.array([4.0, 3.0, 9.0, 9.0, 9.0])
 _RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6])
 _LEVEL_VARIANCE = 3.0
+_POINTS_PER_VARIABLE, _FEWEST_POINTS, _MOST_POINTS = 12, 60, 110  # that a local model is fitted to
+_NOISY_CAPACITY = 130  # where the nearest points show only noise, the signal lies further out
 
 
 class Kernel:
@@ -33,11 +36,7 @@ class Kernel:
         self.metric = Metric(space)
         self.logs: Floats = _PRIOR_MEAN.copy()
         self.ascent = Ascent(len(self.logs))
-
-    @property
-    def is_noisy(self) -> bool:
-        """Is the noise stronger than all the signal that the trend leaves?"""
-        return bool(self.logs[1] > 0)
+        self.capacity = min(max(_POINTS_PER_VARIABLE * space.dim, _FEWEST_POINTS), _MOST_POINTS)
 
     def without_noise(self, sharper: float) -> Kernel:
         kernel = copy.deepcopy(self)
@@ -50,9 +49,18 @@ class Kernel:
         features = self.metric.features(points, centre, self.metric.basis(points))
         return np.argsort(_squared_norms(features.turned), kind="stable")[:count]
 
+    def near(
+        self, points: Floats, usable: Mask, centre: Floats, variances: Floats | None = None
+    ) -> tuple[GaussianProcess, Indices]:
+        """A process on the usable points that are nearest the centre, and their rows."""
+        count = _NOISY_CAPACITY if self.logs[1] > 0 else self.capacity
+        rows = np.flatnonzero(usable)[self.nearest(points[usable], centre, count)]
+        errors = 0.0 if variances is None else variances[rows]
+        return GaussianProcess(self, points[rows], centre, errors), rows
+
 
 def _squared_norms(rows: Floats) -> Floats:
-    norms: Floats = np.einsum("ij,ij->i", rows, rows)
+    norms: Floats = np.vecdot(rows, rows)
     return norms
 
 
@@ -74,31 +82,31 @@ class GaussianProcess:
     """A kernel fitted to points. Raises LinAlgError if no added noise makes the fit regular."""
 
     def __init__(
-        self, kernel: Kernel, points: Floats, centre: Floats, doubts: Floats | float = 0.0
+        self, kernel: Kernel, points: Floats, centre: Floats, variances: Floats | float = 0.0
     ) -> None:
-        """`doubts` is each value's own error, in units of the deviation of the signal."""
+        """`variances` are of each value's own error, in units of the signal's."""
         self._kernel, self._centre = kernel, centre
         self._basis = kernel.metric.basis(points)
         features = kernel.metric.features(points, centre, self._basis)
         # Lengths count in units of the points' spread, so they hold as the search closes in.
-        self._scales = [max(float(np.sqrt(_squared_norms(f).mean())), 1e-150) for f in features]
+        self._scales = [max(math.sqrt(np.vdot(f, f) / len(f)), 1e-150) for f in features]
         sharpness, self._noise, self._slope, self._quadratic, parabola = np.exp(kernel.logs)
-        self._sharpness = np.sqrt(5) * sharpness
+        self._sharpness = math.sqrt(5) * sharpness
         self._parabola = parabola * features.turned.shape[1] / 3
         self._fitted = self._embed(features)
         gram, self._inner, self._distance, self._decay = self._covariance(
             self._fitted, self._fitted
         )
-        gram.flat[:: len(gram) + 1] += doubts**2
-        self._whiten, self._errors = self._inverse_root(gram), np.reshape(doubts**2, (-1, 1))
+        gram.flat[:: len(gram) + 1] += variances
+        self._whiten, self._errors = self._inverse_root(gram), np.reshape(variances, (-1, 1))
 
     def _embed(self, features: Features) -> _Embedded:
         turned, upright = features.turned / self._scales[0], features.upright / self._scales[1]
         norms = _squared_norms(turned)
         parts = [
-            np.sqrt(self._slope) * turned,
-            np.sqrt(self._parabola) * upright**2,
-            np.full((len(norms), 1), np.sqrt(_LEVEL_VARIANCE)),
+            math.sqrt(self._slope) * turned,
+            math.sqrt(self._parabola) * upright**2,
+            np.full((len(norms), 1), math.sqrt(_LEVEL_VARIANCE)),
         ]
         return _Embedded(turned, upright, norms, np.concatenate(parts, axis=1))
 
@@ -156,6 +164,14 @@ class GaussianProcess:
         self.held_out = targets - self._weights / _squared_norms(self._whiten.T)[:, None]
         self.targets = targets
 
+    def rank_correlation(self) -> float:
+        """Spearman's, of the best targets with their predictions from the other points."""
+        count = max(6, min(len(self.targets) // 2, 4 * len(self._centre)))
+        predicted = self.held_out[self.targets[:, 0].argsort()[:count], 0]
+        count = len(predicted)
+        misses = predicted.argsort().argsort() - np.arange(count)
+        return float(1 - 6 * misses.dot(misses) / max(count * (count**2 - 1), 1))
+
     def gradient(self) -> tuple[Floats, Features]:
         """Of the log likelihood: with respect to the kernel's logarithms, and to each feature."""
         z, upright, _, _ = self._fitted
@@ -196,7 +212,7 @@ class GaussianProcess:
         return self._covariance(embedded, self._fitted)[2]
 
     def predict(self, points: Floats, running: Floats | None = None) -> Prediction:
-        """Running points will soon remove the doubt near them, so it is removed now."""
+        """Running points will soon remove the variance near them, so it is removed now."""
         features = self._kernel.metric.features
         embedded = self._embed(features(points, self._centre, self._basis))
         covariance, _, distance, _ = self._covariance(embedded, self._fitted)

@@ -19,6 +19,7 @@ _WIDE_RATE = 0.3  # with no rotation to learn as well, the weights can move fast
 _WEIGHT_PRECISION, _MOST_PULL = 4, 6
 _LIKELY_TO_MATTER = 10  # variables. The more there are beyond that, the less it resists a fall
 _UNMIXING = 5  # the strength of an LKJ prior on the rotation
+_NO_BASIS = np.empty(0), np.empty(0)
 
 
 class Features(NamedTuple):
@@ -70,6 +71,8 @@ class Metric:
 
     def basis(self, points: Floats) -> tuple[Floats, Floats]:
         """The variable and the category of each one-hot feature: those that `points` have."""
+        if not len(self._categories):
+            return _NO_BASIS
         pairs = [
             (column, level)
             for column in self._categories

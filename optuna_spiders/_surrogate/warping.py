@@ -1,4 +1,4 @@
-"""Transforms that make values and constraints easier to model."""
+"""Values made easier to model: penalties are set apart, and the rest are warped."""
 
 from __future__ import annotations
 
@@ -65,13 +65,3 @@ class Warp:
     def undo(self, warped: Floats) -> Floats:
         values: Floats = self._least + 2 * self._unit * (np.exp(warped) - self._shift)
         return values
-
-
-def squash(constraints: Floats) -> Floats:
-    """Linear near the limit and logarithmic far from it. A constraint not given counts as met."""
-    known = np.nan_to_num(constraints, nan=0.0, posinf=1e150, neginf=-1e150).clip(-1e150, 1e150)
-    typical = np.median(np.abs(known), axis=0)
-    typical = np.where(typical > 0, typical, np.abs(known).mean(axis=0) + 1e-300)
-    squashed = np.arcsinh(known / (3 * typical))
-    # A constraint that reports only its violation is exactly zero wherever it is met.
-    return np.where(known == 0, -0.3, squashed)

@@ -130,7 +130,7 @@ def tune_algorithm(
             evaluations have no surrogate, unless you ask for it.
     """
     engine = check_method(method, options)
-    settings: Settings = engine([(0, 1)], max_evals=max_evals, mode=mode, **options)._settings
+    settings: Settings = engine([(0, 1)], max_evals=max_evals, mode=mode, **options)._core.settings
     n_trials = checks.whole_number("n_trials", n_trials, 1)
     runs = checks.whole_number("runs", runs, 1, 1000)
     validation_runs = checks.whole_number("validation_runs", validation_runs, 1)

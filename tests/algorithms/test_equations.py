@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from optuna_spiders._algorithms import esoa, jsoa, swo, widows
 from optuna_spiders._algorithms.algorithm import Offspring, partners
-from optuna_spiders._base.scores import score
+from optuna_spiders._base.scores import order, score, standing
 
 X, A, B, C = array([1.0, -2.0]), array([3.0, 4.0]), array([-1.0, 0.5]), array([2.0, 2.0])
 
@@ -37,7 +37,7 @@ def tell(algorithm, points, memos, values):
 def test_ranking_is_feasible_then_infeasible_then_failed():
     values = array([np.nan, -9, 5, np.inf, -50, 1, 0])
     limits = array([[0], [0.1], [-1], [0], [2], [0], [np.nan]])
-    assert score(values, limits).argsort(kind="stable").tolist() == [5, 2, 1, 4, 0, 3, 6]
+    assert order(standing(score(values, limits))).tolist() == [5, 2, 1, 4, 0, 3, 6]
 
 
 def test_partners_differ_and_are_uniform():
@@ -72,7 +72,7 @@ class TestSWO:
 
     def test_male_eq_22_to_24(self):
         assert_allclose(swo.male_weights(math.log(0.25), -2.0, -4.0), [0.5, 3])
-        points, scores = array([X, A]), score(array([5.0, 1.0]))
+        points, scores = array([X, A]), array([5.0, 1.0])
         steps = swo.downhill(points, scores, array([0, 1]), array([1, 0]), array([1, 0.5]))
         assert_allclose(steps, [[2, 6], [1, 3]])
 
@@ -209,7 +209,7 @@ class TestWidows:
 
     def test_siblings_eat_each_other(self):
         families, values = array([0] * 10 + [1] * 2), array([*range(10, 0, -1), 50.0, 40])
-        assert widows.sibling_survivors(families, score(values), 0.44).tolist() == [9, 8, 7, 6, 11]
+        assert widows.sibling_survivors(families, values, 0.44).tolist() == [9, 8, 7, 6, 11]
 
     @pytest.mark.parametrize(
         ("kind", "left"),

@@ -100,7 +100,7 @@ def test_swo_learns_cr_unless_it_is_fixed():
     def share_changed(**options):
         opt = SWO(rastrigin.bounds, max_evals=40_000, seed=0, tr=0, **options)
         drive(opt, rastrigin.fun, batches=120)
-        return opt._proposer.search.algorithm, opt
+        return opt._core.proposer.search.algorithm, opt
 
     learnt, _ = share_changed()
     # It starts at 0.5, and a separable task wants less.

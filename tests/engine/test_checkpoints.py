@@ -55,7 +55,7 @@ def test_minimize_resumes_after_an_exception(path, calls_allowed):
         minimize(fragile, BOX, checkpoint=path, **arguments)
     resumed = minimize(lambda x: calls.append(x) or bowl(x), BOX, checkpoint=path, **arguments)
     assert_array_equal(resumed.history, minimize(bowl, BOX, **arguments).history)
-    assert 400 <= len(calls) < 415
+    assert len(calls) == 400
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")

@@ -38,7 +38,7 @@ def test_generations_take_over_and_a_checkpoint_holds_on_either_side(
         rows.append(drive(opt, fun, batches=9))
         opt.save(tmp_path / "run")
         opt = SWO.load(tmp_path / "run")
-        kinds.append(opt._proposer.guided)
+        kinds.append(opt._core.proposer.guided)
     assert (kinds[0], kinds[-1]) == (True, False)
     assert_array_equal(np.concatenate(rows), drive(straight, fun))
 
@@ -81,7 +81,10 @@ def test_overlapping_batches_repeat_and_resume_exactly(tmp_path, monkeypatch):
     with ThreadPoolExecutor(2) as threads:
         arguments = {"max_evals": 30, "seed": 0, "workers": threads}
         straight = minimize(bowl, [(-5, 5)] * 2, **arguments)
-        minimize(bowl, [(-5, 5)] * 2, checkpoint=tmp_path / "run", callback=stop, **arguments)
-        assert len(SWO.load(tmp_path / "run").open_asks) == 2
+        first = minimize(
+            bowl, [(-5, 5)] * 2, checkpoint=tmp_path / "run", callback=stop, **arguments
+        )
+        loaded = SWO.load(tmp_path / "run")
+        assert (loaded.result.nfev, len(loaded.open_asks)) == (first.nfev, 14 - first.nfev)
         resumed = minimize(bowl, [(-5, 5)] * 2, checkpoint=tmp_path / "run", **arguments)
     assert_array_equal(resumed.history, straight.history)

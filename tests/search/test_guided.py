@@ -15,7 +15,7 @@ from tests.helpers import bowl, cup, drive
 
 def test_it_is_on_for_small_budgets_and_off_in_paper_mode():
     def on(**arguments):
-        return SWO([(0, 1)], **arguments)._settings.surrogate
+        return SWO([(0, 1)], **arguments)._core.settings.surrogate
 
     assert on(max_evals=2000)
     assert on(max_evals=2001)
@@ -70,7 +70,7 @@ def test_its_memory_and_model_are_bounded():
     )
     opt.tell(rows, bowl(rows))
     assert np.median(bowl(drive(opt, batches=10))) < np.median(bowl(rows))
-    assert len(opt._proposer.search.archive) <= 400
+    assert len(opt._core.proposer.search.known) <= 400
 
 
 def test_a_singular_fit_never_fails_an_ask(monkeypatch):

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from optuna_spiders._base.scores import score
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.scores import standing
 from optuna_spiders._base.space import Axis, Space
-from optuna_spiders._surrogate.acquisition import TrustRegion, log_expected_improvement
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.surrogate import Surrogate
+from optuna_spiders._surrogate.terms.improvement import log_expected_improvement
+from optuna_spiders._surrogate.terms.term import Ask, Evidence, TrustRegion
 from optuna_spiders._surrogate.warping import penalties
 
 
@@ -61,10 +63,11 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     values, limits = ((points - 0.5) ** 2).sum(axis=1), points[:, 1:] - 0.7
     values[points[:, 0] > 0.7] = np.nan
     surrogate = Surrogate(Space([Axis(0, 1)] * 2, unit=True))
-    surrogate.fit(points, score(values, limits), limits, points[np.nanargmin(values)])
+    known = Observations.of(np.arange(50), points, np.zeros((50, 1)), values[:, None], limits)
+    surrogate.fit(Evidence(known, standing(known.scores), points[np.nanargmin(values)]))
     asked = np.array([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5], [0.5, 0.9]])
     assert (
-        surrogate.acquisition(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0))(
+        surrogate.promise(Ask(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0)))(
             asked
         ).argmax()
         == 0

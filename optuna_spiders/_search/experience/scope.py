@@ -16,7 +16,7 @@ from optuna_spiders._search.experience.seen import Seen
 
 
 class Range(NamedTuple):
-    """In the user's values. With equal ends, the variable is not ours to choose."""
+    """In the user's values. With equal ends, the variable is fixed."""
 
     low: float
     high: float
@@ -36,7 +36,7 @@ class Scope:
     """`known` has the ranges, by column, that are given for this ask and need no guessing."""
 
     def __init__(self, experience: Experience, running: Floats, known: Mapping[int, Range]) -> None:
-        self._experience, self._space, self._known = experience, experience.space, known
+        self._experience, self.space, self._known = experience, experience.space, known
         self._guessed = [column for column in experience.ranges.columns if column not in known]
         self.mask = experience.conditions.mask
         self.running = self.mask(running)
@@ -45,7 +45,7 @@ class Scope:
         """The nearest points that can run; with `rescale`, those at the same share of a range."""
         if not (self._known or self._guessed):
             return points
-        space = self._space
+        space = self.space
         first = space.decode(points)
         values = first.copy()
         shares = (points - space.lower) / space.width

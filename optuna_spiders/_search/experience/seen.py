@@ -32,7 +32,10 @@ class Seen:
     def untried(self, points: Floats, running: Floats, among_themselves: bool = False) -> Mask:
         """`among_themselves`: of equal points, only the first counts as untried."""
         busy, untried = set(fingerprints(running)) if len(running) else set(), []
-        for key in fingerprints(points):
+        keys = fingerprints(points)
+        if not among_themselves and self.keys.isdisjoint(keys) and busy.isdisjoint(keys):
+            return np.ones(len(keys), dtype=bool)
+        for key in keys:
             untried.append(key not in self.keys and key not in busy)
             if among_themselves:
                 busy.add(key)

@@ -8,16 +8,17 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.blas import single_thread
-from optuna_spiders._base.scores import Scores
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.scores import Scores, compared
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.quadratic import quadratic_minimum, terms
 
 _MAX_DIM = 50  # past this a fit outweighs the rest of a run
-_POINTS_PER_TERM = 1.4
+_POINTS_PER_TERM = 1.4  # a few more points than unknowns, so that the fit is not exact by force
 _PATIENCE = 4  # after a miss, the wait for the next fit is this many times as long
 
 
-class Shortcut:
+class QuadraticStep:
     """On a smooth bowl it saves most of the run. Elsewhere it is soon tried hardly at all."""
 
     stored: ClassVar[Keys] = {
@@ -35,21 +36,23 @@ class Shortcut:
         self.proposal: Floats = np.empty((0, dim))  # for the next generation, if there is one
         self.wait = self.left = 0  # results to pass over before gathering: in all, and from now
 
-    def follow(self, points: Floats, scores: Scores, best: complex) -> None:
-        """Take a generation's results. `best` is the best score before them."""
+    def follow(self, new: Observations, members: Scores, evaluating: bool) -> None:
+        """Take a generation's results. `members` has the population's scores before them."""
+        points = new.points
         if len(self.proposal):
             tried = np.abs(points - self.proposal).sum(axis=1).argmin()
-            missed = not scores[tried] < best or scores[tried] > scores.min()
+            before, after = compared(members, new.scores)
+            missed = not after[tried] < before.min() or after[tried] > after.min()
             self.wait = self.left = int(missed) * max(_PATIENCE * self.wait, self._needed)
             self.proposal = self.proposal[:0]
         if self.left > 0 or not self._needed:
             self.left -= len(points)
             return
-        usable = (scores.real == 0) & np.isfinite(scores.imag)
+        usable = (new.violations == 0) & np.isfinite(new.values[:, 0])
         self.points = np.concatenate([self.points, points[usable]])
-        self.values = np.concatenate([self.values, scores.imag[usable]])
+        self.values = np.concatenate([self.values, new.values[usable, 0]])
         if len(self.values) >= self._needed:
-            with single_thread():
+            with single_thread(evaluating):
                 found = quadratic_minimum(self.points, self.values)
             self.proposal = self.points[:1] if found is None else found[None].clip(0, 1)
             self.points, self.values = self.points[:0], self.values[:0]

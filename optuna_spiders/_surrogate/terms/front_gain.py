@@ -12,19 +12,59 @@ from collections.abc import Sequence
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.fronts import extent
-from optuna_spiders._surrogate.gaussian_process import Prediction
+from optuna_spiders._base.fronts import extent, on_front
+from optuna_spiders._base.scores import bounded
+from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Prediction
+from optuna_spiders._surrogate.terms.term import Ask, Evidence, LogScore, Term
+from optuna_spiders._surrogate.warping import Warp
 
+_STRAIGHT = 3  # ranges of the front, modelled on a linear scale since all its parts count
 _SAMPLES = 512
 _RESOLVED = 40  # front members that so many samples tell apart; a denser front is sampled locally
 _LEAST_DEPTH = 3e-3  # beyond the front, as a share of its range
 _MARGINS = (0.1, 0.5)  # of the reference point beyond the front's range; each ask draws its own
 _FARTHEST_REFERENCE = 0.75  # as a quantile of all values, if that is further
-_TIE, _FLOOR_DOUBT, _MOST_TIES = 1e-6, 0.1, 8  # each tie leaves this share of the hope to pass it
+_TIE, _PAST_A_FLOOR, _MOST_TIES = 1e-6, 0.1, 8  # each tie leaves this share of the hope to pass it
 _LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the normal one
 
 
-def undominated_samples(
+class FrontGain(Term):
+    def fit(self, evidence: Evidence) -> list[GaussianProcess]:
+        known, usable = evidence.observations, evidence.observations.measured
+        if np.count_nonzero(usable) < 2:
+            return []
+        values, processes = bounded(known.values), []
+        self._attained, self._focus = values[evidence.attained], values[evidence.standings.argmin()]
+        good = self._attained if len(self._attained) else values[usable]
+        spans, self._warps = extent(good, good[on_front(good)])[1], []
+        for kernel, column, span in zip(self.kernels, values.T, spans, strict=True):
+            process, rows = kernel.near(known.points, usable, evidence.centre, known.variances)
+            self._warps.append(Warp(column[rows], process.misfit, _STRAIGHT * span))
+            process.fit(self._warps[-1].fitted)
+            processes.append(process)
+        return processes
+
+    def log_score(self, ask: Ask) -> LogScore | None:
+        (running, region, rng), values = ask, self._attained
+        if not len(values):  # until a point is feasible, only feasibility counts
+            return None
+        if len(running):  # what they are expected to give counts as won
+            models = zip(self.processes, self._warps, strict=True)
+            expected = np.hstack([warp.undo(each.predict(running).mean) for each, warp in models])
+            values = np.concatenate([values, bounded(np.nan_to_num(expected))])
+        samples, volumes = _undominated_samples(values, values[on_front(values)], self._focus, rng)
+        wanted = [warp(column) for warp, column in zip(self._warps, samples.T, strict=True)]
+
+        def log_score(points: Floats) -> Floats:
+            predictions = [process.predict(points, running) for process in self.processes]
+            pairs = zip(self.processes, predictions, strict=True)
+            outside: Floats = np.min([region.penalty(*p, self.space.dim) for p in pairs], axis=0)
+            return _log_gain(wanted, volumes, predictions, region.boldness) - outside
+
+        return log_score
+
+
+def _undominated_samples(
     values: Floats, front: Floats, focus: Floats, rng: Rng
 ) -> tuple[Floats, Floats]:
     """Points just beyond the front, around `focus`, and the volume that each stands for."""
@@ -50,10 +90,10 @@ def undominated_samples(
     samples = reference - span * radius[:, None] * rays
     # A best value that several points share is probably a floor, which no model knows of.
     ties = np.minimum((values <= ideal + _TIE * span).sum(axis=0) - 1, _MOST_TIES)
-    return samples, depth * radius ** (objectives - 1) * _FLOOR_DOUBT ** ((samples < ideal) @ ties)
+    return samples, depth * radius ** (objectives - 1) * _PAST_A_FLOOR ** ((samples < ideal) @ ties)
 
 
-def log_gain(
+def _log_gain(
     samples: Sequence[Floats], volumes: Floats, predictions: Sequence[Prediction], boldness: float
 ) -> Floats:
     """`samples` and `predictions` have an entry for each objective, in that model's own scale."""

@@ -1,0 +1,298 @@
+"""One run's state, and ask/tell on it: what the public engines and `minimize` are built on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
+from optuna_spiders._base import checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.box import Box
+from optuna_spiders._base.fronts import score_all
+from optuna_spiders._base.observations import IMPORTED, Observations
+from optuna_spiders._base.record import Front, Record
+from optuna_spiders._base.state import Keys, flatten, restore
+from optuna_spiders._engine import checkpoint, migrations
+from optuna_spiders._engine.open_asks import OpenAsks
+from optuna_spiders._search.proposer import Proposer, guided_share
+from optuna_spiders._search.search import NO_PARENT
+from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+_LEAST_GUIDED = 30  # fewer evaluations with the surrogate are not worth a start of their own
+_MAX_SEEN = 1_000_000
+
+
+def _any_succeeded(values: Floats) -> bool:
+    return bool(np.count_nonzero((values < np.inf).all(axis=1)))
+
+
+class Core:
+    stored: ClassVar[Keys] = {
+        "asked": "_asked",
+        "tells": "_tells",
+        "constraint_count": "constraint_count",
+        "best_constraints": "best_constraints",
+        "finished_rows": "finished_rows",
+        "finished_results": "finished_results",
+        "record": "record",
+        "fronts": "fronts",
+        "proposer": "proposer",
+    }
+
+    def __init__(self, algorithm: type[Algorithm], arguments: Mapping[str, Any]) -> None:
+        """From an engine's arguments, by name."""
+        self.settings = settings = check_settings(
+            algorithm, {"mode": "adaptive", **arguments}, "max_evals"
+        )
+        self.box = box = Box(arguments["bounds"], arguments.get("integrality"), settings.adaptive)
+        self._check_batch("population_size", settings.population_size or 0)
+        handover = -1
+        if arguments.get("surrogate") is None and settings.surrogate:
+            handover = guided_share(settings.budget, box.space) if settings.budget else 0
+            settings.surrogate = handover >= min(settings.budget or 1, _LEAST_GUIDED)
+        self.proposer = Proposer(settings, box.space, False, handover)
+        self.open = OpenAsks(box.dim, 1 + box.space.dim + algorithm.memo_size)
+        self.record = Record(box.dim)
+        # A list, so that a run with one objective stores no front.
+        self.fronts = [Front(box.dim, n) for n in [settings.objectives] if n > 1]
+        self._asked = 0
+        self._tells = 0
+        self.constraint_count = -1  # unknown until a tell
+        self.best_constraints: Floats = np.empty(0)  # at the record's point
+        # Open asks that have been evaluated, and wait for the rest of their batch.
+        self.finished_rows: Floats = np.empty((0, box.dim))
+        self.finished_results: Floats = np.empty((0, 0))  # values, then constraints
+        self.question: dict[str, str] = {}  # digests of what `minimize` was given
+
+    def describe(self) -> str:
+        told = self.proposer.search.told
+        state = f"{told:,} evaluations, {self.best_in_words()}" if told else "no evaluation yet"
+        return f"{self.box.dim} variables ({self.settings.shown('max_evals')}): {state}"
+
+    def _check_batch(self, name: str, rows: int) -> None:
+        if rows * self.box.dim > MAX_BATCH_NUMBERS:
+            raise ValueError(
+                f"{name} times the number of variables is {rows:,} x {self.box.dim:,}; "
+                f"the limit is {MAX_BATCH_NUMBERS:,}"
+            )
+
+    def set_budget(self, value: int | None) -> None:
+        if value is not None:
+            value = checks.whole_number("max_evals", value, max(self._asked, 1))
+        if value != self.settings.budget:
+            self.settings.budget = value
+            self.proposer.search.replan()
+
+    @property
+    def done(self) -> bool:
+        return self.settings.budget is not None and self._asked >= self.settings.budget
+
+    def ask(self, n: int | None = None) -> Floats:
+        count = self.natural_batch() if n is None else checks.whole_number("n", n, 0)
+        if self.settings.budget is not None:
+            count = min(count, self.settings.budget - self._asked)
+        if count <= 0:
+            return np.empty((0, self.box.dim))
+        self._check_batch("n", count)
+        dim = self.box.space.dim
+        running = np.empty((0, dim))
+        if self.proposer.distinct:
+            running = self.open.records[:, 1 : 1 + dim]
+        points, memos = self.proposer.propose(self._asked, count, running)
+        rows = self.box.to_rows(points)
+        self._open_rows(rows, Offspring(points, memos))
+        return rows.copy()
+
+    def natural_batch(self) -> int:
+        return self.proposer.search.natural_batch(self._asked)
+
+    def population(self) -> Floats:
+        return self.box.to_rows(self.proposer.search.population)
+
+    def _open_rows(self, rows: Floats, offspring: Offspring) -> None:
+        numbers = np.arange(self._asked, self._asked + len(rows))[:, None]
+        self.open.add(rows, np.concatenate([numbers, *offspring], axis=1))
+        self._asked += len(rows)
+
+    def amend(self, asked: Floats, rows: Floats) -> None:
+        """Put other rows in the place of the batch that was just asked for."""
+        records = self.open.take_latest(asked)
+        assert records is not None
+        moved = (rows != asked).any(axis=1)
+        records[moved, 1 : 1 + self.box.space.dim] = self.box.to_points(rows[moved])
+        self.open.add(rows, records)
+
+    def hand_out(self, rows: Floats) -> None:
+        """Open the user's own starting points as if they had been asked for."""
+        self._open_rows(rows, self.proposer.search.parentless(self.box.to_points(rows)))
+
+    def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+        rows, observed, limits = self._check_results(X, values, constraints)
+        if not len(rows):
+            return
+        search, dim = self.proposer.search, self.box.space.dim
+        records, imported = self.open.take_latest(rows), None
+        if records is None:
+            self.box.check_inside("X", rows)
+            records, strangers = self.open.take(rows)
+            records[strangers, 0] = max(self._asked, search.told + len(rows)) - 1
+            records[strangers, 1 : 1 + dim] = self.box.to_points(rows[strangers])
+            records[strangers, 1 + dim :] = NO_PARENT
+            # While asks are open, a stranger may be one of them, rounded on its way.
+            imported = None if len(self.open) else strangers
+        if self.constraint_count < 0 and (constraints is not None or _any_succeeded(observed)):
+            self.constraint_count = limits.shape[1]
+        numbers, points = records[:, 0].astype(np.intp), records[:, 1 : 1 + dim]
+        new = Observations.of(numbers, points, records[:, 1 + dim :], observed, limits)
+        if imported is not None:
+            new.sources[imported] = IMPORTED
+        scores = score_all(observed, limits) if self.fronts else new.scores
+        for front in self.fronts:
+            front.update(rows, observed, scores)
+        if (best := self.record.update(rows, scores, search.told)) is not None:
+            self.best_constraints = limits[best].copy()
+        if len(self.proposer.seen.keys) > _MAX_SEEN:
+            self.proposer.seen.keys.clear()
+        self.proposer.observe(new, len(self.open))
+        self._asked = max(self._asked, search.told)
+        self._tells += 1
+
+    def tell_table(self, rows: Floats, table: Floats) -> None:
+        """Each row of `table` has the values, and then the constraints."""
+        count = self.settings.objectives
+        self.tell(rows, table[:, :count], table[:, count:])
+
+    def tell_finished(self) -> None:
+        """Without waiting for the rest of their batch."""
+        rows, self.finished_rows = self.finished_rows, self.finished_rows[:0]
+        table, self.finished_results = self.finished_results, self.finished_results[:0]
+        if len(rows):
+            self.tell_table(rows, table)
+
+    def _check_results(
+        self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None
+    ) -> tuple[Floats, Floats, Floats]:
+        rows, observed = checks.float_array("X", X), checks.float_array("values", values)
+        dim = self.box.dim
+        if rows.ndim < 2 and (rows.size in (0, dim) or dim == 1):
+            rows = rows.reshape(-1, dim)
+        if rows.ndim != 2 or rows.shape[1] != dim:
+            raise ValueError(f"X must have shape (n, {dim}), got {rows.shape}")
+        count = len(rows)
+        objectives = self.settings.objectives
+        if objectives > 1:
+            if observed.shape != (count, objectives) and not (
+                observed.ndim == 1 and count < 2 and observed.size == count * objectives
+            ):
+                raise ValueError(
+                    f"values must have shape ({count}, {objectives}), a row of n_objectives for "
+                    f"each row of X, got {observed.shape}"
+                )
+        elif observed.size != count or observed.shape[1:] not in ((), (1,)):
+            raise ValueError(
+                f"values must have shape ({count},), one for each row of X, got {observed.shape}"
+                + ("; for several objectives, set n_objectives" if observed.ndim == 2 else "")
+            )
+        observed = observed.reshape(count, objectives)
+        limits = np.empty((count, 0))
+        if constraints is not None and count:
+            limits = checks.float_array("constraints", constraints)
+            if limits.ndim < 2 and (count == 1 or limits.size == count):
+                limits = limits.reshape(count, -1)
+            if limits.ndim != 2 or len(limits) != count:
+                raise ValueError(f"constraints must have shape ({count}, m), got {limits.shape}")
+        if self.constraint_count not in (-1, limits.shape[1]) and (
+            limits.size or _any_succeeded(observed)
+        ):
+            raise ValueError(
+                f"constraints must have {self.constraint_count} columns, as in earlier tells, "
+                f"got {limits.shape[1] or None}"
+            )
+        return rows, observed, limits
+
+    @property
+    def result(self) -> OptimizeResult:
+        from scipy.optimize import OptimizeResult
+
+        record, told = self.record, self.proposer.search.told
+        if not self.done:
+            message = f"Running: {told} evaluations so far."
+        elif told < self._asked:
+            message = (
+                f"Handed out the budget of {self.settings.budget} evaluations; {told} were told."
+            )
+        else:
+            message = f"Used the budget of {self.settings.budget} evaluations."
+        steps = record.steps[: record.length]
+        fields: dict[str, Any] = {
+            "x": record.row.copy(),
+            "fun": record.value,
+            "feasible": record.violation == 0,
+            "violation": record.violation,
+            "nfev": told,
+            "nit": self._tells,
+            "success": record.violation == 0,
+            "message": self.explain(message) if told else message,
+            "history": steps[:, 1].copy(),
+            "history_nfev": steps[:, 0].astype(int),
+        }
+        for front in self.fronts:
+            fields |= {"x": front.rows.copy(), "fun": front.values.copy()}
+            del fields["history"], fields["history_nfev"]
+        result = OptimizeResult()
+        result.update(fields)
+        return result
+
+    def explain(self, reason: str) -> str:
+        violation = self.record.violation
+        if violation == np.inf:
+            return f"{reason} Every evaluation failed."
+        if violation:
+            return f"{reason} No feasible point was found; the least violation is {violation:g}."
+        return reason
+
+    def best_in_words(self) -> str:
+        if violation := self.record.violation:
+            return f"violation {violation:.3g}"
+        return (
+            f"front of {len(self.fronts[0].rows)}"
+            if self.fronts
+            else f"best {self.record.value:.8g}"
+        )
+
+    def arguments(self) -> dict[str, Any]:
+        box = {"bounds": self.box.bounds.tolist(), "integrality": self.box.integrality.tolist()}
+        return box | self.settings.arguments("max_evals")
+
+    def state(self) -> dict[str, Any]:
+        question = {f"question.{name}": np.array(text) for name, text in self.question.items()}
+        return flatten(self) | flatten(self.open, "open.") | question
+
+    @classmethod
+    def restored(
+        cls, algorithm: type[Algorithm], version: int, arguments: Any, state: dict[str, Any]
+    ) -> Core:
+        core = cls(algorithm, arguments)
+        state = migrations.migrate(version, state, algorithm.memo_size)
+        restore(core, state, complete=version == migrations.VERSION)
+        core.open.add(state["open.rows"], state["open.records"])
+        for key, text in state.items():
+            if key.startswith("question."):
+                core.question[key.removeprefix("question.")] = str(text)
+        return core
+
+    def save(self, path: checkpoint.PathLike) -> None:
+        checkpoint.write(path, self.settings.algorithm.name, self.arguments(), self.state())
+
+    @classmethod
+    def load(cls, algorithm: type[Algorithm], path: checkpoint.PathLike) -> Core:
+        stored = checkpoint.read(path, algorithm.name)
+        with checkpoint.as_one_error(path):
+            return cls.restored(algorithm, *stored)

@@ -1,0 +1,102 @@
+"""A whole point for one running trial, and the ranges that it expects."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial
+
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.distributions import range_of
+from optuna_spiders._samplers.history import History
+from optuna_spiders._samplers.layout import Layout
+from optuna_spiders._samplers.probes import probes
+from optuna_spiders._search.experience.scope import Range
+from optuna_spiders._search.proposer import Proposer
+from optuna_spiders._search.search import NO_PARENT, REDRAW
+
+_ROUNDING = 1e-9  # of a range: a bound that was expected this closely was expected
+_NUDGE_OFF_A_BOUND, _NUDGE = 5e-8, 1e-10  # of a range; inside, it must not blur a converged search
+
+
+@dataclass
+class Plan:
+    enqueued: Mapping[str, Any]
+    params: dict[str, Any] = field(default_factory=dict)
+    ranges: dict[str, Range] = field(default_factory=dict)  # as expected, where not the layout's
+    asked: set[str] = field(default_factory=set)
+    checked: int = 0  # how many of the trial's parameters the plan is known to agree with
+    revision: int = -1
+    tag: storage.Tag | None = None
+
+    def still_holds(
+        self, layout: Layout, trial: FrozenTrial, name: str, given: BaseDistribution, usual: bool
+    ) -> bool:
+        """Is the trial going as planned? `usual`: this range is the layout's."""
+        newest = list(itertools.islice(trial.params.items(), self.checked, None))
+        self.checked += len(newest)
+        if self.revision != layout.revision or any(self.params.get(n, v) != v for n, v in newest):
+            return False
+        if name not in layout.distributions or (usual and name not in self.ranges):
+            return True
+        expected, actual = (
+            self.ranges.get(name, range_of(layout.distributions[name])),
+            range_of(given),
+        )
+        slack = _ROUNDING * (actual.high - actual.low)
+        return all(abs(a - b) <= slack for a, b in zip(expected, actual, strict=True))
+
+    def expect(
+        self, history: History, fixed: Mapping[str, Any], name: str, given: BaseDistribution
+    ) -> None:
+        """The ranges of the last trials, but for what is known of this one."""
+        layout = history.layout
+
+        def fix(params: Mapping[str, Any]) -> dict[str, Range]:
+            values = {n: layout.value(n, v) for n, v in params.items() if n in layout.distributions}
+            return {n: Range(v, v) for n, v in values.items() if not math.isnan(v)}
+
+        ranges = {n: range_of(d) for n, d in layout.latest.items()} | fix(history.last_fixed)
+        if name in layout.distributions:
+            ranges[name] = range_of(given)
+        self.revision, self.ranges = layout.revision, ranges | fix(fixed)
+
+    def make(self, history: History, trial: FrozenTrial, others: list[dict[str, Any]]) -> Any:
+        """Choose the parameters, beside those of other running trials. It gives their memo."""
+        layout, number = history.layout, trial.number
+        if not layout.distributions:
+            return [NO_PARENT] * history.settings.algorithm.memo_size
+        proposer, names = history.proposer, list(layout.distributions)
+        known = {
+            names.index(name): expected
+            for name, expected in self.ranges.items()
+            if name in layout.varying or expected != range_of(layout.distributions[name])
+        }
+        running = layout.points(proposer.space, [other for other in others if other])
+        blind = history.usable < (history.settings.startup or 0)
+        probing = probes(history, number, known)
+        points, memos = proposer.propose(number, 1, running, known | probing, blind)
+        if probing and proposer.used_up:
+            points, memos = proposer.propose(number, 1, running, known, blind)
+        values = proposer.space.decode(points if all(others) else _nudge(proposer, points, number))
+        self.params, dependent = layout.params(values[0]) | trial.params, proposer.experience.ranges
+        for column in set(dependent.columns) - known.keys():
+            low, high = dependent.predict(values, column)[0]
+            self.ranges[names[column]] = Range(low, high, dependent.steps[column])
+        return memos[0].tolist()
+
+
+def _nudge(proposer: Proposer, points: Floats, number: int) -> Floats:
+    """Another worker is choosing at this moment, unseen, and might pick the same corner."""
+    space = proposer.space
+    inward = np.where(points < (space.lower + space.upper) / 2, space.width, -space.width)
+    size = np.where((points <= space.lower) | (points >= space.upper), _NUDGE_OFF_A_BOUND, _NUDGE)
+    step = size * inward * proposer.search.rng(REDRAW, number, 1).random(points.shape)
+    return np.where(space.discrete, points, points + step)

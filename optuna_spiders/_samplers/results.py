@@ -1,0 +1,92 @@
+"""Finished trials, as observations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+from optuna.pruners import WilcoxonPruner
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_spiders._base.observations import COMPLETE, FAILED, IMPORTED, OWN, PRUNED, Observations
+from optuna_spiders._base.optuna_versions import constraints_of
+from optuna_spiders._base.space import Space
+from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.layout import Layout
+from optuna_spiders._search.search import NO_PARENT
+from optuna_spiders._surrogate.curves import CurveModel
+
+_STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
+_FARTHEST = 3  # ranges outside today's, beyond which a point would only distort the model
+
+
+class Result(NamedTuple):
+    """What a trial says, whatever the study's parameters turn out to be."""
+
+    number: int
+    params: dict[str, Any]
+    distributions: Mapping[str, BaseDistribution]
+    values: Sequence[float]
+    constraints: list[float]  # in the order in which they first appeared in the study
+    state: int
+    source: int
+    variance: float
+    tag: storage.Tag | None
+
+
+class Judge:
+    """Reads trials in the order in which they finish."""
+
+    def __init__(self, study: Study) -> None:
+        self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
+        self._constraint_columns: dict[str, None] = {}
+        self._curves = CurveModel(ordered=not isinstance(study.pruner, WilcoxonPruner))
+
+    def result(self, trial: FrozenTrial, tag: storage.Tag | None) -> Result:
+        given, state, signs = constraints_of(trial), _STATES[trial.state], self._signs
+        self._constraint_columns |= dict.fromkeys(sorted(given))
+        constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
+        curve = {step: signs[0] * value for step, value in trial.intermediate_values.items()}
+        values, variance = [math.inf] * len(signs), 0.0
+        if state == COMPLETE and not any(map(math.isnan, given.values())):
+            values = [sign * value for sign, value in zip(signs, trial.values, strict=True)]
+            self._curves.learn(curve, values[0], all(each <= 0 for each in given.values()))
+        elif state == PRUNED and curve and len(signs) == 1:
+            # With no estimate, its report only ranks it among its like.
+            mean, deviation = self._curves.estimate(curve) or (self._curves.level(curve), math.inf)
+            values, variance = [mean], deviation**2
+        source = OWN if tag or storage.enqueued_params(trial) else IMPORTED
+        point = trial.number, trial.params, trial.distributions
+        return Result(*point, values, constraints, state, source, variance, tag)
+
+
+def observations(
+    results: Sequence[Result], layout: Layout, space: Space, memo_size: int
+) -> Observations:
+    points = layout.points(space, [result.params for result in results])
+    constraints = np.full((len(results), len(results[-1].constraints)), np.nan)
+    for row, result in zip(constraints, results, strict=True) if constraints.size else ():
+        row[: len(result.constraints)] = result.constraints
+    table = Observations.of(
+        np.array([result.number for result in results]),
+        points.clip(space.lower - _FARTHEST * space.width, space.upper + _FARTHEST * space.width),
+        np.array([r.tag.memo if r.tag else [NO_PARENT] * memo_size for r in results], dtype=float),
+        np.array([result.values for result in results], dtype=float),
+        np.where(np.isnan(constraints), 0, constraints),
+    )
+    table.constraints = constraints
+    table.states, table.sources = np.array([(r.state, r.source) for r in results]).T
+    table.variances = np.array([result.variance for result in results])
+    # A point that could not run today has a true value, but can be neither answer nor parent.
+    outside = ((points < space.lower) | (points > space.upper)).any(axis=1)
+    if layout.fixed or np.isnan(points.sum()):
+        had = np.array([[name in r.params for name in layout.distributions] for r in results])
+        other = np.abs(points - layout.points(space, [layout.fixed])) > 0
+        outside |= (had & (np.isnan(points) | other)).any(axis=1)
+    table.violations[outside | (table.variances == np.inf)] = np.inf
+    table.memos[outside] = NO_PARENT
+    return table
