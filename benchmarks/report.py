@@ -14,6 +14,7 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / ".cache"
+MEASUREMENTS = "how-it-works/measurements.md"
 YAHPO_FOLDER = "OPTUNA_SPIDERS_YAHPO"
 SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_samplers", "_engine")
 

@@ -14,7 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.methods import cache_of, open_sampler
-from benchmarks.tasks import functions, tables, yahpo
+from benchmarks.tasks import functions, live, tables, yahpo
 from benchmarks.tasks.fronts import volume_found
 from benchmarks.tasks.task import Task, run_study
 from optuna_spiders._support.jobs import run_jobs
@@ -87,6 +87,9 @@ SUITES = {
         1,
         yahpo.after_other_tasks,
         yahpo.TO_TUNE,
+    ),
+    "families": Suite(
+        "Choosing a model, live", [20, 50], live.TO_REPORT, 3, live.quick_choice, live.TO_TUNE
     ),
     "tables": Suite("Tuning tables", [100], list(tables.TABLES), 3, lambda t, _: tables.table(t)),
     "plateau": Suite("A plateau beside a basin", [30], (2, 4), 13, functions.plateau),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, IntD
 from optuna.trial import TrialState
 
 ERROR_FLOOR = 1e-8
+MOST_TIMED_TRIALS = 120  # a search that has settled on cheap points would run thousands
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ def run_study(
         spent += cost
         curve.extend([best[1]] * (math.ceil(spent - 1e-9) - 1 - len(curve)))
 
-    while spent < budget - 1e-9:
+    for _ in range(MOST_TIMED_TRIALS) if task.timed else itertools.count():
+        if spent > budget - 1e-9:
+            break
         trials = [study.ask() for _ in range(min(task.batch_size, math.ceil(budget - spent)))]
         try:
             outcomes = [task.evaluate(trial) for trial in trials]
@@ -95,4 +99,4 @@ def run_study(
             spend(cost_of(finished) if task.timed else 1)
             if value < best[0]:
                 best = value, round(score, 4)
-    return [*curve, best[1]][:budget], study
+    return (curve + [best[1]] * budget)[:budget], study

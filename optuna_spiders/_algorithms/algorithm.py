@@ -26,6 +26,7 @@ class Parameter:
     high: float = 1.0
     log: bool = False  # tune it on a log scale
     meaning: str = ""  # for `help`
+    of_survival: bool = False  # it acts only in the paper's own survival rule
 
 
 class Offspring(NamedTuple):
@@ -44,6 +45,7 @@ class Algorithm(ABC):
     name: ClassVar[str]
     parameters: ClassVar[Mapping[str, Parameter]]
     paper_population: ClassVar[int]
+    hand_settings: ClassVar[Mapping[str, float]] = {}  # the paper's for its applications
     memo_size: ClassVar[int] = 1
     # Arrays with a row for each member. They are kept in step as members come and go.
     member_state: ClassVar[tuple[str, ...]] = ("positions", "scores")

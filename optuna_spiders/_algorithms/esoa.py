@@ -80,7 +80,9 @@ class Egrets(Algorithm):
         "step_b": Parameter(
             0.1, 1e-6, log=True, meaning="The step factor of the egret that wanders."
         ),
-        "accept_worse": Parameter(0.3, meaning="The chance that a squad moves to a worse point."),
+        "accept_worse": Parameter(
+            0.3, meaning="The chance that a squad moves to a worse point.", of_survival=True
+        ),
     }
     paper_population = 50
     memo_size = 1 + Crossover.memo_size
@@ -202,7 +204,8 @@ class Egrets(Algorithm):
         y, best_y = compared(self.scores, self.best_scores, self.tolerance)
         y, best_y, leader = bounded(y), bounded(best_y), int(best_y.argmin())
         to_best, to_leader = self.best - x, self.best[leader] - x
-        r_h, r_g = rng.random((2, *x.shape), dtype=np.float32) / 2
+        # In Eq. 7 they are plain numbers. Adaptive mode draws one for each coordinate.
+        r_h, r_g = rng.random((2, len(x), self.dim if self.adaptive else 1), dtype=np.float32) / 2
         if self.adaptive:
             # As printed, Eqs. 5 and 6 point uphill and carry the objective's units.
             spread = self.spread()

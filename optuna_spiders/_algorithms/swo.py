@@ -22,6 +22,7 @@ from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.scores import Scores, beats, compared, failures, order, standing, winners
 from optuna_spiders._base.state import Keys
 
+_SCREENED_TR = (0.5, 0.0)  # in the first and second half of breeding on a model
 # Mantegna's scale for a Levy exponent of 1.5.
 _LEVY_SIGMA = math.pow(
     math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25), 1 / 1.5
@@ -82,6 +83,7 @@ class SpiderWasps(Algorithm):
         ),
     }
     paper_population = 100
+    hand_settings: ClassVar[Mapping[str, float]] = {"tr": 0.06, "cr": 0.99, "n_min": 25}
     memo_size = 3 + Crossover.memo_size  # parent, whether it hunted, its step, and the crossover's
     stored: ClassVar[Keys] = {
         **Algorithm.stored,
@@ -141,10 +143,12 @@ class SpiderWasps(Algorithm):
         memos[:, 0] = wasps
         points = self.positions.take(wasps, axis=0)
         if self.screened:
-            hunters = rng.random(count) < self.options.get("tr", 0.5)
-            stay = ~hunters
-            points[hunters] = self._hunt(wasps[hunters], rng)
-            points[stay] += self._mate(wasps[stay], rng)[0]
+            # Hunts supply the wide candidates of an early stage, and mating refines the best.
+            hunters = round(count * self.options.get("tr", _SCREENED_TR[self.progress > 0.5]))
+            if hunters:
+                points[:hunters] = self._hunt(wasps[:hunters], rng)
+            if hunters < count:
+                points[hunters:] += self._mate(wasps[hunters:], rng)[0]
         elif rng.random() < (self.hunting.value if self.learns("tr") else self.option("tr")):
             points, memos[:, 1] = self._hunt(wasps, rng), True
         else:

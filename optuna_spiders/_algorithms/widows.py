@@ -66,7 +66,9 @@ class BlackWidows(Algorithm):
     name = "bwo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "procreation_rate": Parameter(0.6, meaning="The share of the population that breeds."),
-        "cannibalism_rate": Parameter(0.44, meaning="The share of each litter that survives."),
+        "cannibalism_rate": Parameter(
+            0.44, meaning="The share of each litter that survives.", of_survival=True
+        ),
         "mutation_rate": Parameter(0.4, meaning="Mutants, as a share of the population."),
     }
     paper_population = 100
@@ -137,6 +139,8 @@ class BlackWidows(Algorithm):
         ]
         eldest = spared[starts_of_runs(families[spared])]
         adults = self.parents(offspring)[eldest]  # the mother has eaten the father
+        if not self.adaptive:  # IBWO section 3.3c: a fitter child eats its mother
+            adults = adults[standing[adults] <= after[eldest]]
         if self.saves_fathers():
             fathers = offspring.memos[eldest, 2].astype(np.intp) % self.size
             adults = np.concatenate([adults, fathers[standing[fathers] < after[eldest]]])
@@ -211,9 +215,13 @@ class ModifiedWidows(BlackWidows):
         "procreation_max": Parameter(0.83, meaning="Where the procreation rate starts."),
         "mutation_min": Parameter(0.25, meaning="Where the mutation rate starts."),
         "mutation_max": Parameter(0.5, meaning="What the mutation rate rises toward."),
-        "cannibalism_rate": Parameter(0.44, meaning="The share of each litter that survives."),
+        "cannibalism_rate": Parameter(
+            0.44, meaning="The share of each litter that survives.", of_survival=True
+        ),
         "opposition_start": Parameter(True, meaning="Also try the opposite of each first point."),
-        "save_fathers": Parameter(True, meaning="Keep a father who is fitter than his children."),
+        "save_fathers": Parameter(
+            True, meaning="Keep a father who is fitter than his children.", of_survival=True
+        ),
         "adaptive_rates": Parameter(True, meaning="Let the rates follow their schedules."),
     }
 

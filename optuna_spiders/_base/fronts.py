@@ -11,6 +11,8 @@ from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, bounded, score
 
 MAX_OBJECTIVES = 20
+_MAX_EXACT = 5  # objectives: the time of an exact hypervolume grows as a power of their number
+_RAYS = (50_000, 2000)  # of an estimate, and of a rough one
 _MAX_TABULATED = 1000  # rows whose pairs are all compared at once, in square memory
 _OUTLIER = 8  # times the next value's distance from the best: past it, the worst sets no scale
 
@@ -31,10 +33,20 @@ def on_front(values: Floats) -> Mask:
     )
 
 
-def hypervolume(values: Floats, reference: Floats) -> float:
+def hypervolume(values: Floats, reference: Floats, rough: bool = False) -> float:
+    """Past a few objectives it is estimated, by Deng and Zhang's method (2019)."""
     import moocore
 
-    return float(moocore.hypervolume(bounded(values), ref=reference)) if len(values) else 0.0
+    values = bounded(values[(values < reference).all(axis=1)]) if len(values) else values
+    if not len(values):
+        return 0.0
+    if len(reference) <= _MAX_EXACT:
+        return float(moocore.hypervolume(values, ref=reference))
+    span, rays = reference - values.min(axis=0), _RAYS[rough]
+    shares, corner = (values - reference) / span + 1, np.ones(len(span))
+    return float(
+        span.prod() * moocore.hv_approx(shares, corner, nsamples=rays, method="DZ2019-MC", seed=0)
+    )
 
 
 def extent(values: Floats, front: Floats) -> tuple[Floats, Floats]:
@@ -65,7 +77,7 @@ def spread_out(front: Floats, count: int) -> Indices:
     coarse = columns.astype(np.float32)
 
     def shortfalls(rows: slice) -> Any:
-        found = sum(np.maximum(column[rows, None] - column, 0) ** 2 for column in coarse)
+        found: Any = sum(np.maximum(column[rows, None] - column, 0) ** 2 for column in coarse)
         np.fill_diagonal(found[:, rows], -1)
         return found
 

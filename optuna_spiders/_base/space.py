@@ -35,6 +35,7 @@ class Space:
         self.low, self.high, self.step, log, categorical = np.array(axes, dtype=float).T.copy()
         self.log, self.categorical = log > 0, categorical > 0
         self.discrete = self.step > 0
+        self.counting = self.discrete & ~self.categorical & (self.step % 1 == 0) & (self.low >= 0)
         self._grid = np.flatnonzero(self.discrete)
         self.has_grid = len(self._grid) > 0
         self.all_discrete = len(self._grid) == self.dim

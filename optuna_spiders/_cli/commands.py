@@ -124,29 +124,22 @@ def tune(arguments: Namespace) -> Report:
         problems=tasks,
         n_trials=arguments.trials,
         runs=arguments.runs,
+        timeout=arguments.timeout,
         storage=storage,
         study_name=arguments.study_name,
         n_jobs=arguments.jobs,
         **search,
     )
     validation = tuned.validation
+    verdict = ("improved", "p_value", "gain", "interval", "message")
     data = {
         "method": search["method"].lower(),
         "mode": arguments.mode.lower(),
-        "best_params": tuned.best_params,
+        "recommended": tuned.recommended,
+        "best_params": vars(tuned)["best_params"],  # the verdict beside it is the warning
         "validation": {
-            **{name: getattr(validation, name) for name in ("improved", "p_value", "message")},
+            **{name: getattr(validation, name) for name in verdict},
             "problems": validation.table.to_dict("index"),
         },
     }
-    lines = [f"Best settings of {data['method']} in {data['mode']} mode:"]
-    for name, value in tuned.best_params.items():
-        shown = (
-            f"{value:.4g}"
-            if isinstance(value, float)
-            else "left to adapt"
-            if value is None
-            else value
-        )
-        lines.append(f"  {name:<22}{shown}")
-    return data, "\n".join([*lines, str(validation)])
+    return data, str(tuned)

@@ -10,9 +10,11 @@ from typing import Any
 from optuna_spiders import pv
 from optuna_spiders._cli.arguments import READ_ARGUMENTS, Report, in_flags, search_arguments
 from optuna_spiders._support.plotting import pyplot
-from optuna_spiders.pv._table import write_csv
+from optuna_spiders.pv._export import is_our_table, write_csv, write_workbook
+from optuna_spiders.pv._fit import ROOM_TEMPERATURE
 
-_NO_TEMPERATURE = "No --temperature was given, so 25 C was assumed."
+_NO_TEMPERATURE = "With no --temperature and none stated, 25 C was assumed."
+_WRITERS = {"csv": write_csv, "xlsx": write_workbook}
 _SHOWN = [
     "file",
     "label",
@@ -22,14 +24,15 @@ _SHOWN = [
     "efficiency",
     "rmse",
 ]
-_FAILURES_SHOWN = 10
+_FAILURES_SHOWN = 10  # where a file has them all
 
 
 def fit_pv(arguments: Namespace) -> Report:
     reading = {name: getattr(arguments, name) for name in READ_ARGUMENTS}
     fitting = {
         "model": arguments.model,
-        "temperature_c": 25.0 if arguments.temperature is None else arguments.temperature,
+        "temperature_c": arguments.temperature,
+        "irradiance": arguments.irradiance,
         "cells_in_series": arguments.cells,
         "cells_in_parallel": arguments.strings,
         "objective": arguments.objective,
@@ -37,27 +40,30 @@ def fit_pv(arguments: Namespace) -> Report:
         "voltage_range": arguments.voltage_range,
         **search_arguments(arguments),
     }
-    if arguments.csv or len(arguments.files) > 1:
-        return _many(arguments, reading | fitting)
     if arguments.plot:
         _check_plot_path(Path(arguments.plot))
-    curve = pv.read_iv(arguments.files[0], **reading)
-    notes = [*curve.notes, *[_NO_TEMPERATURE] * (arguments.temperature is None)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the report has them
+    with warnings.catch_warnings(record=True) as caught:  # the report has them
+        warnings.simplefilter("always", UserWarning)
+        if arguments.csv or arguments.xlsx or len(arguments.files) > 1:
+            return _many(arguments, reading, fitting)
+        curve = pv.read_iv(arguments.files[0], **reading)
         fit = pv.fit(curve, dark=arguments.dark, **fitting)
+    notes = [note for note in curve.notes if note not in fit.notes]
+    notes += [text for each in caught if ": left out " in (text := str(each.message))]
+    notes += [_NO_TEMPERATURE] * (arguments.temperature is None and curve.temperature_c is None)
     if arguments.plot:
         pyplot().close(fit.plot(arguments.plot))
     fields = (
         *("model", "objective", "temperature_c", "cells_in_series", "cells_in_parallel"),
         *("rmse", "rmse_before_polish", "params", "cell_params", "on_bounds"),
         *("isc", "voc", "vmp", "imp", "pmp", "fill_factor"),
-        *("stderr", "undetermined", "dark"),
+        *("stderr", "undetermined", "dark", "efficiency", "irradiance"),
     )
     data = {
         **{name: getattr(fit, name) for name in fields},
         "points": len(curve),
         "notes": [*notes, *fit.notes],
+        "warnings": fit._faults,
     }
     data |= {"label": curve.label, "area_cm2": curve.area_cm2}
     data["measured"] = {name: getattr(curve, name) for name in ("isc", "voc", "pmp", "fill_factor")}
@@ -78,56 +84,59 @@ def _check_plot_path(path: Path) -> None:
         raise ValueError(f"--plot is in the folder {path.parent}, which does not exist")
 
 
-def _many(arguments: Namespace, options: dict[str, Any]) -> Report:
-    if arguments.plot:
-        raise ValueError("--plot draws one curve, so it takes one file and no --csv")
-    files = (
-        _without_the_table(arguments.files, Path(arguments.csv))
-        if arguments.csv
-        else arguments.files
-    )
+def _many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, Any]) -> Report:
+    files = arguments.files
+    outputs = {flag: out for flag in _WRITERS if (out := getattr(arguments, flag))}
+    for flag, out in outputs.items():
+        files = _without_the_table(files, Path(out), flag)
+
+    def write(table: Any) -> str:
+        for name in ("notes", "error", "warnings"):
+            table[name] = table[name].map(in_flags, na_action="ignore")
+        for flag, out in outputs.items():
+            _WRITERS[flag](table, out)
+        return " and ".join(outputs.values())
+
     try:
         table = pv.fit_all(
-            files,
-            irradiance=arguments.irradiance,
-            dark=arguments.dark or None,
-            n_jobs=arguments.jobs,
-            **options,
+            files, dark=arguments.dark or None, n_jobs=arguments.jobs, **reading, **fitting
         )
     except KeyboardInterrupt as interrupt:
         done = vars(interrupt).pop("result", ())
-        if arguments.csv and len(done):
-            write_csv(done, arguments.csv)
+        if outputs and len(done):
             raise KeyboardInterrupt(
-                f"the {len(done)} rows that were done are in {arguments.csv}"
+                f"the {len(done)} rows that were done are in {write(done)}"
             ) from None
         raise
-    for name in ("notes", "error"):
-        table[name] = table[name].map(in_flags, na_action="ignore")
-    failed = table[table["error"].notna()]
-    lines = [] if arguments.csv else [table[_SHOWN].to_string(index=False, na_rep="")]
-    lines += [
-        f"{row.file} {row.label}".rstrip() + f": {row.error}"
-        for row in failed[:_FAILURES_SHOWN].itertuples()
-    ]
-    lines += [_NO_TEMPERATURE] * (arguments.temperature is None)
+    written = write(table)
+    failed, flagged = table[table["error"].notna()], table[table["warnings"] != ""]
+    if arguments.plot and len(failed) < len(table):
+        pyplot().close(pv.plot_all(files, arguments.plot, **reading))
+    lines = [] if outputs else [table[_SHOWN].to_string(index=False, na_rep="")]
+    for rows, column, mark in ((failed, "error", ""), (flagged, "warnings", "Warning: ")):
+        lines += [
+            f"{row['file']} {row['label']}".rstrip() + f": {mark}{row[column]}"
+            for row in rows.to_dict("records")[: _FAILURES_SHOWN if outputs else None]
+        ]
+    lines += [_NO_TEMPERATURE] * (
+        arguments.temperature is None and ROOM_TEMPERATURE in table["temperature_c"].tolist()
+    )
     lines.append(f"{len(table) - len(failed)} curve(s) fitted, {len(failed)} failed.")
-    if arguments.csv:
-        write_csv(table, arguments.csv)
-        lines[-1] += f" The table is in {arguments.csv}."
+    lines[-1] += f" {len(flagged)} with warnings." * (len(flagged) > 0)
+    lines[-1] += f" The table is in {written}." * bool(outputs)
     return {"failed": len(failed), "rows": table.to_dict("records")}, "\n".join(lines)
 
 
-def _without_the_table(files: list[str], out: Path) -> list[str]:
+def _without_the_table(files: list[str], out: Path, flag: str) -> list[str]:
     """A pattern such as *.csv also matches an earlier table. No measurement is overwritten."""
     if not out.parent.is_dir() or out.is_dir():
-        raise ValueError(f"--csv must be a file in a folder that exists, got {out}")
+        raise ValueError(f"--{flag} must be a file in a folder that exists, got {out}")
     if not out.exists():
         out.touch()  # so that a folder which cannot be written fails before the work
         out.unlink()
         return files
     others = [file for file in files if not (Path(file).exists() and out.samefile(file))]
-    with out.open("r+b") as existing:
-        if len(others) < len(files) and b"file,label,points," not in existing.read(30):
-            raise ValueError(f"--csv would overwrite {out}, which is one of the files to fit")
+    out.open("r+b").close()
+    if len(others) < len(files) and not is_our_table(out):
+        raise ValueError(f"--{flag} would overwrite {out}, which is one of the files to fit")
     return others

@@ -104,13 +104,13 @@ def _parser() -> _Parser:
     )
     fit("files", nargs="+", metavar="FILE")
     fit("--csv", metavar="OUT", help="write a table with a row for every curve of every file")
+    fit("--xlsx", metavar="OUT", help="write that table as a workbook")
     fit("--jobs", "--n-jobs", type=_number, default=1, metavar="N", help="processes (default 1)")
     fit(
         "--irradiance",
         type=_number,
-        default=1000,
         metavar="W/M2",
-        help="for the efficiency (default 1000)",
+        help="for the efficiency (default: the file's, or 1000)",
     )
     fit("--dark", action="store_true", help="no photocurrent, and relative errors")
     fit(
@@ -119,7 +119,12 @@ def _parser() -> _Parser:
         metavar="LOW:HIGH",
         help="fit only these; an end may be left out",
     )
-    fit("--temperature", type=_number, metavar="C", help="of the cells, in Celsius (default 25)")
+    fit(
+        "--temperature",
+        type=_number,
+        metavar="C",
+        help="of the cells, in Celsius (default: the file's, or 25)",
+    )
     fit("--cells", type=_number, default=1, metavar="N", help="cells in series (default 1)")
     fit("--strings", type=_number, default=1, metavar="N", help="strings in parallel (default 1)")
     fit("--model", default="single", metavar="M", help="single (default), double or triple")
@@ -132,7 +137,7 @@ def _parser() -> _Parser:
         metavar="NAME=LOW:HIGH",
         help="may be repeated",
     )
-    fit("--plot", metavar="OUT", help="save the plots as an image")
+    fit("--plot", metavar="OUT", help="save the fit, or an overlay of many curves, as an image")
     fit("--curve", type=_number, metavar="N", help="which of several curves, from 1")
     for quantity, examples in (("voltage", "V or mV"), ("current", "A, mA, uA or mA/cm2")):
         fit(
@@ -152,10 +157,10 @@ def _parser() -> _Parser:
         "--trials",
         "--n-trials",
         type=_number,
-        default=40,
         metavar="N",
-        help="settings to try (default 40)",
+        help="settings to try (default: about two minutes' worth)",
     )
+    tune("--timeout", type=_number, metavar="SECONDS", help="stop then, with a validated result")
     tune("--runs", type=_number, default=5, metavar="N", help="seeds for each setting (default 5)")
     tune("--storage", metavar="URL", help="such as sqlite:///tuning.db; a study there is resumed")
     tune("--study-name", metavar="NAME", help="the study's name in the storage")

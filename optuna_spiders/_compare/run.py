@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import os
 import time
 from collections.abc import Mapping
@@ -18,13 +17,13 @@ from optuna_spiders._base.fronts import hypervolume, reference_for, score_all, s
 from optuna_spiders._base.public import public
 from optuna_spiders._base.record import Front, Record
 from optuna_spiders._base.scores import score
+from optuna_spiders._compare.cache import Cache
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
 from optuna_spiders._support.jobs import run_jobs
-from optuna_spiders._support.problem_labels import distinct_labels, fingerprint, label_problems
+from optuna_spiders._support.problem_labels import distinct_labels, label_problems
 from optuna_spiders.problems import Problem
 
-_CACHE_VERSION = 1  # part of each file's name, so another version's files are never misread
 _SAMPLES = 100  # of each run's convergence and diversity
 _SKETCH = 30  # points that stand for a front in each sample of its convergence
 
@@ -54,8 +53,8 @@ def compare(
         max_evals: Each run's budget.
         seed: The first run's seed.
         n_jobs: Processes to run in; -1 for all cores.
-        cache: A folder in which each finished run is kept, so that the comparison resumes. Your
-            own method is known there by its label: clear the folder when you change its code.
+        cache: A folder in which each finished run is kept, so that the comparison resumes. A run
+            is made again if the code or the data of its problem, or your method, has changed.
         progress: Show a progress bar.
 
     Returns:
@@ -75,16 +74,13 @@ def compare(
     jobs = [(labelled[m], tasks[p], max_evals, first_seed + run) for m, p, run in keys]
     paths = None
     if cache is not None:
-        prints = {label: fingerprint(problem) for label, problem in tasks.items()}
-        names = {
-            m: m if callable(each) else (each[0], sorted(each[1].items()))
-            for m, each in labelled.items()
-        }
-        identities = [
-            repr((names[m], prints[p], max_evals, first_seed + run)) for m, p, run in keys
+        seeds = range(first_seed, first_seed + runs)
+        paths = [
+            path
+            for kept in (Cache(Path(cache), problem) for problem in tasks.values())
+            for label, method in labelled.items()
+            for path in kept.paths(label, method, max_evals, seeds)
         ]
-        digests = [hashlib.sha256(each.encode()).hexdigest()[:32] for each in identities]
-        paths = [Path(cache) / f"v{_CACHE_VERSION}-{digest}.json" for digest in digests]
     outcomes = run_jobs(_run, jobs, n_jobs, paths, "compare" if progress else None)
     for label, task in tasks.items():
         if task.n_objectives > 1:
@@ -121,7 +117,9 @@ def _judge_fronts(problem: Problem, outcomes: list[dict[str, Any]]) -> None:
     if reference is None:
         reference = reference_for([fronts[-1] for fronts in runs], count)
     for outcome, fronts in zip(outcomes, runs, strict=True):
-        volumes = np.maximum.accumulate([hypervolume(front, reference) for front in fronts[:-1]])
+        volumes = np.maximum.accumulate(
+            [hypervolume(each, reference, True) for each in fronts[:-1]]
+        )
         volume = hypervolume(fronts[-1], reference)
         outcome |= {"fun": -volume, "hypervolume": volume}
         outcome["convergence"] = -np.minimum([*volumes[:-1], np.inf], volume)

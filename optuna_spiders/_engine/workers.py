@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -159,7 +159,7 @@ def _given_by_the_user(workers: Any, objective: Objective) -> Workers:
     count = size or os.cpu_count() or 1
     if not isinstance(pool, Executor) or workers not in (pool, pool.map):
         return _Mapped(objective, workers, count)
-    submit = partial(pool.submit, _distinct_call, objective)
+    submit: Any = partial(cast(Any, pool).submit, _distinct_call, objective)
     return _Pooled(objective, lambda rows: submit(rows, secrets.token_hex(8)), count, own=False)
 
 

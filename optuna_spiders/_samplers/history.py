@@ -12,9 +12,10 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from optuna_spiders._base.observations import COMPLETE, FAILED, IMPORTED, Observations
+from optuna_spiders._base.observations import FAILED, IMPORTED, Observations
 from optuna_spiders._base.scores import order, standing
-from optuna_spiders._samplers import storage
+from optuna_spiders._samplers import snapshots, storage
+from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import Numeric, range_of
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.reader import Reader
@@ -26,16 +27,17 @@ from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._search.settings import Settings
 
 _CARRIED_OVER = 100  # the best and the latest trials, each, when the parameters change
+_SNAPSHOT_EVERY = 25  # results, whose replay takes a few hundredths of a second
 
 
 class History:
-    def __init__(self, settings: Settings, study: Study) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, study: Study, cost: CostOption) -> None:
+        self.settings, self._cost = settings, cost
         self.label = f"{settings.algorithm.name}/{settings.mode}"
         self._begin(study)
 
     def _begin(self, study: Study) -> None:
-        self.layout, self.reader, self._judge = Layout(), Reader(), Judge(study)
+        self.layout, self.reader, self._judge = Layout(), Reader(), Judge(study, self._cost)
         self.results: list[Result] = []
         self.usable = 0  # completed or pruned trials, which are what `n_startup_trials` counts
         self.last_fixed: dict[str, Any] = {}  # in the last trial, and so perhaps in the next
@@ -43,6 +45,7 @@ class History:
         self._revision = 0
         self._inherited = 0  # the results that there were when the layout last changed
         self._observed = 0
+        self._snapshot: dict[str, Any] = {"trial": -1, "results": _SNAPSHOT_EVERY}  # the latest
 
     def catch_up(self, study: Study, current: FrozenTrial) -> None:
         trials = self.reader.newly_finished(study, current)
@@ -51,9 +54,11 @@ class History:
             trials = self.reader.newly_finished(study, current)
         for trial in trials:
             self._fold(trial)
+            self._note_snapshot(trial)
         for number, trial in self.reader.unfinished.items():
             if number != current.number:
                 self.layout.add_new(trial.distributions, number)
+                self._note_snapshot(trial)
         self._note_revision()
 
     def _tag(self, trial: FrozenTrial) -> storage.Tag | None:
@@ -95,8 +100,10 @@ class History:
     def proposer(self) -> Proposer:
         """Brought up to date only now, so that a run of changes to the layout costs one start."""
         if self._proposer is None:
-            self._proposer, self._observed = self._inherit(), self._inherited
-        proposer, new = self._proposer, self.results[self._observed :]
+            self._proposer, new = self._from_the_snapshot() or self._inherit()
+        else:
+            new = self.results[self._observed :]
+        proposer = self._proposer
         self._observed = len(self.results)
         for source, run in itertools.groupby(new, lambda result: result.source):
             results = list(run)
@@ -109,36 +116,68 @@ class History:
                 proposer.observe(part, tag.open_asks if tag else 0)
         return proposer
 
-    def _inherit(self) -> Proposer:
+    def _note_snapshot(self, trial: FrozenTrial) -> None:
+        found: Any = trial.system_attrs.get(storage.SNAPSHOT_KEY)
+        if trial.number > self._snapshot["trial"] and snapshots.is_readable(found, trial.number):
+            self._snapshot = found
+
+    def keep_a_snapshot(self, study: Study, trial: FrozenTrial) -> None:
+        """If one is due. It is of all the results but those of the trials that it names."""
+        due = len(self.results) >= self._snapshot["results"] + _SNAPSHOT_EVERY
+        if due and self.settings.surrogate and max(r.number for r in self.results) < trial.number:
+            self.proposer.experience.relearn()
+            where = {"trial": trial.number, "unfinished": sorted(self.reader.unfinished)}
+            what = {"results": len(self.results), "mode": self.settings.mode}
+            self._snapshot = snapshots.take(self.proposer) | where | what
+            storage.write_snapshot(study, trial, self._snapshot)
+
+    def _start(self, results: Sequence[Result]) -> tuple[Proposer, Observations]:
+        """A search that knows which points these trials had, and nothing of their values."""
+        proposer = Proposer(self.settings, self.layout.space(self.settings.adaptive), True)
+        if not results:
+            return proposer, proposer.search.no_observations()
+        table = self._observations(proposer, results)
+        table.memos[:] = NO_PARENT
+        self._experience(proposer, results, table)
+        proposer.seen.add(table.points)
+        return proposer, table
+
+    def _from_the_snapshot(self) -> tuple[Proposer, list[Result]] | None:
+        snapshot = self._snapshot
+        if snapshot.get("mode") != self.settings.mode or snapshot["results"] < self._inherited:
+            return None
+        later = {r.number for r in self.results if r.number >= snapshot["trial"]}
+        later.update(snapshot["unfinished"])
+        earlier = [result for result in self.results if result.number not in later]
+        if len(earlier) != snapshot["results"] or not self.settings.surrogate:
+            return None
+        proposer, table = self._start(earlier)
+        proposer.experience.relearn()
+        if not snapshots.resume(proposer, snapshot, table):
+            return None
+        return proposer, [result for result in self.results if result.number in later]
+
+    def _inherit(self) -> tuple[Proposer, list[Result]]:
         """A search on the new layout, started from the best and the latest trials."""
-        space = self.layout.space(unit=self.settings.adaptive)
-        proposer, results = Proposer(self.settings, space, True), self.results[: self._inherited]
-        if results:
-            table = self._observations(proposer, results)
-            table.memos[:] = NO_PARENT
-            self._experience(proposer, results, table)
-            proposer.seen.add(table.points)
+        proposer, table = self._start(self.results[: self._inherited])
+        if len(table):
             kept = np.arange(len(table)) >= len(table) - _CARRIED_OVER
             kept[order(standing(overall_scores(table[~kept])))[:_CARRIED_OVER]] = True
             proposer.search.told = int(np.count_nonzero(~kept))
             proposer.observe(table[kept])
-        return proposer
+        return proposer, self.results[self._inherited :]
 
     def _observations(self, proposer: Proposer, results: Sequence[Result]) -> Observations:
         return observations(results, self.layout, proposer.space, self.settings.algorithm.memo_size)
 
     def _experience(self, proposer: Proposer, results: Sequence[Result], new: Observations) -> None:
-        experience, complete = proposer.experience, new.states == COMPLETE
-        if complete.any():
-            experience.conditions.learn(new.points[complete])
-        experience.exits.learn(new.points, complete)
-        if varying := self.layout.varying:
-            bounds = {
-                column: np.array([_bounds(each.distributions.get(name)) for each in results])
-                for column, name in enumerate(self.layout.distributions)
-                if name in varying
-            }
-            experience.ranges.learn(proposer.space.decode(new.points), bounds)
+        varying = self.layout.varying
+        bounds = {
+            column: np.array([_bounds(each.distributions.get(name)) for each in results])
+            for column, name in enumerate(self.layout.distributions if varying else ())
+            if name in varying
+        }
+        proposer.experience.learn(new, bounds)
 
 
 def _bounds(distribution: BaseDistribution | None) -> Range:

@@ -20,13 +20,13 @@ from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base import checks
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
-from optuna_spiders._samplers import storage
+from optuna_spiders._samplers import costs, storage
 from optuna_spiders._samplers.planner import Planner
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt if it comes back
-_OUR_ATTRIBUTES = ("_settings", "_constraints_func", "_seeded", "_lock", "_planners")
-_PICKLED, _PICKLE_VERSION = "optuna_spiders", 2  # the key of our state in a pickle
+_OUR_ATTRIBUTES = ("_settings", "_constraints_func", "_cost", "_seeded", "_lock", "_planners")
+_PICKLED, _PICKLE_VERSION = "optuna_spiders", 3  # the key of our state in a pickle
 
 
 def _stored_settings(settings: Any) -> dict[str, Any]:
@@ -50,8 +50,14 @@ class Sampler(BaseSampler):
         if not (constraints_func is None or callable(constraints_func)):
             raise TypeError(f"constraints_func must be a callable, got {constraints_func!r}")
         self._constraints_func, self._seeded = constraints_func, seed is not None
+        self._set_cost(arguments.get("cost"))
         self._forget()
         self._warn_of_a_random_search()
+
+    def _set_cost(self, cost: Any) -> None:
+        costs.check_option(cost, self._settings)
+        self._cost: costs.CostOption = cost
+        self._settings.cost_aware = cost is not None
 
     def _warn_of_a_random_search(self) -> None:
         settings = self._settings
@@ -78,6 +84,7 @@ class Sampler(BaseSampler):
         theirs = {k: v for k, v in vars(self).items() if k not in _OUR_ATTRIBUTES}
         stored = _stored_settings(self._settings)
         stored |= {"constraints_func": self._constraints_func, "seeded": self._seeded}
+        stored["cost"] = self._cost
         return {**theirs, _PICKLED: (_PICKLE_VERSION, stored)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -93,13 +100,15 @@ class Sampler(BaseSampler):
         self._seeded = arguments.pop("seeded", True)
         arguments |= {**arguments["options"], "n_startup_trials": arguments["startup"]}
         self._settings = check_settings(self._algorithm, arguments, "budget")
+        self._set_cost(arguments.get("cost"))
         self._forget()
         vars(self).update(attributes)
 
     def __repr__(self) -> str:
         seed = f", seed={self._settings.seed}" if self._seeded else ""
         limits = f", constraints_func={self._constraints_func!r}" if self._constraints_func else ""
-        return f"{type(self).__name__}({self._settings.shown('n_trials')}{seed}{limits})"
+        cost = f", cost={self._cost!r}" if self._cost else ""
+        return f"{type(self).__name__}({self._settings.shown('n_trials')}{seed}{limits}{cost})"
 
     @contextlib.contextmanager
     def _planner(self, study: Study) -> Iterator[Planner]:
@@ -109,6 +118,7 @@ class Sampler(BaseSampler):
             planner = planners.pop(key, None) or Planner(
                 self._settings.with_objectives("the number of directions", len(study.directions)),
                 study,
+                self._cost,
             )
             planners[key] = planner  # now the most recent
             if len(planners) > _STUDIES_KEPT:
@@ -170,11 +180,16 @@ class Sampler(BaseSampler):
             return
         with self._planner(study) as planner:
             planner.finish(study, trial)
-        if self._constraints_func is None or state == TrialState.FAIL:
-            return
+        if self._constraints_func is not None and state != TrialState.FAIL:
+            self._store_constraints(study, trial, self._constraints_func)
+        if state == TrialState.COMPLETE:
+            costs.check_result(self._cost, trial, values)
+
+    @staticmethod
+    def _store_constraints(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
         constraints = None
         try:
-            given = checks.float_array("constraints_func's result", self._constraints_func(trial))
+            given = checks.float_array("constraints_func's result", function(trial))
             if np.isnan(given).any():
                 raise ValueError(f"constraints_func must not give NaN, got {given.tolist()}")
             constraints = tuple(given.ravel().tolist())

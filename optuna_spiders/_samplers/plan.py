@@ -81,7 +81,7 @@ class Plan:
         }
         running = layout.points(proposer.space, [other for other in others if other])
         blind = history.usable < (history.settings.startup or 0)
-        probing = probes(history, number, known)
+        probing = probes(history, number, known, running)
         points, memos = proposer.propose(number, 1, running, known | probing, blind)
         if probing and proposer.used_up:
             points, memos = proposer.propose(number, 1, running, known, blind)

@@ -18,6 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_spiders._base.random import keyed_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import axis, distinct_choices, native
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
@@ -28,14 +29,14 @@ _DRAWS = 32  # of a new parameter on a grid, among which one is free of other th
 
 
 class Planner:
-    def __init__(self, settings: Settings, study: Study) -> None:
+    def __init__(self, settings: Settings, study: Study, cost: CostOption) -> None:
         self.lock = threading.Lock()
-        self._settings = settings
+        self._settings, self._cost = settings, cost
         self._study = weakref.ref(study)
         self._forget(study)
 
     def _forget(self, study: Study) -> None:
-        self.history = History(self._settings, study)
+        self.history = History(self._settings, study, self._cost)
         self._plans: dict[int, Plan] = {}  # of our own trials that still run
         self._started: dict[int, FrozenTrial] = {}
         self._warned: set[str] = set()
@@ -90,6 +91,8 @@ class Planner:
             if number != trial.number
             and (other.state == TrialState.RUNNING or number in self._plans)
         ]
+        if plan.tag is None and history.layout.distributions:
+            history.keep_a_snapshot(study, trial)
         plan.expect(history, fixed | trial.params, name, given)
         memo = plan.make(history, trial, others)
         if plan.tag is not None:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from optuna.distributions import BaseDistribution
-from optuna.pruners import WilcoxonPruner
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
@@ -16,6 +15,7 @@ from optuna_spiders._base.observations import COMPLETE, FAILED, IMPORTED, OWN, P
 from optuna_spiders._base.optuna_versions import constraints_of
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.costs import CostOption, cost_of
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._surrogate.curves import CurveModel
@@ -35,16 +35,18 @@ class Result(NamedTuple):
     state: int
     source: int
     variance: float
+    cost: float
     tag: storage.Tag | None
 
 
 class Judge:
     """Reads trials in the order in which they finish."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, cost: CostOption) -> None:
+        self._cost = cost
         self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
         self._constraint_columns: dict[str, None] = {}
-        self._curves = CurveModel(ordered=not isinstance(study.pruner, WilcoxonPruner))
+        self._curves = CurveModel(ordered=not storage.prunes_by_instance(study))
 
     def result(self, trial: FrozenTrial, tag: storage.Tag | None) -> Result:
         given, state, signs = constraints_of(trial), _STATES[trial.state], self._signs
@@ -61,7 +63,9 @@ class Judge:
             values, variance = [mean], deviation**2
         source = OWN if tag or storage.enqueued_params(trial) else IMPORTED
         point = trial.number, trial.params, trial.distributions
-        return Result(*point, values, constraints, state, source, variance, tag)
+        return Result(
+            *point, values, constraints, state, source, variance, cost_of(self._cost, trial), tag
+        )
 
 
 def observations(
@@ -80,7 +84,7 @@ def observations(
     )
     table.constraints = constraints
     table.states, table.sources = np.array([(r.state, r.source) for r in results]).T
-    table.variances = np.array([result.variance for result in results])
+    table.variances, table.costs = np.array([(r.variance, r.cost) for r in results]).T
     # A point that could not run today has a true value, but can be neither answer nor parent.
     outside = ((points < space.lower) | (points > space.upper)).any(axis=1)
     if layout.fixed or np.isnan(points.sum()):

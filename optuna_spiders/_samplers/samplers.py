@@ -7,6 +7,7 @@ from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.public import documented
+from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.hooks import ConstraintsFunc, Sampler
 from optuna_spiders._samplers.tpe_arguments import explaining_tpe_arguments
 from optuna_spiders._search.settings import Mode
@@ -27,6 +28,9 @@ _USAGE = """
             have completed or been pruned. By default a few.
         constraints_func: As in `TPESampler`: gives a finished trial's constraints, which are met
             at or below zero.
+        cost: For a budget of time or money. "time" is a trial's duration; a function gets a
+            completed trial and gives a number above 0. The search then starts cheaply, and
+            takes on dearer points as the study goes on.
     """
 
 
@@ -47,6 +51,7 @@ class SWOSampler(Sampler):
         population_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: CostOption = None,
         tr: float | None = None,
         cr: float | None = None,
         n_min: int | None = None,
@@ -71,6 +76,7 @@ class JSOASampler(Sampler):
         population_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: CostOption = None,
         pheromone_threshold: float | None = None,
     ) -> None:
         super().__init__(locals())
@@ -93,6 +99,7 @@ class ESOASampler(Sampler):
         population_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: CostOption = None,
         step_a: float | None = None,
         step_b: float | None = None,
         accept_worse: float | None = None,
@@ -117,6 +124,7 @@ class BWOSampler(Sampler):
         population_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: CostOption = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -141,6 +149,7 @@ class IBWOSampler(Sampler):
         population_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: CostOption = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -165,6 +174,7 @@ class MBWOSampler(Sampler):
         population_size: int | None = None,
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
+        cost: CostOption = None,
         procreation_min: float | None = None,
         procreation_max: float | None = None,
         mutation_min: float | None = None,

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from optuna.samplers import PartialFixedSampler
+from optuna.pruners import WilcoxonPruner
+from optuna.samplers import BaseSampler, BruteForceSampler, GridSampler, PartialFixedSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 TAG_KEY = "optuna_spiders"
 TAG_VERSION = 1
+SNAPSHOT_KEY = "optuna_spiders:snapshot"
 
 
 class Tag(NamedTuple):
@@ -44,6 +47,36 @@ def fixed_params(study: Study) -> dict[str, Any]:
     while isinstance(sampler, PartialFixedSampler):
         fixed, sampler = {**sampler._fixed_params, **fixed}, sampler._base_sampler
     return fixed
+
+
+def named_values(sampler: BaseSampler | None) -> dict[str, Any] | None:
+    """The values that a sampler has been given, by name; None if it is free to choose any."""
+    if isinstance(sampler, PartialFixedSampler):
+        fixed = {name: [value] for name, value in sampler._fixed_params.items()}
+        return (named_values(sampler._base_sampler) or {}) | fixed
+    if isinstance(sampler, GridSampler):
+        return dict(sampler._search_space)
+    return {} if isinstance(sampler, BruteForceSampler) else None
+
+
+@contextlib.contextmanager
+def stoppable(study: Study) -> Iterator[Callable[[], bool]]:
+    """Lets a sampler call `study.stop` in our ask/tell loops. It gives whether one has."""
+    study._thread_local.in_optimize_loop, study._stop_flag = True, False
+    try:
+        yield lambda: study._stop_flag
+    finally:
+        study._thread_local.in_optimize_loop = False
+
+
+def prunes_by_instance(study: Study) -> bool:
+    """Do the steps of reports name instances, in any order? `PatientPruner` may hide that."""
+    return isinstance(getattr(study.pruner, "_wrapped_pruner", study.pruner), WilcoxonPruner)
+
+
+def write_snapshot(study: Study, trial: FrozenTrial, snapshot: Mapping[str, Any]) -> None:
+    with contextlib.suppress(Exception):  # a storage may limit the size, and nothing depends on it
+        study._storage.set_trial_system_attr(trial._trial_id, SNAPSHOT_KEY, snapshot)
 
 
 def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:

@@ -13,7 +13,7 @@ from optuna_spiders._surrogate.metric import Metric
 from optuna_spiders._surrogate.terms.term import LogScore
 
 _STAGES = (0.3, 0.6)  # t / t_max in each generation: the first is wide, and the last refines
-_BRED = 112  # in each generation: fewer would take hardly less time
+_BRED = 96  # in each generation: fewer would take hardly less time
 _POOL = 12  # the candidates that breed the next generation
 _STRETCH = 5.0  # the most that a move is lengthened, since a model can afford to see wild ones
 _TURNED = 0.5  # the chance of breeding in the frame that the model has learnt
@@ -38,7 +38,9 @@ def most_promising(
             sources += [_redrawn(members[0], space, rng), space.uniform(_UNIFORM, rng)]
         candidates = scope.confine(np.concatenate(sources))
         masked = scope.mask(candidates)
-        found = np.where(scope.untried(masked), promise(masked), -np.inf)
+        found = promise(masked)
+        if space.has_grid:  # elsewhere a repeat is rare, and promises nothing
+            found[~scope.untried(masked)] = -np.inf
         pool, promises = np.concatenate([pool, candidates]), np.concatenate([promises, found])
         best = order(-promises)[:_POOL]
         members = pool = pool[best]

@@ -11,7 +11,7 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.scores import VIOLATION, order, standing
+from optuna_spiders._base.scores import order, standing
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search import schedule
@@ -65,6 +65,7 @@ class Generations(Search):
         self._smooth = settings.adaptive and not (
             self._front or space.categorical.any() or space.all_discrete
         )
+        self.quadratic_step = QuadraticStep(space.dim)
         self._begin()
         rows = self.algorithm.generation_size(self.first_size)
         if rows * space.dim > MAX_BATCH_NUMBERS:
@@ -75,7 +76,7 @@ class Generations(Search):
 
     def _begin(self) -> None:
         settings, dim = self.settings, self.space.dim
-        self.algorithm, self.quadratic_step = self.new_algorithm(), QuadraticStep(dim)
+        self.algorithm = self.new_algorithm()
         self.survival = FrontSurvival(settings.objectives) if self._front else OwnSurvival()
         self.generation_start = self.restarts.number
         self.champion_due = self.restarts.count > 0 and not self._front
@@ -222,11 +223,12 @@ class Generations(Search):
         if algorithm.iteration % _CHECK_EVERY == 1 and self._should_restart():
             restarts.remember(algorithm.positions, algorithm.scores)
             self.restart()
+            self.quadratic_step.pause()
             self._begin()
 
     def _should_restart(self) -> bool:
         algorithm, size = self.algorithm, self._generation_size()
-        if algorithm.scores[:, VIOLATION].min() == np.inf:
+        if algorithm.scores.min() == np.inf:
             return True
         if self._front:  # places on a front say nothing of progress
             return False

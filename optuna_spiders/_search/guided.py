@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring
-from optuna_spiders._base.arrays import Floats, Indices, Rng
+from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.blas import single_thread
-from optuna_spiders._base.observations import OWN, Observations
+from optuna_spiders._base.observations import FAILED, OWN, Observations
 from optuna_spiders._base.scores import Scores, beats, failures, order, standing
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search import archive, region
+from optuna_spiders._search import archive, families, idle, region
+from optuna_spiders._search.audit import Audit
 from optuna_spiders._search.candidates import most_promising
 from optuna_spiders._search.experience.scope import Scope
-from optuna_spiders._search.search import BREED, DESIGN, Search
+from optuna_spiders._search.experience.seen import fingerprints
+from optuna_spiders._search.search import BREED, DESIGN, FOLD, Search
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._surrogate.surrogate import Surrogate
 from optuna_spiders._surrogate.terms.term import Ask, Evidence
@@ -38,6 +41,7 @@ class Guided(Search):
         "age": "age",
         "known": "known",
         "surrogate": "surrogate",
+        "audit": "audit",
     }
 
     def __init__(self, settings: Settings, space: Space) -> None:
@@ -48,8 +52,12 @@ class Guided(Search):
     def _clear(self) -> None:
         self.age = 0  # this run's own results since the last restart
         self.known = self.no_observations()
-        self.surrogate = Surrogate(self.space, self.settings.objectives)
-        self._fitted: tuple[tuple[int, bool], Scores] | None = None  # what for, and the ranking
+        self.audit = Audit(self.space)
+        self._unlearn()
+
+    def _unlearn(self) -> None:
+        self.surrogate = Surrogate(self.space, self.settings.objectives, self.settings.cost_aware)
+        self._fitted: tuple[object, Scores] | None = None  # what for, and the ranking
 
     @property
     def _design_size(self) -> int:
@@ -79,7 +87,7 @@ class Guided(Search):
         """Is the present run still in the lead, and improving?"""
         if not len(scores := self.known.scores):
             return False
-        best = standing(scores).argmin()
+        best = int(standing(scores).argmin())
         return best >= len(scores) - _LATELY and beats(
             scores[best], self.restarts.champion_score[0]
         )
@@ -95,12 +103,27 @@ class Guided(Search):
             self._learn(number, 1, open_asks)  # before they join, since their ask's fit then serves
         self.known, self._fitted = archive.thinned(Observations.joined([self.known, new])), None
         self.age += int(np.count_nonzero(new.sources == OWN))
+        if self.settings.adaptive:
+            self._believe(self.audit.review(self.known, new, self.rng(FOLD, self.told)))
         if self._should_restart():
             self.remember_the_best()
             self.restart()
             self._clear()
         else:
             self._learn(number, min(len(new), _MOST_STEPS) - 1, open_asks)
+
+    def _believe(self, known: Observations) -> None:
+        """What was learnt from results that were wrong goes with them."""
+        if len(known) < len(self.known):
+            self.known, self.age = known, min(self.age, len(known))
+            self.restarts.begin_again()
+            self._unlearn()
+            self._learn(self.next_number, min(len(known), _MOST_STEPS), 1)
+
+    def forget(self, points: Floats) -> None:
+        forgiven = set(fingerprints(points))
+        listed = np.array([key in forgiven for key in fingerprints(self.known.points)], dtype=bool)
+        self._believe(self.known[~(listed & (self.known.states == FAILED))])
 
     def _should_restart(self) -> bool:
         if self._front or not self.settings.adaptive or self.age <= self._design_size:
@@ -119,15 +142,17 @@ class Guided(Search):
                     self.surrogate.learn()
                     self._fitted = None
 
-    def _fit(self, number: int, another_basin: bool = False) -> Scores:
+    def _fit(self, number: int, another_basin: bool = False, family: Mask | None = None) -> Scores:
         """Fit around the best point; with several objectives, the best along this ask's ray."""
-        purpose = number if self._front else 0, another_basin
+        purpose = number if self._front else 0, another_basin, family is None or family.tobytes()
         if self._fitted is None or self._fitted[0] != purpose:
             known = archive.without_penalties(self.known)
             if another_basin:
                 known = archive.without_the_plateau(known)
+            if family is not None:  # the others' values still inform the model
+                known = replace(known, violations=np.where(family, known.violations, np.inf))
             standings = standing(scores := archive.scores_for(known, number))
-            centre = self._filled(standings.argmin()[None], scores)[0]
+            centre = self._filled(standings.argmin(keepdims=True), scores)[0]
             self.surrogate.fit(Evidence(known, standings, centre))
             self._fitted = purpose, scores
         return self._fitted[1]
@@ -152,14 +177,24 @@ class Guided(Search):
         return self.parentless(points)
 
     def _choose(self, number: int, scope: Scope, rng: Rng) -> Floats:
-        count, space, size = len(self.known), self.space, self._design_size
+        count, size = len(self.known), self._design_size
+        if len(wanted := scope.open_among(np.concatenate([self.audit.replica, self.audit.leads]))):
+            return wanted[0, :]
         if (
             count < min(max(size, 2), MIN_POPULATION)
             or max(count, number - self.restarts.number) < size
             or archive.is_flat(self.known)
         ):
             return self.designed(number, 1, scope, max(size, MIN_POPULATION)).points[0, :]
-        scores = self._fit(number, archive.wants_another_basin(self.known, rng))
+        if not self._front and (family := families.rival(self.known, scope.choosing, number)):
+            scope = scope.fixing(family.column, self.known.points[family.rows][0])
+            scores = self._fit(number, family=family.rows)
+        else:
+            scores = self._fit(number, archive.wants_another_basin(self.known, rng))
+        return self._bred_on_the_model(scores, scope, rng)
+
+    def _bred_on_the_model(self, scores: Scores, scope: Scope, rng: Rng) -> Floats:
+        count, space = len(self.known), self.space
         rows = self._members(scores)
         members, scores = self._filled(rows, scores).clip(space.lower, space.upper), scores[rows]
         if (missing := MIN_POPULATION - len(rows)) > 0:
@@ -173,6 +208,9 @@ class Guided(Search):
         )
         sees_all = self.age <= kernel.capacity
         trusted = region.trust_region(surrogate.trust, surveying, sees_all, self._front, rng)
+        if self.known.variances[self.known.measured].any():
+            trusted = region.under_a_pruner(trusted)
         promise = surrogate.promise(Ask(scope.running, trusted, rng))
         members = scope.confine(members)
-        return most_promising(algorithm, members, scores, kernel.metric, promise, scope, rng)
+        point = most_promising(algorithm, members, scores, kernel.metric, promise, scope, rng)
+        return idle.redrawn(point, members, surrogate, scope, rng)

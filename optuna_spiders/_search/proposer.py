@@ -15,6 +15,7 @@ from optuna_spiders._base.random import pick
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.experience.scope import Experience, Range, Scope
+from optuna_spiders._search.experience.seen import fingerprints
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
 from optuna_spiders._search.search import REDRAW, Search
@@ -46,6 +47,7 @@ class Proposer:
         "guided": "guided",  # before the search, whose kind it sets
         "search": "search",
         "seen": "seen",
+        "accidents": "accidents",
     }
 
     def __init__(
@@ -57,7 +59,7 @@ class Proposer:
         """
         self.space, self._distinct, self.handover = space, distinct, handover
         self.experience = Experience(space)
-        self.seen = self.experience.seen
+        self.seen, self.accidents = self.experience.seen, self.experience.accidents
         self.search: Search = (Guided if settings.surrogate else Generations)(settings, space)
         self.used_up = False  # the last proposal found no untried point
 
@@ -86,12 +88,18 @@ class Proposer:
             not self._distinct
             and self.space.all_discrete
             and len(self.seen.keys) >= self.space.size
+            and not len(self.accidents.failed_once)
         )
 
     def observe(self, new: Observations, open_asks: int = 0) -> None:
+        search = self.search
         if self.distinct:
             self.seen.add(new.points)
-        search = self.search
+            if search.settings.adaptive and len(forgiven := self.accidents.learn(new)):
+                self.seen.forget(forgiven)
+                self.seen.add(new.points)
+                self.experience.exits.forget(forgiven)
+                search.forget(forgiven)
         search.observe(new, open_asks)
         due = 0 < self.handover <= search.told
         # A run that is still gaining may go on for as long again.
@@ -112,12 +120,21 @@ class Proposer:
         blind: bool = False,
     ) -> Offspring:
         """`blind` asks for the points of a design, whatever the results so far."""
-        scope, self.used_up = Scope(self.experience, running, known or {}), False
+        scope, known = Scope(self.experience, running, known or {}), known or {}
+        self.used_up = False
+        if len(again := scope.open_among(self.accidents.due, again=True)):
+            first = self.search.parentless(again[:1])
+            if count == 1:
+                return first
+            rest = self.propose(
+                number + 1, count - 1, np.vstack([running, again[:1]]), known, blind
+            )
+            return Offspring(*map(np.concatenate, zip(first, rest, strict=True)))
         offspring = (self.search.designed if blind else self.search.propose)(number, count, scope)
         if not self.distinct or self._none_left:
             return offspring
         if count > 1:  # the search has handed its points out in the first
-            scope = Scope(self.experience, running, known or {})
+            scope = Scope(self.experience, running, known)
         points, memos = scope.confine(offspring.points).copy(), offspring.memos.copy()
         repeats = np.flatnonzero(~self._is_new(points, scope))
         if len(repeats) and count > 1 and self.space.all_discrete and self.search.settings.adaptive:
@@ -176,8 +193,20 @@ class Proposer:
             )
             or first_untried(search.parentless(self._whole_grid()))
         )
+        found = found or self._another_chance(scope)
         self.used_up = found is None
         return found
+
+    def _another_chance(self, scope: Scope) -> tuple[Floats, Floats] | None:
+        """With no untried point left: one that failed once, or whose worker may have died."""
+        points = scope.open_among(self.accidents.failed_once, again=True)
+        if not len(points):
+            keys = fingerprints(scope.running)
+            once = [keys.count(key) == 1 and key not in self.seen.keys for key in keys]
+            points = Scope(self.experience, scope.running[:0], scope.known).open_among(
+                scope.running[once]
+            )
+        return (points[0], self.search.parentless(points).memos[0]) if len(points) else None
 
     def _whole_grid(self) -> Floats:
         space = self.space

@@ -36,6 +36,11 @@ class QuadraticStep:
         self.proposal: Floats = np.empty((0, dim))  # for the next generation, if there is one
         self.wait = self.left = 0  # results to pass over before gathering: in all, and from now
 
+    def pause(self) -> None:
+        """After a miss; and at a restart, since solving the same bowl again gains nothing."""
+        self.wait = self.left = max(_PATIENCE * self.wait, self._needed)
+        self.points, self.values, self.proposal = self.points[:0], self.values[:0], self.points[:0]
+
     def follow(self, new: Observations, members: Scores, evaluating: bool) -> None:
         """Take a generation's results. `members` has the population's scores before them."""
         points = new.points
@@ -43,8 +48,9 @@ class QuadraticStep:
             tried = np.abs(points - self.proposal).sum(axis=1).argmin()
             before, after = compared(members, new.scores)
             missed = not after[tried] < before.min() or after[tried] > after.min()
-            self.wait = self.left = int(missed) * max(_PATIENCE * self.wait, self._needed)
             self.proposal = self.proposal[:0]
+            if missed:
+                self.pause()
         if self.left > 0 or not self._needed:
             self.left -= len(points)
             return

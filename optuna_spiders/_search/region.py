@@ -18,8 +18,9 @@ _MOST_BLIND = (16, 12)
 _BOLDNESS = (0.85, 1.1)
 _ANYWHERE_CHANCE = (0.15, 0.5)  # of lifting the limit on reach, while the model holds every point
 
-_BLIND_PER_VARIABLE = 1.2  # to span the space, where there will be time to profit by it
+_BLIND_PER_VARIABLE = 1.5  # to span the space, where there will be time to profit by it
 _BLIND_SHARE = 0.12  # of a known budget, at most
+_PRUNED_BOLDNESS = 4  # times the usual: under a pruner, a poor point costs next to nothing
 _REACH = 2.5  # a local model is a guess further out
 _FULL_TRUST, _NO_TRUST = 0.8, 0.3  # rank correlations of the model
 _SURVEY, _SURVEY_PER_VARIABLE = 30, 7  # results
@@ -33,15 +34,10 @@ _SPACING_CHANCE, _SPACING = 0.4, 0.3  # of a random gap even from a trusted mode
 def design_size(space: Space, budget: int | None, front: bool, restarted: bool) -> int:
     """The blind points. Grids and logarithms suggest a model's settings, and so a short study."""
     fewest, most = _FEWEST_BLIND[front], _MOST_BLIND[front]
-    if restarted:
+    if restarted or space.has_grid or space.log.any() or space.dim > most:  # or too wide to span
         return fewest
-    spanning = min(_BLIND_PER_VARIABLE * space.dim + 3, _BLIND_SHARE * (budget or math.inf))
-    if space.has_grid or space.log.any() or space.dim > most:  # or too wide to span
-        spanning = 0
-    # Nothing is known of a choice until it is tried, alone or among several such variables.
-    choices = space.levels[space.categorical]
-    covering = choices.max(initial=0) * (1 + (len(choices) > 3))
-    return int(max(min(max(spanning, covering), most), fewest))
+    spanning = min(_BLIND_PER_VARIABLE * space.dim + 1, _BLIND_SHARE * (budget or math.inf))
+    return int(min(max(spanning, fewest), most))
 
 
 def is_surveying(age: int, dim: int, restarts: int, budget: float) -> bool:
@@ -60,3 +56,7 @@ def trust_region(
         least_gap=max(spacing, (_SURVEY_GAP if surveying else _LATER_GAP) * distrust),
         most_reach=math.inf if anywhere else _REACH,
     )
+
+
+def under_a_pruner(region: TrustRegion) -> TrustRegion:
+    return region._replace(boldness=_PRUNED_BOLDNESS * region.boldness, most_reach=math.inf)

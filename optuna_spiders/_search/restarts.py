@@ -11,6 +11,7 @@ from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, beats, failure
 from optuna_spiders._base.state import Keys
 
 _ROUNDING = 1e-13  # values that differ by this share of their size are equal
+_HOPELESS = 0.01  # of the way to the champion: members that differ by less will not get there
 _LEVEL_GENERATIONS = 3  # that a population of equal values gets, to find a step down
 
 
@@ -35,12 +36,19 @@ class Restarts:
         self.champion_score = failures(1)
 
     def is_due(self, scores: Scores, generation: int, patience: float) -> bool:
-        """Have these members settled on one value, or gone `patience` results with no gain?"""
+        """Have these members settled, on one value or behind the champion, or been idle?"""
         best, median, worst = scores[order(standing(scores))[[0, len(scores) // 2, -1]]]
         if beats(median, self.best_median[0]):
             self.best_median[0], self.idle = median, 0
         level = np.abs(worst - best).max() <= _ROUNDING * max(best[VIOLATION], abs(best[VALUE]))
-        return self.idle > patience or (level and self.idle >= _LEVEL_GENERATIONS * generation)
+        champion = self.champion_score[0]
+        behind = 0 if median[VIOLATION] or champion[VIOLATION] else best[VALUE] - champion[VALUE]
+        beaten = 0 < median[VALUE] - best[VALUE] < _HOPELESS * behind
+        return (
+            beaten
+            or self.idle > patience
+            or (level and self.idle >= _LEVEL_GENERATIONS * generation)
+        )
 
     def remember(self, points: Floats, scores: Scores) -> None:
         """The best of these becomes the champion, if it beats the present one."""
@@ -50,4 +58,7 @@ class Restarts:
 
     def restart(self, number: int, told: int) -> None:
         self.count, self.number, self.told = self.count + 1, number, told
+        self.begin_again()
+
+    def begin_again(self) -> None:
         self.best_median, self.idle = failures(1), 0

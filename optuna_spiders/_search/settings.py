@@ -28,6 +28,7 @@ class Settings:
     options: Mapping[str, Any]  # the algorithm's own, where the user gave one
     objectives: int = 1
     startup: int | None = None  # blind points before the first result is used
+    cost_aware: bool = False
 
     @property
     def adaptive(self) -> bool:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 import math
 import re
+import statistics
 import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,13 +22,22 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from optuna_spiders._base.public import public
+from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.hooks import Sampler
 from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._search_cv import sklearn_versions
 from optuna_spiders._search_cv.space import SearchSpace
 from optuna_spiders._support.studies import create_quietly
 
 _ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
+_LATEST = 5  # batches, whose median time is expected of the next
+_UNLIMITED = 10**9  # candidates
 _Fold = dict[str, Any]
+
+
+def _seconds(trial: optuna.trial.FrozenTrial) -> float:
+    """Not its duration, which in a batch is the slowest candidate's."""
+    return max(float(trial.user_attrs["seconds"]), 1e-6)
 
 
 class _SameFolds:
@@ -53,22 +63,29 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
 
     Args:
         param_distributions: May also hold Optuna distributions.
+        n_iter: The most candidates to try. With a timeout it may be None.
         sampler: An Optuna sampler, copied at each `fit`. By default `SWOSampler`, seeded from
             `random_state`.
         n_points: The candidates tried at once. By default as many as it takes for their folds to
             fill `n_jobs`. Set it if results must not depend on the number of cores.
+        timeout: In seconds. No candidate starts that is expected to end later, and the default
+            sampler weighs what each costs. A running fit is not cut short, and the refit is extra.
 
     Attributes:
         study_: The Optuna study, with a trial for each row of `cv_results_`.
 
+    The first candidate has the estimator's own settings, where the space holds them.
     With several metrics it climbs the one that `refit` names, or else the first.
     """
 
-    n_points: int | None = None  # what a pickle from before this argument has
+    # What a pickle from before these arguments has.
+    n_points: int | None = None
+    timeout: float | None = None
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseSearchCV._parameter_constraints,
         "param_distributions": [dict, list],
-        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_iter": [Interval(Integral, 1, None, closed="left"), None],
+        "timeout": [Interval(Real, 0, None, closed="neither"), None],
         "n_points": [Interval(Integral, 1, None, closed="left"), None],
         "sampler": [optuna.samplers.BaseSampler, None],
         "random_state": ["random_state"],
@@ -79,7 +96,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         estimator: Any,
         param_distributions: Any,
         *,
-        n_iter: int = 50,
+        n_iter: int | None = 50,
         sampler: optuna.samplers.BaseSampler | None = None,
         random_state: Any = None,
         scoring: Any = None,
@@ -91,10 +108,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         error_score: Any = np.nan,
         return_train_score: bool = False,
         n_points: int | None = None,
+        timeout: float | None = None,
     ) -> None:
         self.param_distributions = param_distributions
         self.n_iter = n_iter
         self.n_points = n_points
+        self.timeout = timeout
         self.sampler = sampler
         self.random_state = random_state
         super().__init__(
@@ -118,47 +137,95 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _run_search(
         self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
     ) -> None:
+        deadline = time.monotonic() + (self.timeout or math.inf)
         random_state = check_random_state(copy.deepcopy(self.random_state))
-        space = SearchSpace(self.param_distributions, random_state)
-        count = int(min(self.n_iter, space.size))
-        if count < self.n_iter:
-            warnings.warn(
-                f"The total space of parameters {count} is smaller than n_iter={self.n_iter}. "
-                f"Running {count} iterations.",
-                stacklevel=2,
-            )
-        sampler = copy.deepcopy(self.sampler) or SWOSampler(
-            n_trials=count, seed=random_state.randint(2**31 - 1)
-        )
-        study = create_quietly(direction="maximize", sampler=sampler)
+        named = storage.named_values(self.sampler)
+        space = SearchSpace(self.param_distributions, random_state, named or {})
+        count = self._count(space)
         splitter, n_splits = sklearn_versions.folds_of(self, evaluate_candidates)
         same_folds = _SameFolds(splitter)
         # By default, enough to keep every job busy, but never the whole search at once.
         size = self.n_points or min(-(-effective_n_jobs(self.n_jobs) // n_splits), -(-count // 2))
-        starts = range(0, count, size)
+        study = self._study(count, random_state)
+        if named is None:
+            self._enqueue(study, space, count, size, random_state)
         candidates: list[dict[str, Any]] = []
         folds: list[_Fold] = []
         results: dict[str, Any] = {}
-        with sklearn_versions.task(self, callback_ctx, "search", len(starts), True) as search_ctx:
-            for start in starts:
-                trials = [study.ask() for _ in range(min(size, count - start))]
-                batch = [space.suggest(trial) for trial in trials]
+        durations: list[float] = []
+        batches = None if self.timeout else -(-count // size)
+        with (
+            sklearn_versions.task(self, callback_ctx, "search", batches, True) as search_ctx,
+            storage.stoppable(study) as stopped,
+        ):
+            while len(candidates) < count and not stopped():
+                start = time.monotonic()
+                if durations and start + statistics.median(durations[-_LATEST:]) > deadline:
+                    break
+                trials, batch = [], []
+                for _ in range(min(size, count - len(candidates))):
+                    trials.append(study.ask())
+                    batch.append(space.suggest(trials[-1]))
                 fits = len(batch) * n_splits
                 with sklearn_versions.task(self, search_ctx, "candidate", fits, False) as context:
                     latest, table = self._try(evaluate_candidates, batch, same_folds, fits, context)
-                candidates, folds = candidates + batch, folds + latest
+                candidates += batch
+                folds += latest
                 results = results if table is None else table
                 for place, trial in enumerate(trials):
-                    score = self._mean_score(latest[place * n_splits : (place + 1) * n_splits])
-                    if math.isnan(score):
-                        study.tell(trial, state=optuna.trial.TrialState.FAIL)
-                    else:
-                        study.tell(trial, score)
+                    self._tell(trial, latest[place * n_splits : (place + 1) * n_splits])
+                durations.append(time.monotonic() - start)
         self._score_failures(folds)
         # `fit` goes on with the last dict that `evaluate_candidates` returned.
         results.clear()
         results.update(super()._format_results(candidates, n_splits, folds))
         self.study_ = study
+
+    def _count(self, space: SearchSpace) -> int:
+        if self.n_iter is None and self.timeout is None:
+            raise ValueError("n_iter may be None only with a timeout; give at least one of them")
+        count = int(min(self.n_iter or _UNLIMITED, space.size))
+        if count < (self.n_iter or 0):
+            warnings.warn(
+                f"The total space of parameters {count} is smaller than n_iter={self.n_iter}. "
+                f"Running {count} iterations.",
+                stacklevel=3,
+            )
+        return count
+
+    def _study(self, count: int, random_state: np.random.RandomState) -> optuna.Study:
+        sampler = copy.deepcopy(self.sampler) or SWOSampler(
+            n_trials=None if self.timeout else count,
+            seed=random_state.randint(2**31 - 1),
+            cost=_seconds if self.timeout else None,
+        )
+        return create_quietly(direction="maximize", sampler=sampler)
+
+    def _enqueue(
+        self,
+        study: optuna.Study,
+        space: SearchSpace,
+        count: int,
+        size: int,
+        rng: np.random.RandomState,
+    ) -> None:
+        """The estimator's own settings; and on a grid, a first batch that has no repeat.
+
+        Our samplers avoid repeats only once finished trials have shown them each dict's parameters.
+        """
+        first = [own] if (own := space.holding(self.estimator.get_params())) else []
+        if size > 1 and space.size < math.inf and isinstance(study.sampler, Sampler):
+            wanted = min(-(-(space.branches + len(first)) // size) * size, count) - len(first)
+            first += space.distinct(wanted, own, rng)
+        for params in first:
+            study.enqueue_trial(params)
+
+    def _tell(self, trial: optuna.Trial, folds: list[_Fold]) -> None:
+        trial.set_user_attr("seconds", sum(fold["fit_time"] + fold["score_time"] for fold in folds))
+        if math.isnan(score := self._mean_score(folds)):
+            trial.study.tell(trial, state=optuna.trial.TrialState.FAIL)
+        else:
+            trial.study.tell(trial, score)
 
     def _try(
         self,

@@ -18,7 +18,7 @@ def folds_of(search: Any, evaluate_candidates: Callable[..., Any]) -> tuple[Any,
 
 
 @contextlib.contextmanager
-def task(search: Any, parent: Any, name: str, size: int, sequential: bool) -> Iterator[Any]:
+def task(search: Any, parent: Any, name: str, size: int | None, sequential: bool) -> Iterator[Any]:
     """Tells scikit-learn's callbacks, such as its progress bar, about a part of the search."""
     if parent is None:
         yield None

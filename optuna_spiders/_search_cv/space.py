@@ -18,6 +18,7 @@ from optuna.distributions import (
 
 _TAIL = 1e-3  # of an unbounded distribution, left out at each end
 _OPEN_END = 1e-6  # of a range: scipy never draws its ends, and estimators often refuse them
+_ROUNDING = 1e-4  # of a value, which covers an open end on a log scale
 _LONG = 10_000  # values
 _DRAWS = 256  # that stand in for a distribution that can only be sampled
 
@@ -27,23 +28,49 @@ class _Parameter(NamedTuple):
     distribution: BaseDistribution
     to_value: Callable[[Any], Any] = lambda value: value
     listed: int | None = None  # how many values a list has
+    from_value: Callable[[Any], Any] | None = None  # where that is not the value itself
+
+    def holding(self, value: Any) -> list[Any]:
+        """The study's value for this one of the estimator's, if the space holds it."""
+        of = self.distribution
+        if isinstance(of, CategoricalDistribution):
+            return [each for each in of.choices if _is_same(self.to_value(each), value)][:1]
+        assert isinstance(of, IntDistribution | FloatDistribution)
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            return []
+        found: Any = self.from_value(value) if self.from_value else value
+        if math.isnan(found):
+            return []
+        inside = min(max(found, of.low), of.high)  # an open end stands for the end itself
+        slack = 2 * _OPEN_END * (of.high - of.low) * (of.step is None)
+        near = math.isclose(inside, found, rel_tol=_ROUNDING, abs_tol=0 if of.log else slack)
+        steps = (inside - of.low) / of.step if of.step else 0
+        held = near and math.isclose(steps, round(steps)) and (of.step is None or inside == found)
+        return [type(of.low)(inside)] if held else []
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    if all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in (first, second)):
+        return bool(first == second)
+    return first is second or (type(first) is type(second) and repr(first) == repr(second))
+
+
+def _by_index(values: Any) -> _Parameter:
+    def index(value: Any) -> float:
+        if isinstance(values, range):
+            return values.index(value) if isinstance(value, int) and value in values else math.nan
+        return next((at for at, each in enumerate(values) if _is_same(each, value)), math.nan)
+
+    count = len(values)
+    return _Parameter(" (index)", IntDistribution(0, count - 1), values.__getitem__, count, index)
 
 
 def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
     if isinstance(given, Sequence | np.ndarray) and len(given) > _LONG:
-        # It is not copied. Numbers are put in order; a range already is.
-        first = given[0]
-        sortable = isinstance(first, numbers.Real) and not isinstance(given, range)
-        lined_up = (
-            np.argsort(given)
-            if sortable and np.asarray(given).dtype.kind in "iuf"
-            else range(len(given))
-        )
-        return _Parameter(
-            " (index)",
-            IntDistribution(0, len(given) - 1),
-            lambda index: given[lined_up[index]],
-            len(given),
+        # Numbers are put in order; a range already is, and may be too long to copy.
+        sortable = isinstance(given[0], numbers.Real) and not isinstance(given, range)
+        return _by_index(
+            np.sort(given) if sortable and np.asarray(given).dtype.kind in "iuf" else given
         )
     values = list(given)
     if not values:
@@ -52,10 +79,7 @@ def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
         isinstance(v, numbers.Real) and not isinstance(v, bool) and v == v for v in values
     )
     if numeric and len(values) > 2:  # near numbers behave alike, which categories would hide
-        ordered = sorted(values)
-        return _Parameter(
-            " (index)", IntDistribution(0, len(values) - 1), ordered.__getitem__, len(values)
-        )
+        return _by_index(sorted(values))
     native = all(type(value) in (str, int, float, bool, type(None)) for value in values)
     if native and len(set(values)) == len(values):
         return _Parameter("", CategoricalDistribution(values), listed=len(values))
@@ -107,7 +131,11 @@ def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> _
     if hasattr(given, "pmf"):
         return _from_discrete(name, given)
     return _Parameter(
-        " (quantile)", FloatDistribution(_TAIL, 1 - _TAIL), lambda share: float(given.ppf(share))
+        " (quantile)",
+        FloatDistribution(_TAIL, 1 - _TAIL),
+        lambda share: float(given.ppf(share)),
+        None,
+        given.cdf,
     )
 
 
@@ -129,7 +157,10 @@ def _parameter(name: str, given: Any, random_state: np.random.RandomState) -> _P
 class SearchSpace:
     """With several dicts, the parameter "space" picks one, and its number prefixes the names."""
 
-    def __init__(self, given: Any, random_state: np.random.RandomState) -> None:
+    def __init__(
+        self, given: Any, random_state: np.random.RandomState, named: Mapping[str, Any]
+    ) -> None:
+        """`named` has the values that the sampler was given. Those keep their own names."""
         dicts = [given] if isinstance(given, Mapping) else list(given)
         if not dicts or not all(isinstance(each, Mapping) for each in dicts):
             raise TypeError(f"param_distributions must be a dict or a list of dicts, got {given!r}")
@@ -137,6 +168,53 @@ class SearchSpace:
             {name: _parameter(name, each[name], random_state) for name in sorted(each)}
             for each in dicts
         ]
+        for place, space in enumerate(self._spaces):
+            for name, parameter in space.items():
+                if parameter.suffix and (values := named.get(self._prefix(place) + name)):
+                    space[name] = _Parameter(
+                        "", CategoricalDistribution(values), listed=len(values)
+                    )
+
+    def _prefix(self, place: int) -> str:
+        return f"{place}: " if len(self._spaces) > 1 else ""
+
+    def _as_trial(self, place: int, params: Mapping[str, Any]) -> dict[str, Any]:
+        prefix, space = self._prefix(place), self._spaces[place]
+        chosen = {"space": place} if prefix else {}
+        return chosen | {prefix + name + space[name].suffix: v for name, v in params.items()}
+
+    def holding(self, current: Mapping[str, Any]) -> dict[str, Any]:
+        """A trial's parameters for the estimator's settings, as far as one dict holds them."""
+        held = [
+            {n: v for n, p in space.items() if n in current for v in p.holding(current[n])}
+            for space in self._spaces
+        ]
+        shares = [(len(h) + 1) / (len(s) + 1) for h, s in zip(held, self._spaces, strict=True)]
+        place = shares.index(max(shares))
+        return self._as_trial(place, held[place]) if held[place] or max(shares) == 1 else {}
+
+    def distinct(
+        self, count: int, first: Mapping[str, Any], rng: np.random.RandomState
+    ) -> list[Any]:
+        """Trials of a finite grid, from each dict in turn, that `first` cannot turn out to be."""
+        found: list[dict[str, Any]] = []
+        for attempt in range(_DRAWS * count):
+            place, params = attempt % len(self._spaces), {}
+            for name, parameter in self._spaces[place].items():
+                index, of = int(rng.random() * (parameter.listed or 1)), parameter.distribution
+                params[name] = (
+                    of.choices[index] if isinstance(of, CategoricalDistribution) else index
+                )
+            trial = self._as_trial(place, params)
+            if trial not in found and not (first and first.items() <= trial.items()):
+                found.append(trial)
+            if len(found) == count:
+                break
+        return found
+
+    @property
+    def branches(self) -> int:
+        return len(self._spaces)
 
     @property
     def size(self) -> float:
@@ -148,7 +226,7 @@ class SearchSpace:
     def suggest(self, trial: optuna.Trial) -> dict[str, Any]:
         count = len(self._spaces)
         chosen = trial.suggest_categorical("space", range(count)) if count > 1 else 0
-        prefix = f"{chosen}: " if count > 1 else ""
+        prefix = self._prefix(chosen)
         return {
             name: parameter.to_value(
                 _suggest(trial, prefix + name + parameter.suffix, parameter.distribution)

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import functools
-import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any
-
-import numpy as np
 
 from optuna_spiders import problems as catalogue
 from optuna_spiders._base.arrays import Floats
@@ -56,15 +52,3 @@ def label_problems(given: Any) -> dict[str, Problem]:
     if not labelled:
         raise ValueError("problems is empty; expected at least one")
     return labelled
-
-
-def fingerprint(problem: Problem) -> str:
-    """Tells problems of one name apart, by their bounds and their values at two fixed points."""
-    low, high = np.array(problem.bounds).T
-    rows = low + np.random.default_rng(0).random((2, problem.dim)) * (high - low)
-    probe = copy.deepcopy(problem)  # a noisy problem's generator must stay where it is
-    numbers = np.concatenate(
-        [low, high, problem.integrality, probe.fun(rows).ravel(), probe.constraints(rows).ravel()]
-    )
-    text = problem.name + ",".join(f"{number:.9g}" for number in numbers)
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]

@@ -85,7 +85,7 @@ class GaussianProcess:
         self, kernel: Kernel, points: Floats, centre: Floats, variances: Floats | float = 0.0
     ) -> None:
         """`variances` are of each value's own error, in units of the signal's."""
-        self._kernel, self._centre = kernel, centre
+        self.kernel, self._centre = kernel, centre
         self._basis = kernel.metric.basis(points)
         features = kernel.metric.features(points, centre, self._basis)
         # Lengths count in units of the points' spread, so they hold as the search closes in.
@@ -125,8 +125,10 @@ class GaussianProcess:
         covariance *= distance
         covariance += 1
         covariance *= decay
-        covariance += self._quadratic * inner * inner
-        covariance += left.trend @ right.trend.T
+        trend = self._quadratic * inner
+        trend *= inner
+        covariance += trend
+        covariance += np.matmul(left.trend, right.trend.T, out=trend)
         return covariance, inner, distance, decay
 
     def _prior_variance(self, points: _Embedded) -> Floats:
@@ -193,7 +195,7 @@ class GaussianProcess:
 
     def learn(self) -> None:
         """Move the kernel one step up the posterior. This fit is stale afterwards."""
-        kernel = self._kernel
+        kernel = self.kernel
         gradient, slopes = self.gradient()
         if np.isfinite(gradient.sum()):
             gradient -= _PRIOR_PRECISION * (kernel.logs - _PRIOR_MEAN)
@@ -208,12 +210,12 @@ class GaussianProcess:
 
     def distances(self, points: Floats) -> Floats:
         """From each of these points to each fitted one."""
-        embedded = self._embed(self._kernel.metric.features(points, self._centre, self._basis))
+        embedded = self._embed(self.kernel.metric.features(points, self._centre, self._basis))
         return self._covariance(embedded, self._fitted)[2]
 
     def predict(self, points: Floats, running: Floats | None = None) -> Prediction:
         """Running points will soon remove the variance near them, so it is removed now."""
-        features = self._kernel.metric.features
+        features = self.kernel.metric.features
         embedded = self._embed(features(points, self._centre, self._basis))
         covariance, _, distance, _ = self._covariance(embedded, self._fitted)
         explained, gap = covariance @ self._whiten.T, distance.min(axis=1)

@@ -9,6 +9,8 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
+from optuna_spiders._surrogate.gaussian_process import GaussianProcess
+from optuna_spiders._surrogate.terms.cost import Cost
 from optuna_spiders._surrogate.terms.feasibility import Feasibility
 from optuna_spiders._surrogate.terms.front_gain import FrontGain
 from optuna_spiders._surrogate.terms.improvement import Improvement
@@ -21,9 +23,9 @@ _MAX_RUNNING = 48  # points whose results are anticipated; each adds to a predic
 class Surrogate:
     stored: ClassVar[Keys] = {"terms": "terms"}
 
-    def __init__(self, space: Space, objectives: int = 1) -> None:
+    def __init__(self, space: Space, objectives: int = 1, costly: bool = False) -> None:
         self.gain = Improvement(space) if objectives == 1 else FrontGain(space, objectives)
-        self.terms = [self.gain, Feasibility(space), Success(space)]
+        self.terms = [self.gain, Feasibility(space), Success(space), *[Cost(space)] * costly]
 
     def fit(self, evidence: Evidence) -> None:
         for term in self.terms:
@@ -34,9 +36,12 @@ class Surrogate:
 
     def learn(self) -> None:
         """Move each kernel one step toward the last fit's points. That fit is then stale."""
-        for term in self.terms:
-            for process in term.processes:
-                process.learn()
+        for process in self.processes:
+            process.learn()
+
+    @property
+    def processes(self) -> list[GaussianProcess]:
+        return [process for term in self.terms for process in term.processes]
 
     @property
     def trust(self) -> float:

@@ -9,6 +9,6 @@ from optuna_spiders.pv._curve import IVCurve, rtc_france
 from optuna_spiders.pv._files.read import read_curves, read_iv
 from optuna_spiders.pv._fit import fit
 from optuna_spiders.pv._result import Fit
-from optuna_spiders.pv._table import fit_all
+from optuna_spiders.pv._table import fit_all, plot_all
 
-__all__ = ["Fit", "IVCurve", "fit", "fit_all", "read_curves", "read_iv", "rtc_france"]
+__all__ = ["Fit", "IVCurve", "fit", "fit_all", "plot_all", "read_curves", "read_iv", "rtc_france"]

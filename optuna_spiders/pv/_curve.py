@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,14 @@ from optuna_spiders.pv import _measured
 
 MIN_POINTS = 6  # one more than the single diode has parameters
 MAX_POINTS = 500_000
+
+
+def check_temperature(given: object) -> float:
+    return checks.real_number("temperature_c (in Celsius)", given, -270, 250)
+
+
+def check_irradiance(given: object) -> float:
+    return checks.real_number("irradiance", given, 1e-9)
 
 
 @public
@@ -32,11 +40,17 @@ class IVCurve:
         notes: What `read_iv` assumed and dropped.
         label: What the file calls the curve.
         area_cm2: The cell's area, if it is known.
+        temperature_c: The cell's temperature, if it is known. `fit` uses it unless given another.
+        irradiance: In W/m2; likewise.
     """
 
-    # What a pickle from before there were labels has.
+    # What an older pickle has.
     label = ""
     area_cm2: float | None = None
+    temperature_c: float | None = None
+    irradiance: float | None = None
+    _contradiction = ""  # between its points and its file's figures
+    _doubts: Mapping[str, str] = {}  # why the file's area, temperature or irradiance was not taken
 
     def __init__(
         self,
@@ -46,10 +60,16 @@ class IVCurve:
         *,
         label: str = "",
         area_cm2: float | None = None,
+        temperature_c: float | None = None,
+        irradiance: float | None = None,
     ) -> None:
         self.label = str(label)
         if area_cm2 is not None:
             self.area_cm2 = checks.real_number("area_cm2", area_cm2, 1e-12)
+        if temperature_c is not None:
+            self.temperature_c = check_temperature(temperature_c)
+        if irradiance is not None:
+            self.irradiance = check_irradiance(irradiance)
         self.voltage = checks.float_array("voltage", voltage)
         self.current = checks.float_array("current", current)
         self.notes = tuple(notes)
@@ -83,9 +103,7 @@ class IVCurve:
     @property
     def pmp(self) -> float:
         """The power of the best point, in W."""
-        voltage, current = _measured.averaged(self.voltage, self.current)
-        power = np.where(voltage > 0, voltage * current, 0)
-        return float(power.max()) if power.argmax() < len(power) - 1 else math.nan
+        return _measured.maximum_power(*_measured.averaged(self.voltage, self.current))
 
     @property
     def fill_factor(self) -> float:

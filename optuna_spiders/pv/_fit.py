@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -13,8 +14,16 @@ from optuna_spiders._base.blas import single_thread
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import Method, check_method, minimize
 from optuna_spiders.problems._diode import root_mean_square, thermal_voltage
-from optuna_spiders.pv._curve import IVCurve, rtc_france, within
+from optuna_spiders.pv._curve import (
+    IVCurve,
+    check_irradiance,
+    check_temperature,
+    rtc_france,
+    within,
+)
+from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
 from optuna_spiders.pv._landscape import Landscape
+from optuna_spiders.pv._physics import ONE_SUN
 from optuna_spiders.pv._polish import polish as polished
 from optuna_spiders.pv._result import Fit
 
@@ -23,6 +32,7 @@ Objective = Literal["exact", "residual"]
 MODELS = {"single": 1, "double": 2, "triple": 3}
 _EVALS_WITH_POLISH = {1: 600, 2: 4000, 3: 6000}  # the search need only find the right basin
 _EVALS_ALONE = 50_000
+ROOM_TEMPERATURE = 25.0
 
 
 @public
@@ -30,7 +40,8 @@ def fit(
     curve: IVCurve,
     model: Model = "single",
     *,
-    temperature_c: float = 25.0,
+    temperature_c: float | None = None,
+    irradiance: float | None = None,
     cells_in_series: int = 1,
     cells_in_parallel: int = 1,
     objective: Objective = "exact",
@@ -51,7 +62,8 @@ def fit(
     Args:
         curve: From `read_iv` or `IVCurve`.
         model: "single", "double" or "triple" diode.
-        temperature_c: The cells' temperature, in degrees Celsius.
+        temperature_c: The cells' temperature, in degrees Celsius; by default the curve's, or 25.
+        irradiance: In W/m2, for the efficiency; by default the curve's, or 1000.
         cells_in_series: The cells in each string.
         cells_in_parallel: The number of strings. It affects only `Fit.cell_params`.
         objective: "exact" solves the diode equation for the current. "residual" puts the measured
@@ -76,6 +88,7 @@ def fit(
     fitter = Fitter(
         model,
         temperature_c=temperature_c,
+        irradiance=irradiance,
         cells_in_series=cells_in_series,
         cells_in_parallel=cells_in_parallel,
         objective=objective,
@@ -100,7 +113,8 @@ class Fitter:
         self,
         model: Model = "single",
         *,
-        temperature_c: float = 25.0,
+        temperature_c: float | None = None,
+        irradiance: float | None = None,
         cells_in_series: int = 1,
         cells_in_parallel: int = 1,
         objective: Objective = "exact",
@@ -114,9 +128,6 @@ class Fitter:
     ) -> None:
         self._facts: dict[str, Any] = {
             "model": checks.one_of("model", model, MODELS),
-            "temperature_c": checks.real_number(
-                "temperature_c (in Celsius)", temperature_c, -270, 250
-            ),
             "cells_in_series": checks.whole_number("cells_in_series", cells_in_series, 1, 100_000),
             "cells_in_parallel": checks.whole_number(
                 "cells_in_parallel", cells_in_parallel, 1, 100_000
@@ -124,6 +135,8 @@ class Fitter:
             "objective": checks.one_of("objective", objective, ("exact", "residual")),
             "voltage_range": _check_range(voltage_range),
         }
+        self._temperature = None if temperature_c is None else check_temperature(temperature_c)
+        self._irradiance = None if irradiance is None else check_irradiance(irradiance)
         if not isinstance(bounds, Mapping | None):
             raise TypeError(f"bounds must map parameters' names to (low, high), got {bounds!r}")
         self.diodes, self._bounds = MODELS[self._facts["model"]], bounds or {}
@@ -138,13 +151,29 @@ class Fitter:
         }
         check_method(method, options)([(0, 1)], **self._search)
         self._search["method"] = method
-        self._landscape(rtc_france(), False)  # which checks the bounds
+        self._landscape(rtc_france(), False, ROOM_TEMPERATURE)  # which checks the bounds
 
-    def _landscape(self, curve: IVCurve, dark: bool) -> Landscape:
+    def _landscape(self, curve: IVCurve, dark: bool, temperature_c: float) -> Landscape:
         facts = self._facts
-        string_voltage = facts["cells_in_series"] * thermal_voltage(facts["temperature_c"])
+        string_voltage = facts["cells_in_series"] * thermal_voltage(temperature_c)
         exact = facts["objective"] == "exact"
         return Landscape(curve, self.diodes, string_voltage, exact, self._bounds, dark)
+
+    def conditions(self, curve: IVCurve, dark: bool) -> dict[str, Any]:
+        """The user's, or else the curve's, or else the standard ones."""
+        doubts, assumed = curve._doubts, []
+        temperature = curve.temperature_c if self._temperature is None else self._temperature
+        if temperature is None and TEMPERATURE in doubts:
+            assumed.append(f"{doubts[TEMPERATURE]}, so 25 C was assumed; set temperature_c.")
+        irradiance = (
+            self._irradiance or curve.irradiance or (math.nan if IRRADIANCE in doubts else ONE_SUN)
+        )
+        if not dark and AREA in doubts and not curve.area_cm2:
+            assumed.append(f"{doubts[AREA]}, so there is no efficiency; set area_cm2.")
+        elif not dark and curve.area_cm2 and math.isnan(irradiance):
+            assumed.append(f"{doubts[IRRADIANCE]}, so there is no efficiency; set irradiance.")
+        temperature = ROOM_TEMPERATURE if temperature is None else temperature
+        return {"temperature_c": temperature, "irradiance": irradiance, "_assumed": tuple(assumed)}
 
     def fit(self, curve: IVCurve, dark: bool, progress: bool = False) -> Fit:
         part = within(curve, self._facts["voltage_range"])
@@ -153,7 +182,8 @@ class Fitter:
                 f"too few points: the {self._facts['model']} diode model needs at least "
                 f"{4 + 2 * self.diodes} different voltages, and curve has {count}"
             )
-        landscape = self._landscape(part, dark)
+        conditions = self.conditions(curve, dark)
+        landscape = self._landscape(part, dark, conditions["temperature_c"])
         search = minimize(
             landscape.search_objective,
             landscape.search_bounds,
@@ -173,6 +203,7 @@ class Fitter:
             curve=curve,
             dark=dark,
             **self._facts,
+            **conditions,
             params=dict(zip(landscape.names, values[best].tolist(), strict=True)),
             bounds={
                 n: (lo, hi)

@@ -37,6 +37,17 @@ def open_circuit_voltage(voltage: Floats, current: Floats) -> float:
     return float(voltage[at] + share * (voltage[at + 1] - voltage[at]))
 
 
+def maximum_power(voltage: Floats, current: Floats) -> float:
+    power = np.where(voltage > 0, voltage * current, 0)
+    return float(power.max()) if power.argmax() < len(power) - 1 else math.nan
+
+
+def figures(voltage: Floats, current: Floats) -> tuple[float, float, float]:
+    of = short_circuit_current, open_circuit_voltage, maximum_power
+    isc, voc, pmp = (figure(voltage, current) for figure in of)
+    return isc, voc, pmp
+
+
 def noise(voltage: Floats, current: Floats) -> float:
     """A point's typical error, from how far each lies off the line through its neighbours."""
     span = voltage[2:] - voltage[:-2]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,8 @@ from optuna_spiders.problems._diode import Circuit, parameter_units, thermal_vol
 from optuna_spiders.pv._curve import IVCurve, within
 from optuna_spiders.pv._landscape import Landscape
 from optuna_spiders.pv._measured import looks_dark
-from optuna_spiders.pv._plot import plot
+from optuna_spiders.pv._physics import ONE_SUN, efficiency, impossibilities
+from optuna_spiders.pv._plot import Drawing, draw_fit
 from optuna_spiders.pv._trust import residual_faults, standard_errors
 
 _IDEALITIES = (0.6, 6.0)  # beyond those of any one cell
@@ -40,6 +42,7 @@ class Fit:
         on_bounds: The parameters that ended on a bound, and so are not settled by the curve.
         rmse: Of the current, by the fit's `objective`. For a dark fit, a share of the current.
         rmse_before_polish: What the global search alone reached.
+        irradiance: In W/m2: as given, as the file states, or else 1000. NaN if the file is unclear.
     """
 
     curve: IVCurve
@@ -55,6 +58,13 @@ class Fit:
     rmse_before_polish: float
     dark: bool = False
     voltage_range: tuple[float, float] | None = None
+    irradiance: float = ONE_SUN
+    _assumed: tuple[str, ...] = ()  # the reasons why a figure of the file could not be used
+
+    @property
+    def efficiency(self) -> float:
+        """The measured maximum power over the light on the area; NaN if either is unknown."""
+        return math.nan if self.dark else efficiency(self.curve, self.irradiance)
 
     @property
     def _landscape(self) -> Landscape:
@@ -93,8 +103,10 @@ class Fit:
     def _faults(self) -> list[str]:
         """The reasons to doubt the whole fit."""
         voltage, current, residuals = self._residuals()
-        scale = 1.0 if self.dark else float(np.abs(current).max())
-        faults = residual_faults(voltage, residuals, scale, self.model)
+        faults = [*filter(None, [self.curve._contradiction]), *self._assumed]
+        if not self.dark and not looks_dark(self.curve.voltage, self.curve.current):
+            faults += impossibilities(self.curve, self.irradiance, self.cells_in_series)
+        faults += residual_faults(voltage, current, residuals, self.dark, self.model)
         if not self.dark and looks_dark(self.curve.voltage, self.curve.current):
             faults.insert(0, "The curve looks dark or shorted; for a dark one, set dark=True.")
         if (
@@ -207,7 +219,13 @@ class Fit:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure of the curve, the fit and the residuals; saved if `path` is given."""
-        return plot(self, path)
+        name, rmse = f"{self.model} diode", self._rmse_in_words(self.rmse, ".3g")
+        remarks = (
+            f"{'dark, ' * self.dark}{self.temperature_c:.3g} \u00b0C, {self.objective} RMSE {rmse}"
+        )
+        remarks += f"; {len(self._faults)} warning(s)" * bool(self._faults)
+        drawn = self.curve, self.dark, self.current, self._residuals()
+        return draw_fit(Drawing(*drawn, name, remarks, self.efficiency), path)
 
     def __repr__(self) -> str:
         kind = f"{'dark ' * self.dark}{self.model} diode"
@@ -234,4 +252,6 @@ class Fit:
             )
         if not self.dark:
             lines.append(f"  The model's maximum is at {self.vmp:.6g} V and {self.imp:.6g} A")
+        if not math.isnan(self.efficiency):
+            lines.append(f"  Efficiency {100 * self.efficiency:.4g}% at {self.irradiance:g} W/m2")
         return "\n".join([*lines, *(f"  Warning: {fault}" for fault in self._faults)])

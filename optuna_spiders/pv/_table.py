@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import csv
+import copy
 import inspect
-import math
 import os
-import re
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optuna_spiders._base import checks
@@ -17,25 +16,34 @@ from optuna_spiders._base.public import public
 from optuna_spiders._engine.workers import count_jobs
 from optuna_spiders.problems._diode import parameter_names
 from optuna_spiders.pv._curve import IVCurve
+from optuna_spiders.pv._files.figures import CONDITIONS
 from optuna_spiders.pv._files.read import PathLike, Reader, choose
 from optuna_spiders.pv._fit import Fitter, Model
 from optuna_spiders.pv._measured import looks_dark
+from optuna_spiders.pv._physics import efficiency
+from optuna_spiders.pv._plot import draw_overlay
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FIGURES = ("isc", "voc", "pmp", "fill_factor")
-_TEXT = ("file", "label", "rmse_unit", "notes", "error")
-_ROUTINE = ("Took the current from", "Converted the", "Negated the", "Took the area")
+_TEXT = ("file", "label", "rmse_unit", "notes", "error", "warnings")
+_ROUTINE = (
+    "Took the current from",
+    "Converted the",
+    "Negated the",
+    *(f"Took the {figure}" for figure in CONDITIONS),
+)
 _Row = dict[str, Any]
+Sources = Iterable[PathLike | IVCurve] | PathLike | IVCurve
 
 
 @public
 def fit_all(
-    paths_or_curves: Iterable[PathLike | IVCurve] | PathLike | IVCurve,
+    paths_or_curves: Sources,
     model: Model = "single",
     *,
-    irradiance: float = 1000.0,
+    irradiance: float | None = None,
     dark: bool | None = None,
     n_jobs: int = 1,
     progress: bool = False,
@@ -45,13 +53,14 @@ def fit_all(
 
         table = pv.fit_all(sorted(Path("day").glob("*.csv")), temperature_c=25, n_jobs=-1)
 
-    A file or a curve that fails costs one row, with the reason in `error`. An exception that ends
-    the run, as Ctrl-C does, carries the rows that are done as its attribute `result`.
+    A file or a curve that fails costs one row, with the reason in `error`. Reasons to doubt a row
+    are in `warnings`, and one warning says how many rows have any. An exception that ends the
+    run, as Ctrl-C does, carries the rows that are done as its attribute `result`.
 
     Args:
         paths_or_curves: Files, curves, or both.
         model: "single", "double" or "triple" diode.
-        irradiance: In W/m2, for the efficiency.
+        irradiance: In W/m2, for the efficiency; by default what each curve's file states, or 1000.
         dark: By default, each curve that looks dark is fitted as dark.
         n_jobs: Processes to run in; -1 for all cores. It does not change the table.
         progress: Show progress bars.
@@ -60,18 +69,11 @@ def fit_all(
     from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
-    irradiance = checks.real_number("irradiance", irradiance, 1e-9)
     dark = None if dark is None else checks.flag("dark", dark)
     curve, jobs = arguments.pop("curve", None), count_jobs("n_jobs", n_jobs)
     reading = {k: arguments.pop(k) for k in inspect.signature(Reader).parameters if k in arguments}
-    reader, fitter = Reader(**reading), Fitter(model, **arguments)
-    alone = isinstance(paths_or_curves, str | os.PathLike | IVCurve)
-    sources: list[Any] = [paths_or_curves] if alone else list(paths_or_curves)  # type: ignore[arg-type]
-    for source in sources:
-        if not isinstance(source, str | os.PathLike | IVCurve):
-            raise TypeError(
-                f"paths_or_curves must hold paths or IVCurves, got {type(source).__name__}"
-            )
+    reader, fitter = Reader(**reading), Fitter(model, irradiance=irradiance, **arguments)
+    sources = _sources(paths_or_curves)
     rows: list[_Row] = []
     try:
         entries = [
@@ -80,7 +82,7 @@ def fit_all(
             for entry in _read(source, reader, curve)
         ]
         area = reading.get("area_cm2")
-        work = (delayed(_row)(*entry, fitter, dark, irradiance, area) for entry in entries)
+        work = (delayed(_row)(*entry, fitter, dark, area) for entry in entries)
         with warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", r"\d+ tasks"
@@ -95,7 +97,50 @@ def fit_all(
                 f"The {len(rows)} rows so far are kept as this exception's attribute `result`."
             )
         raise
+    if flagged := [row for row in rows if row.get("warnings")]:
+        name = f"{flagged[0]['file']} {flagged[0]['label']}".strip() or "the first"
+        warnings.warn(
+            f"{len(flagged)} of {len(rows)} rows have warnings, in the column of that name. "
+            f"{name}: {flagged[0]['warnings']}",
+            stacklevel=2,
+        )
     return _table(rows, fitter.diodes)
+
+
+@public
+def plot_all(paths_or_curves: Sources, path: PathLike | None = None, **arguments: Any) -> Any:
+    """Draw the measured points of many curves over each other: the lit ones, and the dark ones.
+
+        pv.plot_all(sorted(Path("day").glob("*.csv")), "day.png")
+
+    Args:
+        paths_or_curves: Files, curves, or both. One that cannot be read is left out, and named.
+        path: Where to save the matplotlib figure, which is also returned.
+        **arguments: Any of `read_iv`.
+    """
+    chosen, curves, sources = arguments.pop("curve", None), [], _sources(paths_or_curves)
+    reader = Reader(**arguments)
+    for row, curve in (entry for source in sources for entry in _read(source, reader, chosen)):
+        name = f"{Path(row['file']).stem * (len(sources) > 1)} {row['label']}".strip()
+        if curve is None:
+            warnings.warn(f"left out {row['file']} {row['label']}: {row['error']}", stacklevel=2)
+        else:
+            curves.append(
+                IVCurve(curve.voltage, curve.current, label=name, area_cm2=curve.area_cm2)
+            )
+    if not curves:
+        raise ValueError("paths_or_curves holds no curve that can be read")
+    return draw_overlay(curves, path)
+
+
+def _sources(given: Any) -> list[Any]:
+    sources = [given] if isinstance(given, str | os.PathLike | IVCurve) else list(given)
+    for source in sources:
+        if not isinstance(source, str | os.PathLike | IVCurve):
+            raise TypeError(
+                f"paths_or_curves must hold paths or IVCurves, got {type(source).__name__}"
+            )
+    return sources
 
 
 def _reason(error: Exception) -> str:
@@ -125,7 +170,6 @@ def _row(
     curve: IVCurve | None,
     fitter: Fitter,
     dark: bool | None,
-    irradiance: float,
     area: float | None,
 ) -> _Row:
     if curve is None:
@@ -134,20 +178,25 @@ def _row(
     if dark is None:
         dark = looks_dark(curve.voltage, curve.current)
         notes += ["It was fitted as a dark curve."] * dark
-    area = area or curve.area_cm2
-    row = row | {"points": len(curve), "area_cm2": area, "dark": dark}
+    if area:
+        curve = copy.copy(curve)
+        curve.area_cm2 = area
+    conditions, faults = fitter.conditions(curve, dark), [curve._contradiction]
+    row = row | {"points": len(curve), "area_cm2": curve.area_cm2, "dark": dark, **conditions}
     if not dark:
         row |= {f"measured_{name}": getattr(curve, name) for name in _FIGURES}
-        row["efficiency"] = curve.pmp / (irradiance * area * 1e-4) if area else math.nan
+        row["efficiency"] = efficiency(curve, conditions["irradiance"])
     try:
         fit = fitter.fit(curve, dark)
         row |= {**fit.params, **{f"{name}_stderr": error for name, error in fit.stderr.items()}}
         row |= {} if dark else {f"model_{name}": getattr(fit, name) for name in _FIGURES}
         row |= {"rmse": fit.rmse, "rmse_unit": "relative" if dark else "A"}
-        notes += fit.notes
+        # A fault may repeat a note of the reader's, with what follows from it.
+        notes = [n for n in notes if not any(f.startswith(n[:-1]) for f in fit._faults)]
+        notes, faults = [*notes, *fit.notes], fit._faults
     except (ValueError, ArithmeticError, RuntimeError) as error:
         row["error"] = _reason(error)
-    return row | {"notes": " ".join(notes)}
+    return row | {"notes": " ".join(notes), "warnings": " ".join(faults)}
 
 
 def _table(rows: list[_Row], diodes: int) -> pd.DataFrame:
@@ -159,29 +208,11 @@ def _table(rows: list[_Row], diodes: int) -> pd.DataFrame:
         "efficiency",
         *(f"{name}{end}" for name in parameter_names(diodes) for end in ("", "_stderr")),
         *(f"model_{name}" for name in _FIGURES),
-        *("rmse", "rmse_unit", "notes", "error"),
+        *("rmse", "rmse_unit", "notes", "error", "warnings", "temperature_c", "irradiance"),
     ]
-    table = pd.DataFrame([{"notes": "", "dark": False, **row} for row in rows], columns=columns)
+    table = pd.DataFrame(
+        [{"notes": "", "warnings": "", "dark": False, **row} for row in rows], columns=columns
+    )
     return table.astype(
         {name: object if name in _TEXT else float for name in columns if name != "dark"}
     )
-
-
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
-
-    Some spreadsheets split at semicolons or tabs whatever the quotes, so it does there too.
-    """
-
-    def as_text(cell: Any) -> Any:
-        return (
-            re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])", r"\1'", cell)
-            if isinstance(cell, str)
-            else cell
-        )
-
-    text = table.map(as_text).to_csv(index=False, quoting=csv.QUOTE_MINIMAL, lineterminator="\n")
-    # Excel needs the byte-order mark to read anything but ASCII.
-    encoding = "ascii" if text.isascii() else "utf-8-sig"
-    with open(path, "w", encoding=encoding, errors="backslashreplace", newline="") as file:
-        file.write(text)

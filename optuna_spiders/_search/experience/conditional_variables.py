@@ -29,13 +29,19 @@ class ConditionalVariables:
     """A variable is present when a few tests on earlier variables all pass.
 
     A test is a set of categories or a range of numbers. That covers a choice of model, a number
-    of layers, and nestings of them. Where in doubt, a variable is taken to be present.
+    of layers, and nestings of them. Until shown absent, a variable is taken to be present.
     """
 
     def __init__(self, space: Space) -> None:
         self._space = space
         self._history: Floats = np.empty((0, space.dim))
         self._tests: dict[int, list[_Test]] = {}
+
+    @property
+    def choosing(self) -> list[int]:
+        """The categorical variables that decide which others a point has."""
+        parents = {test.parent for tests in self._tests.values() for test in tests}
+        return sorted(parent for parent in parents if self._space.categorical[parent])
 
     def mask(self, points: Floats) -> Floats:
         """The points, with NaN for the variables that they are expected to lack."""
@@ -57,6 +63,10 @@ class ConditionalVariables:
                 expected &= test.passes(points)
             if (expected == absent[:, column]).any() or len(self._history) < 30:
                 self._tests[column] = self._explain(column)
+
+    def relearn(self) -> None:
+        columns = np.flatnonzero(np.isnan(self._history).any(axis=0)).tolist()
+        self._tests = {column: self._explain(column) for column in columns}
 
     def _explain(self, column: int) -> list[_Test]:
         present = ~np.isnan(self._history[:, column])

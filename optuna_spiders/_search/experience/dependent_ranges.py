@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 
@@ -54,6 +55,10 @@ class DependentRanges:
             if self._space.all_discrete:
                 keys = self._keys(values[present], column)
                 self._met.update(zip(keys, new[present], strict=True))
+
+    def relearn(self) -> None:
+        for column, side in itertools.product(self._bounds, (0, 1)):
+            self._explain(column, side)
 
     def predict(self, values: Floats, column: int) -> Floats:
         """A row of low and high for each point."""

@@ -39,6 +39,13 @@ class EarlyExits:
             if chosen and not (self._completed[:, had] == point[had]).all(axis=1).any():
                 self._exits[tuple(np.flatnonzero(had))].update(fingerprints(point[None, had]))
 
+    def forget(self, points: Floats) -> None:
+        for point in points:
+            had = ~np.isnan(point)
+            self._exits.get(tuple(np.flatnonzero(had)), Counter()).pop(
+                fingerprints(point[None, had])[0], None
+            )
+
     def awaits(self, points: Floats) -> Mask:
         """Which of the points are known to leave early."""
         leaves = np.zeros(len(points), dtype=bool)

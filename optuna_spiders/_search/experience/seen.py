@@ -29,6 +29,9 @@ class Seen:
     def add(self, points: Floats) -> None:
         self.keys.update(fingerprints(points))
 
+    def forget(self, points: Floats) -> None:
+        self.keys.difference_update(fingerprints(points))
+
     def untried(self, points: Floats, running: Floats, among_themselves: bool = False) -> Mask:
         """`among_themselves`: of equal points, only the first counts as untried."""
         busy, untried = set(fingerprints(running)) if len(running) else set(), []

@@ -2,63 +2,94 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._files import sweeps
-from optuna_spiders.pv._files.columns import (
-    Candidate,
-    Choices,
-    describe,
-    heading_of,
-    name_lines,
-)
+from optuna_spiders.pv._files.columns import Choices, describe, heading_of
+from optuna_spiders.pv._files.cross_check import CURRENT_UNITS, VOLTAGE_UNITS, CrossCheck, Reading
+from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, suggests_a_density
+from optuna_spiders.pv._files.points import Candidate, name_lines
 from optuna_spiders.pv._measured import looks_dark
+from optuna_spiders.pv._physics import ONE_SUN, impossibilities
+
+_QUANTITIES, _UNITS = (VOLTAGE, CURRENT), (VOLTAGE_UNITS, CURRENT_UNITS)
 
 
-def _unit(chosen: Candidate, side: int, given: Unit | None, notes: list[str]) -> Unit:
-    quantity, base = ((VOLTAGE, "V"), (CURRENT, "A"))[side]
-    heading = heading_of(chosen.table, chosen.columns[side])
-    if chosen.units[side]:
-        heading = heading._replace(unit=chosen.units[side])
-    own = (
-        heading.unit if heading.unit and (heading.unit.quantity == VOLTAGE) == (side == 0) else None
-    )
-    if unit := given or own:
-        if unit.text != base:
-            notes.append(f"Converted the {quantity} from {unit.text}.")
-        return unit
-    where = describe(chosen.table, chosen.columns[side])
-    if heading.unknown_unit or heading.unit:
-        raise ValueError(
-            f"the unit of {where} is not recognized as a {quantity}'s; set {quantity}_unit"
-        )
+def _own_unit(chosen: Candidate, side: int) -> tuple[Unit | None, str]:
+    """The column's unit; and if it has none, why the base unit may not be assumed."""
+    heading, quantity = heading_of(chosen.table, chosen.columns[side]), _QUANTITIES[side]
+    unit, where = chosen.units[side] or heading.unit, describe(chosen.table, chosen.columns[side])
+    if unit and (unit.quantity == VOLTAGE) == (side == 0):
+        return unit, ""
+    if heading.unknown_unit or unit:
+        return None, f"the unit of {where} is not recognized as a {quantity}'s; set {quantity}_unit"
     if side and (
-        heading.quantity == DENSITY
-        or (heading.quantity is None and suggests_a_density(heading.text))
+        heading.quantity == DENSITY or (not heading.quantity and suggests_a_density(heading.text))
     ):
-        raise ValueError(
-            f"{where} is a current density with no unit; set current_unit, as in mA/cm2"
-        )
-    notes.append(
-        f"The {quantity} has no unit, so {base} was assumed; set {quantity}_unit if it is wrong."
+        return None, f"{where} is a current density with no unit; set current_unit, as in mA/cm2"
+    return None, ""
+
+
+def _is_impossible(
+    chosen: Candidate, reading: Reading, area: float | None, light: float | None
+) -> bool:
+    if math.isnan(amperes := reading.amperes(area)):
+        return False
+    factors = reading.polarity * reading.voltage.scale, reading.sign * amperes
+    curve = IVCurve(*(chosen.numbers[:, 1:] * factors).T, area_cm2=area)
+    return bool(impossibilities(curve, light or ONE_SUN))
+
+
+def _reading(
+    chosen: Candidate,
+    choices: Choices,
+    check: CrossCheck,
+    area: float | None,
+    light: float | None,
+    notes: list[str],
+) -> Reading:
+    """Stated figures settle the signs and a missing unit. They overrule a unit that the file
+    gives only if that makes the curve impossible, and the user's never."""
+    given, (own, refusals) = (
+        (choices.voltage_unit, choices.current_unit),
+        zip(*(_own_unit(chosen, side) for side in (0, 1)), strict=True),
     )
-    return Unit(quantity, 1.0, base)
-
-
-def _area(chosen: Candidate, given: float | None, needed: bool, notes: list[str]) -> float | None:
-    if given is not None:
-        return given
-    if len({float(f"{area.cm2:.9g}") for area in chosen.areas}) == 1:
-        area = chosen.areas[0]
-        place = f"line {area.line}" if area.line else "the file"
-        notes.append(f"Took the area, {area.cm2:g} cm2, from {place}.")
-        return area.cm2
-    if needed:
-        cause = "several areas" if chosen.areas else "no area"
-        raise ValueError(f"the current is a density, and the file states {cause}; set area_cm2")
-    return None
+    known = [given[side] or own[side] for side in (0, 1)]
+    signs = sweeps.generating_signs(*chosen.numbers[:, 1:].T)
+    usual = reading = Reading(known[0] or VOLTAGE_UNITS[0], known[1] or CURRENT_UNITS[0], *signs)
+    refusal = next((why for why, unit in zip(refusals, known, strict=True) if why and not unit), "")
+    if refusal or not all(check.verdicts(usual, area, light).values()):
+        trusted = given if _is_impossible(chosen, usual, area, light) else known
+        options: list[Sequence[Unit]] = [
+            [u] if u else every for u, every in zip(trusted, _UNITS, strict=True)
+        ]
+        if "density" in refusal:
+            options[1] = [unit for unit in options[1] if unit.quantity == DENSITY]
+        found = check.singled_out(usual, (options[0], options[1]), area, light)
+        if found is None and refusal:
+            raise ValueError(refusal)
+        if found:
+            reading, signs_changed = found[0], found[0][2:] != signs
+            taken = [
+                f"the {q} in {u.text}"
+                for q, u, was in zip(_QUANTITIES, reading[:2], usual[:2], strict=True)
+                if u != was or refusal
+            ]
+            taken += ["the sweep the other way round"] * signs_changed
+            notes.append(f"Read {' and '.join(taken)}, to agree with the stated {found[1]}.")
+    for side, (quantity, unit) in enumerate(zip(_QUANTITIES, reading[:2], strict=True)):
+        if unit != _UNITS[side][0]:
+            notes.append(f"Converted the {quantity} from {unit.text}.")
+        elif not known[side]:
+            notes.append(
+                f"The {quantity} has no unit, so {unit.text} was assumed; set {quantity}_unit if it is wrong."
+            )
+    return reading
 
 
 def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: list[str]) -> IVCurve:
@@ -72,23 +103,27 @@ def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: li
     ]
     lines, voltage, current = chosen.numbers.T
     IVCurve(voltage, current)  # too few or too many points are refused before anything else
-    voltage = voltage * _unit(chosen, 0, choices.voltage_unit, notes).scale
-    unit = _unit(chosen, 1, choices.current_unit, notes)
-    current = current * unit.scale
-    area = _area(chosen, choices.area_cm2, unit.quantity == DENSITY, notes)
-    if unit.quantity == DENSITY and area:
-        current *= area
-    polarity, sign = sweeps.generating_signs(voltage, current)
-    if polarity < 0:
+    check = CrossCheck(voltage, current, chosen.stated, chosen.alone)
+    doubts: dict[str, str] = {}
+    area = choices.area_cm2 or check.condition(AREA, notes, doubts)
+    temperature, light = (check.condition(f, notes, doubts) for f in (TEMPERATURE, IRRADIANCE))
+    # The user may have corrected the area, which the file's own figures rest on.
+    stated_area = check.condition(AREA, [], {}) or area
+    reading = _reading(chosen, choices, check, stated_area, light, notes)
+    if reading.current.quantity == DENSITY and not area:
+        if not (area := check.implied_area()):
+            cause = "several areas" if "more than one" in doubts.get(AREA, "") else "no area"
+            raise ValueError(f"the current is a density, and the file states {cause}; set area_cm2")
+        notes.append(f"Took the area, {area:.4g} cm2, from the stated Isc and Jsc.")
+        doubts.pop(AREA, None)
+    if reading.polarity < 0:
         notes.append("Negated the voltage, so that it is positive at open circuit.")
-    if sign < 0:
+    if reading.sign < 0:
         notes.append("Negated the current, so that it is positive when generating.")
-    order = np.lexsort((sign * current, polarity * voltage))
-    lines, voltage, current = (
-        lines[order],
-        polarity * voltage[order] + 0.0,
-        sign * current[order] + 0.0,
-    )
+    voltage = reading.polarity * voltage * reading.voltage.scale + 0.0
+    current = reading.sign * current * reading.amperes(area) + 0.0
+    order = np.lexsort((current, voltage))
+    lines, voltage, current = lines[order], voltage[order], current[order]
     dropped = (
         sweeps.clipped(voltage, current) if limit is None else np.abs(current) >= 0.999 * limit
     )
@@ -100,6 +135,13 @@ def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: li
     voltage, current = voltage[~dropped], current[~dropped]
     if repeats := len(voltage) - len(np.unique(voltage)):
         notes.append(f"Kept {repeats} point(s) at a repeated voltage.")
-    if looks_dark(voltage, current):
+    notes += [f"{doubt}." for doubt in doubts.values()]
+    if dark := looks_dark(voltage, current):  # a lit curve's figures may stand above it too
         notes.append("It gives next to no current at 0 V, so it looks dark or shorted.")
-    return IVCurve(voltage, current, notes, label=chosen.name, area_cm2=area)
+    contradiction = "" if dark else check.contradiction(reading, stated_area, light)
+    conditions = {"area_cm2": area, "temperature_c": temperature, "irradiance": light}
+    curve = IVCurve(
+        voltage, current, [*notes, *filter(None, [contradiction])], label=chosen.name, **conditions
+    )
+    curve._contradiction, curve._doubts = contradiction, doubts
+    return curve

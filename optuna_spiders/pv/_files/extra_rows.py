@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,24 +19,43 @@ from optuna_spiders.pv._files.tables import Table
 _SUMMARY = re.compile(
     r"\W*(?:grand |sub-?)?(?:totals?|sum|summe|somme|gesamt|mean|average|avg|mittel(?:wert)?"
     r"|moyenne|median|min|minimum|max|maximum|std|stdev|std\.? ?dev"
-    r"|standard deviation|sd|count|\u03a3)\b",
+    r"|standard deviation|sd|count|\u03a3)\b.*",
     re.IGNORECASE,
 )
 
 
+def _names_of_curves(rows: list[Row], column: int) -> set[str]:
+    """The words in a column that mark as many rows as a curve has, whatever they say."""
+    cells = [row.cell(column) for row in rows]
+    counts = Counter(filter(None, cells))
+    usual = max(MIN_POINTS, max(counts.values(), default=0) / 2)
+    # With merged cells, a name stands once and the rows below it are blank.
+    filled: Iterable[str] = itertools.accumulate(cells, lambda last, cell: cell or last)
+    runs = {name for name, run in itertools.groupby(filled) if len(list(run)) >= MIN_POINTS}
+    merged = len(runs - {""}) > 1
+    return {
+        n
+        for n, count in counts.items()
+        if count >= usual or (n in runs and (count >= MIN_POINTS or merged))
+    }
+
+
 def summary_lines(rows: list[Row], first_column: int) -> set[int]:
     """Rows with a word such as "Total", and last rows with a word where the others have none."""
+    names = functools.cache(functools.partial(_names_of_curves, rows))
     lines = {
-        r.line
-        for r in rows
-        if any(c[:1] not in "-0123456789" and _SUMMARY.match(c) for c in r.cells)
+        row.line
+        for row in rows
+        for column, cell in enumerate(row.cells)
+        if cell[:1] not in "-0123456789" and _SUMMARY.fullmatch(cell) and cell not in names(column)
     }
-    if 2 * len(lines) > len(rows):  # a column that says how each point was measured
-        lines = set()
     usual = rows[len(rows) // 3]
     plain = [c for c in range(first_column) if not usual.cell(c) or is_number(usual.cell(c))]
     worded = itertools.takewhile(
-        lambda row: any(row.cell(c) and not is_number(row.cell(c)) for c in plain), reversed(rows)
+        lambda row: any(
+            not is_number(row.cell(c) or "0") and row.cell(c) not in names(c) for c in plain
+        ),
+        reversed(rows),
     )
     return lines | {row.line for row in worded}
 

@@ -58,13 +58,21 @@ _QUALIFIED = re.compile(
 _LAST_SYMBOL = re.compile(r"[^(\[{]*[\s_.:-]([vuij])")
 _LIKE_A_DENSITY = re.compile(r"(?<![a-z])j|dens|dicht|cm\W{0,2}2")
 _LABEL = re.compile(
-    r"(?:\w+ )?(?:sample|cell|device|module|pixel|px|curve|scan|sweep"
+    r"(?:(?!measur|instrument|operator|user|ref|file|lamp|meter|smu|setup|software|calib)\w+ )?"
+    r"(?:sample|cell|device|module|pixel|px|curve|scan|sweep"
     r"|channel|probe|substrate|label|name|id)"
     r"(?:[ _]?(?:id|name|no|nr|number|direction))?"
 )
 # Figures of merit and settings, which are neither of a curve's two quantities.
 _OTHER = {"oc", "sc", "mp", "mpp", "voc", "isc", "jsc", "vmp", "imp", "jmp", "vmpp", "impp", "jmpp"}
 _OTHER |= {"uoc", "umpp", "range", "limit", "compliance", "start", "stop", "step", "error", "std"}
+_OTHER |= {"sensor", "monitor"}
+_TOTAL = re.compile(
+    r"(?:[ij]|current(?: density)?)?[\s_]?tot(?:al)?(?:[\s_]current(?: density)?)?\s*(?:[(\[/].*)?"
+)
+_COMPONENT = re.compile(
+    r"rec|gen|bulk|srh|auger|radiat|electron|hole|minor|shunt|drift|diff|^j_?[np]\b"
+)
 
 
 class Unit(NamedTuple):
@@ -79,6 +87,7 @@ class Heading(NamedTuple):
     unit: Unit | None = None
     unknown_unit: str = ""
     named: bool = False  # the name gives the quantity, and not only the unit
+    below: str = ""  # its cell in a row of units
 
 
 def _plain(text: str) -> str:
@@ -141,6 +150,15 @@ def parse_heading(text: str, below: str = "") -> Heading:
 
 def suggests_a_density(text: str) -> bool:
     return _LIKE_A_DENSITY.search(_plain(text)) is not None
+
+
+def is_a_total(text: str) -> bool:
+    return _TOTAL.fullmatch(_plain(text).strip()) is not None
+
+
+def is_a_component(text: str) -> bool:
+    """Of a simulator's total current."""
+    return _COMPONENT.search(_plain(text)) is not None
 
 
 def names_a_label(text: str) -> bool:

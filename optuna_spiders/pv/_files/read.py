@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.public import public
-from optuna_spiders.pv._curve import IVCurve
-from optuna_spiders.pv._files.columns import Candidate, Choices, candidates_in, likeliest
+from optuna_spiders.pv._curve import MIN_POINTS, IVCurve
+from optuna_spiders.pv._files.columns import Choices, likeliest
 from optuna_spiders.pv._files.conversion import to_curve
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, parse_unit
+from optuna_spiders.pv._files.points import Candidate, candidates_in, unreadable
 from optuna_spiders.pv._files.sheets import read_sheets
+from optuna_spiders.pv._files.statements import collect
 from optuna_spiders.pv._files.tables import find_tables
+from optuna_spiders.pv._measured import looks_dark
+from optuna_spiders.pv._physics import ONE_SUN, impossibilities
 
 PathLike = str | os.PathLike[str]
 
@@ -39,6 +45,7 @@ def read_iv(
         curve = pv.read_iv("cell.csv", current_unit="mA")
 
     The arguments are needed only where the file is ambiguous, and the error then names them.
+    It warns if the points contradict the file's own figures, or physics.
 
     Args:
         path: The file, of up to 20 MiB.
@@ -65,12 +72,14 @@ def read_iv(
     )
     with _naming(path):
         found, notes = reader.candidates(path, merging=curve is None)
-        if curve is None and len(found) > 1:
+        whole = [each for each in found if len(each.numbers) >= MIN_POINTS or each.error]
+        if curve is None and len(whole) > 1:
             listed = "; ".join(f"{n}: {each.label}" for n, each in enumerate(found[:8], 1))
             raise ValueError(
                 f"the file holds several curves; set curve to one of its {len(found)} ({listed})"
             )
-        return reader.convert(choose(found, 1 if curve is None else curve), notes)
+        chosen = found if curve is None else [choose(found, curve)]
+        return _converted(path, reader, chosen, notes)[0]
 
 
 @public
@@ -88,8 +97,9 @@ def read_curves(
 ) -> list[IVCurve]:
     """Read every curve of a file, each with its label and area. See `read_iv` for the arguments.
 
-    for curve in pv.read_curves("day.xlsx"):
-        print(curve.label, curve.voc)
+        curves = pv.read_curves("day.xlsx")
+
+    A curve that cannot be read is left out with a warning, unless none can.
     """
     reader = Reader(
         voltage_column,
@@ -102,9 +112,30 @@ def read_curves(
         encoding,
     )
     with _naming(path):
-        found, notes = reader.candidates(path)
-        filled = [each for each in found if len(each.numbers) or each.error] or found
-        return [reader.convert(each, notes) for each in filled]
+        return _converted(path, reader, *reader.candidates(path))
+
+
+def _converted(
+    path: PathLike, reader: Reader, found: list[Candidate], notes: list[str]
+) -> list[IVCurve]:
+    """A curve that cannot be read is left out with a warning, unless none can."""
+    curves, errors, messages = [], [], []
+    for each in [each for each in found if len(each.numbers) or each.error] or found:
+        name = f"{each.name!r} ({each.label})" if each.name else each.label
+        try:
+            curves.append(curve := reader.convert(each, notes))
+        except ValueError as error:
+            errors.append((len(each.numbers) < MIN_POINTS and not each.error, error))
+            messages.append(f"left out {name}: {error}")
+            continue
+        lit = not looks_dark(curve.voltage, curve.current)
+        faults = impossibilities(curve, curve.irradiance or ONE_SUN) if lit else []
+        messages += [f"{name}: {fault}" for fault in (curve._contradiction, *faults) if fault]
+    if not curves:
+        raise min(errors, key=lambda each: each[0])[1]
+    for message in messages:
+        warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=3)
+    return curves
 
 
 @contextlib.contextmanager
@@ -152,8 +183,21 @@ class Reader:
         notes: list[str] = []
         sheets = read_sheets(Path(path), self._encoding, notes)
         tables = likeliest([table for sheet in sheets for table in find_tables(sheet)])
-        found = [each for table in tables for each in candidates_in(table, self._choices, merging)]
-        if len({table.sheet.name for table in tables}) > 1:
+        with_curves = {table.sheet.name for table in tables}
+        settings = [row for sheet in sheets if sheet.name not in with_curves for row in sheet.rows]
+        found = []
+        for _, group in itertools.groupby(tables, lambda table: id(table.sheet)):
+            of_sheet = list(group)
+            for table, stated in zip(of_sheet, collect(of_sheet, settings), strict=True):
+                try:
+                    found += candidates_in(table, stated, self._choices, merging)
+                except ValueError as error:  # one bad block costs only itself
+                    if len(tables) == 1:
+                        raise
+                    found.append(
+                        unreadable(table, f"the table from line {table.rows[0].line}", error)
+                    )
+        if len(with_curves) > 1:
             found = [
                 each
                 if each.table.sheet.label

@@ -21,6 +21,8 @@ MAX_ROWS = 510_000
 _MAX_UNPACKED = 100 * 2**20
 _MAX_COLUMNS = 16_384  # a spreadsheet's own limits
 _LAST_ROW = 1_048_576
+_STRAY_NULS = 0.02  # of a text: instruments pad names with a few
+_CONTROLS = re.compile("[\x01-\x08]")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,8 +54,9 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old .xls or an encrypted workbook; save it as .xlsx or CSV")
     text = _decode(data, encoding, notes).translate(_TIDY).rstrip("\0")
-    if "\0" in text:
+    if text.count("\0") > _STRAY_NULS * len(text) or (text.count("\0") and _CONTROLS.search(text)):
         raise ValueError("this is a binary file; expected text or xlsx")
+    text = text.replace("\0", "\ufffd")  # inside a number, it then gets an error of its own
     if (sheets := sheets_of_json(text)) is not None:
         return sheets
     text, lists = take_out_lists(text)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -16,6 +18,8 @@ from optuna_spiders.pv._files.headers import (
 )
 
 _LOOK_BACK = 4  # lines above the numbers in which a header may stand
+_LEGEND = re.compile(r"\W*(?:label|column|col|channel|spalte)\W*(\d+)\W+(.+)", re.IGNORECASE)
+_LEGEND_WITHIN = 200  # lines above the numbers
 
 
 class Table(NamedTuple):
@@ -56,7 +60,17 @@ def _headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> list[Hea
     units = Row(0, cells(below) if below else [])
     if not any(map(parse_unit, units.cells)):
         units = Row(0, [])
-    return [parse_heading(cell, units.cell(column)) for column, cell in enumerate(cells(row))]
+    return [
+        parse_heading(cell, units.cell(c))._replace(below=units.cell(c))
+        for c, cell in enumerate(cells(row))
+    ]
+
+
+def _legend(rows: list[Row], width: int) -> list[Heading]:
+    """Headings that stand one to a line, as in "Column 2: Current (mA)"."""
+    found = (_LEGEND.fullmatch(" ".join(row.cells).strip()[:200]) for row in rows)
+    named = {int(each[1]): each[2] for each in found if each}
+    return [parse_heading(named[n]) for n in sorted(named)] if len(named) == width else []
 
 
 def _heads_numbered_columns(row: Row, below: Row) -> bool:
@@ -95,7 +109,9 @@ def find_tables(sheet: Sheet) -> list[Table]:
                 merit = sum(h.named + bool(h.unit) for h in headings) + (len(headings) == width)
                 options.append((len(headings) >= min(width, 2), merit, top, headings))
         if not options:
-            return None
+            above = itertools.takewhile(lambda i: not data[i], range(start - 1, -1, -1))
+            legend = _legend([rows[i] for i in itertools.islice(above, _LEGEND_WITHIN)], width)
+            return (start, start, legend) if _names_a_curve(legend) else None
         _, _, top, headings = max(options, key=lambda option: option[:3])
         first = start
         while first - 1 > top and any(map(is_number, rows[first - 1].cells)):

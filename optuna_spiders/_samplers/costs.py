@@ -1,0 +1,65 @@
+"""What a completed trial cost: its duration, or what the user's function says."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_spiders._search.settings import Settings
+
+CostOption = Literal["time"] | Callable[[FrozenTrial], float] | None
+
+
+def check_option(cost: object, settings: Settings) -> None:
+    if not (cost is None or callable(cost) or (isinstance(cost, str) and cost == "time")):
+        raise (ValueError if isinstance(cost, str) else TypeError)(
+            f'cost must be "time", a function of the finished trial, or None; got {cost!r}'
+        )
+    if cost is not None and not settings.surrogate:
+        raise ValueError(
+            "cost is weighed by the surrogate, which paper mode and surrogate=False leave out; "
+            "drop cost, or set surrogate=True"
+        )
+
+
+def _checked(cost: Callable[[FrozenTrial], object], trial: FrozenTrial) -> float:
+    try:
+        given = cost(trial)
+    except Exception as error:
+        raise ValueError(f"cost raised {error!r} for trial {trial.number}") from error
+    if isinstance(given, datetime.timedelta):
+        given = given.total_seconds()
+    if (
+        isinstance(given, bool)
+        or not isinstance(given, numbers.Real)
+        or not 0 < float(given) < math.inf
+    ):
+        raise ValueError(
+            f"cost must give a finite number above 0, got {given!r} for trial {trial.number}"
+        )
+    return float(given)
+
+
+def check_result(cost: CostOption, trial: FrozenTrial, values: Sequence[float] | None) -> None:
+    """As the trial completes, so that a mistake shows at once. Optuna still stores its values."""
+    if callable(cost):
+        finished = copy.copy(trial)
+        finished.state, finished.values = TrialState.COMPLETE, values
+        finished.datetime_complete = datetime.datetime.now()
+        _checked(cost, finished)
+
+
+def cost_of(cost: CostOption, trial: FrozenTrial) -> float:
+    """NaN where unknown: a trial may be added, cut short, or from before costs were recorded."""
+    if cost is None or trial.state != TrialState.COMPLETE:
+        return math.nan
+    try:
+        return _checked(cost if callable(cost) else lambda each: each.duration, trial)
+    except ValueError:
+        return math.nan

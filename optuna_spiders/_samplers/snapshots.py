@@ -1,0 +1,79 @@
+"""What the guided search has learnt, kept with a trial now and then, so that joining is quick.
+
+A snapshot is only a shortcut through the fold. One that does not fit the study is passed over.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders._base.identity import digest
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.state import flatten, restore
+from optuna_spiders._search.guided import Guided
+from optuna_spiders._search.proposer import Proposer
+
+VERSION = 1
+_ROWS = "search.known."  # the trials themselves hold these, so only their numbers are kept
+_MAX_BYTES = 2**26
+
+
+def _of_the_points(known: Observations) -> str:
+    return digest(np.nan_to_num(known.points).round(9).tobytes())
+
+
+def take(proposer: Proposer) -> dict[str, Any]:
+    assert isinstance(proposer.search, Guided)
+    known = proposer.search.known
+    state = flatten(proposer.search, "search.") | flatten(proposer.accidents, "failed.")
+    state = {key: array for key, array in state.items() if not key.startswith(_ROWS)}
+    state["numbers"] = known.numbers
+    index = json.dumps([(key, array.dtype.str, array.shape) for key, array in state.items()])
+    packed = b"".join([index.encode(), b"\n", *(array.tobytes() for array in state.values())])
+    return {
+        "version": VERSION,
+        "points": _of_the_points(known),
+        "state": base64.b64encode(zlib.compress(packed)).decode(),
+    }
+
+
+def is_readable(found: object, number: int) -> bool:
+    """As the snapshot of this trial. A retry's copy of one, or another study's, names another."""
+    return (
+        isinstance(found, dict)
+        and (found.get("version"), found.get("trial")) == (VERSION, number)
+        and isinstance(found.get("results"), int)
+        and isinstance(found.get("unfinished"), list)
+    )
+
+
+def _unpacked(text: str) -> dict[str, Any]:
+    packed = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_BYTES)
+    index, _, data = packed.partition(b"\n")
+    state, offset = {}, 0
+    for key, dtype, shape in json.loads(index):
+        state[key] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
+        offset += state[key].nbytes
+    return state
+
+
+def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations) -> bool:
+    """Bring a new proposer to the state after these results. If False, it is of no more use."""
+    try:
+        state = _unpacked(snapshot["state"])
+        by_number = table.numbers.argsort()
+        known = table[by_number[np.searchsorted(table.numbers, state["numbers"], sorter=by_number)]]
+        if snapshot["points"] != _of_the_points(known):
+            return False
+        restore(proposer.search, state | flatten(known, _ROWS), "search.")
+        restore(proposer.accidents, state, "failed.")
+    except (KeyError, IndexError, TypeError, ValueError, zlib.error):
+        return False
+    return True

@@ -1,0 +1,40 @@
+"""Families: the choices that bring variables of their own, as a choice of model does.
+
+One poor draw says little of a family, and the model would never go back to it. So some asks tune
+a rival of the leading family for its own sake, until it has had a fair start.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_spiders._base.arrays import Mask
+from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.scores import order, standing
+
+_EVERY = 2  # asks: the others are left to the best family
+_FAIR_START = 3.0  # results for each variable of the nearest rival's own, and for its level
+
+
+class Family(NamedTuple):
+    column: int  # of the variable that makes the choice
+    rows: Mask
+
+
+def rival(known: Observations, choosing: list[int], number: int) -> Family | None:
+    """The family that is owed most, if any is. The further behind, the less it is owed."""
+    found, most, points = None, 1.0, known.points
+    for column in choosing if number % _EVERY == 0 else ():
+        choices = points[order(standing(known.scores)), column]
+        ranked = dict.fromkeys(choices[~np.isnan(choices)].tolist())
+        members = [points[:, column] == choice for choice in ranked]
+        had = [~np.isnan(points[rows]).all(axis=0) for rows in members]
+        for rank in range(1, len(members)):
+            own = np.count_nonzero(had[rank] & ~had[0])
+            owed = _FAIR_START * (own + 1) / math.sqrt(rank) / np.count_nonzero(members[rank])
+            if own and owed > most:
+                found, most = Family(column, members[rank]), float(owed)
+    return found

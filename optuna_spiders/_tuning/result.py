@@ -1,0 +1,125 @@
+"""The result of a tuning: what to use, and what each parameter did."""
+
+from __future__ import annotations
+
+import textwrap
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import optuna
+from optuna.trial import TrialState
+from scipy import stats
+
+from optuna_spiders._support.plotting import pyplot
+from optuna_spiders._tuning import setup
+from optuna_spiders._tuning.space import POPULATION
+from optuna_spiders._tuning.trials import INFEASIBLE
+from optuna_spiders._tuning.validation import Validation
+
+SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
+_LEVEL = 0.01  # of the test for an effect: several parameters are tested
+_GROUPS = 3  # low, middle and high values, to see an optimum between the ends
+
+
+@dataclass(frozen=True, repr=False)
+class Tuned:
+    """The result of `tune_algorithm`. Print it for a summary, and use `recommended`.
+
+    Attributes:
+        best_params: The winner's values of the algorithm's own parameters; None for one that is
+            left to adaptive mode. If validation did not confirm them, reading them warns.
+        study: The outer study. Its first trial is the defaults.
+        validation: The winner against the defaults, on fresh seeds.
+    """
+
+    best_params: dict[str, Any]
+    study: optuna.Study
+    validation: Validation
+    _population: int | None = None  # the winner's, where adaptive mode tuned it
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            if name == "best_params" and not self.improved:
+                warnings.warn(
+                    "Fresh seeds did not confirm that best_params beat the defaults; "
+                    "use recommended.",
+                    stacklevel=2,
+                )
+            return super().__getattribute__(name)
+
+    @property
+    def improved(self) -> bool:
+        """Whether fresh seeds confirmed a gain over the defaults."""
+        return self.validation.improved
+
+    @property
+    def recommended(self) -> dict[str, Any]:
+        """Keyword arguments for `minimize`, with no budget and no seed.
+
+        They are the method, the mode, your fixed options and, if `improved`, the tuned settings.
+        """
+        tuned = {**self.best_params, POPULATION: self._population} if self.improved else {}
+        return setup.arguments_of(self.study) | {n: v for n, v in tuned.items() if v is not None}
+
+    def __repr__(self) -> str:
+        return f"<Tuned, recommending {self.recommended}: {self.validation.message}>"
+
+    def __str__(self) -> str:
+        shown = (
+            f"{n}={v:.4g}" if isinstance(v, float) else f"{n}={v!r}"
+            for n, v in self.recommended.items()
+        )
+        notes = [f"{name}: {note}." for name in self._names() if (note := self._no_effect(name))]
+        return "\n".join([str(self.validation), f"Recommended: {', '.join(shown)}", *notes])
+
+    def _names(self) -> list[str]:
+        varied = any(POPULATION in trial.params for trial in self.study.trials)
+        return [*vars(self)["best_params"], *[POPULATION] * varied]
+
+    def _no_effect(self, name: str) -> str:
+        """In words, if a Kruskal-Wallis test finds none in the runs that all trials share."""
+        trials = [t for t in self.study.get_trials(False, SCORED) if name in t.params]
+        if not trials:
+            return (
+                "not varied"
+                if len(self.study.trials) < 5
+                else "not used by these runs, so not tuned"
+            )
+        values = np.array([trial.params[name] for trial in trials], dtype=float)
+        scores = np.array([t.intermediate_values.get(1, t.intermediate_values[0]) for t in trials])
+        groups = np.searchsorted(np.quantile(values, np.arange(1, _GROUPS) / _GROUPS), values)
+        samples = [scores[groups == group] for group in np.unique(groups)]
+        if len(samples) > 1 and np.ptp(scores) and stats.kruskal(*samples).pvalue < _LEVEL:
+            return ""
+        return f"no effect found in {len(trials)} trials"
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the verdict, and of the scores against each parameter."""
+        names, recommended = self._names(), self.recommended
+        size = (max(3.2 * len(names), 7), 4)
+        figure = pyplot().figure(figsize=size, layout="constrained")
+        panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
+        for axes, name in zip(panels, names, strict=True):
+            axes.set(xlabel=name)
+            if note := self._no_effect(name):
+                axes.text(0.5, 0.5, textwrap.fill(note, 24), ha="center", transform=axes.transAxes)
+                axes.set(xticks=[])
+                continue
+            for state, marker, label in zip(
+                SCORED, "ox", ("all runs", "dropped early"), strict=True
+            ):
+                trials = [t for t in self.study.get_trials(False, [state]) if name in t.params]
+                scores = np.array([trial.value for trial in trials], dtype=float)
+                scores[scores > INFEASIBLE / 1000] = np.nan  # some run was infeasible
+                axes.plot([t.params[name] for t in trials], scores, marker, label=label)
+            axes.axhline(0, color="0.5", linestyle="--", label="defaults")
+            if name in recommended:
+                axes.axvline(recommended[name], color="C2", label="recommended")
+        panels[0].set(ylabel="log10 of the error over the defaults'")
+        for axes in [each for each in panels if each.lines][:1]:
+            axes.legend()
+        figure.suptitle(textwrap.fill(self.validation.message, int(12 * size[0])), fontsize=10)
+        return figure

@@ -1,0 +1,180 @@
+"""Step 3 of reading: the points against what the file states of them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders.pv import _measured
+from optuna_spiders.pv._files.figures import (
+    AREA,
+    EFFICIENCY,
+    FILL_FACTOR,
+    IRRADIANCE,
+    ISC,
+    JSC,
+    TEMPERATURE,
+    VOC,
+)
+from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit
+from optuna_spiders.pv._files.statements import Statement
+from optuna_spiders.pv._physics import ONE_SUN
+
+# As ratios. Instruments fit their figures in their own ways, and sweeps differ by hysteresis.
+_AGREEMENT = {ISC: 1.1, JSC: 1.1, VOC: 1.1, FILL_FACTOR: 1.3, EFFICIENCY: 1.3}
+_SIBLINGS = 3.0  # where curves share one statement, only a wrong unit or sign stands out
+_SAME = {AREA: (1e-9, 0.0), IRRADIANCE: (0.03, 0.0), TEMPERATURE: (0.0, 3.0)}  # relative, absolute
+_SHOWN = {AREA: (1.0, "cm2"), TEMPERATURE: (1, "C"), IRRADIANCE: (1, "W/m2"), VOC: (1, "V")}
+_SHOWN |= {ISC: (1e3, "mA"), JSC: (1e3, "mA/cm2"), FILL_FACTOR: (100, "%"), EFFICIENCY: (100, "%")}
+VOLTAGE_UNITS = (Unit(VOLTAGE, 1.0, "V"), Unit(VOLTAGE, 1e-3, "mV"))
+CURRENT_UNITS = (
+    *(Unit(CURRENT, 10.0 ** (-3 * n), f"{p}A") for n, p in enumerate(["", "m", "u", "n"])),
+    *(Unit(DENSITY, 10.0 ** (-3 * n), f"{p}A/cm2") for n, p in enumerate(["", "m", "u"])),
+    Unit(DENSITY, 1e-4, "A/m2"),
+)
+
+
+def shown(figure: str, value: float) -> str:
+    factor, unit = _SHOWN[figure]
+    return f"{factor * value:.4g} {unit}"
+
+
+def where(statements: Iterable[Statement]) -> str:
+    line = next(iter(statements)).line
+    return f"line {line}" if line else "the file"
+
+
+class Reading(NamedTuple):
+    """One way to turn two columns into a curve."""
+
+    voltage: Unit
+    current: Unit
+    polarity: int
+    sign: int
+
+    def amperes(self, area: float | None) -> float:
+        return self.current.scale * ((area or math.nan) if self.current.quantity == DENSITY else 1)
+
+
+class CrossCheck:
+    """For one curve's numbers, as the file has them. `alone`: it is its table's only curve."""
+
+    def __init__(
+        self, voltage: Floats, current: Floats, stated: Sequence[Statement], alone: bool
+    ) -> None:
+        self._voltage, self._current, self._alone = voltage, current, alone
+        self._stated = {f: [s for s in stated if s.figure == f] for f in {s.figure for s in stated}}
+        self._by_signs: dict[tuple[int, int], tuple[float, float, float]] = {}
+
+    def _readings(self, figure: str) -> list[float]:
+        return [value for each in self._stated.get(figure, ()) for value in each.readings]
+
+    def condition(self, figure: str, notes: list[str], doubts: dict[str, str]) -> float | None:
+        """The stated value, if there is just one. Otherwise `doubts` gets the reason."""
+        stated, values = self._stated.get(figure), self._readings(figure)
+        if not stated:
+            return None
+        relative, absolute = _SAME[figure]
+        if figure == AREA and len(set(values)) > 1 and (implied := self.implied_area()):
+            values = [
+                each for each in values if math.isclose(each, implied, rel_tol=0.02)
+            ] or values
+        if values and math.isclose(min(values), max(values), rel_tol=relative, abs_tol=absolute):
+            value = statistics.median(values)
+            notes.append(f"Took the {figure}, {shown(figure, value)}, from {where(stated)}.")
+            return value
+        listed = ", ".join(shown(figure, value) for value in list(dict.fromkeys(values))[:4])
+        doubts[figure] = (
+            f"The {figure} in {where(stated)} has no unit"
+            if all(len(each.readings) != 1 for each in stated)
+            else f"The file states more than one {figure} for this curve ({listed})"
+        )
+        return None
+
+    def implied_area(self) -> float | None:
+        currents, densities = self._readings(ISC), self._readings(JSC)
+        return currents[0] / densities[0] if len(currents) == len(densities) == 1 else None
+
+    def _figures(self, reading: Reading, area: float | None, irradiance: float) -> dict[str, float]:
+        signs = reading.polarity, reading.sign
+        if signs not in self._by_signs:
+            points = _measured.averaged(signs[0] * self._voltage, signs[1] * self._current)
+            self._by_signs[signs] = _measured.figures(*points)
+        isc, voc, pmp = self._by_signs[signs]
+        volts, amperes, cm2 = reading.voltage.scale, reading.amperes(area), area or math.nan
+        density = reading.current.scale if reading.current.quantity == DENSITY else amperes / cm2
+        return {
+            ISC: isc * amperes,
+            JSC: isc * density,
+            VOC: voc * volts,
+            FILL_FACTOR: pmp / (isc * voc) if isc * voc > 0 else math.nan,
+            EFFICIENCY: pmp * volts * density / (irradiance * 1e-4),
+        }
+
+    def verdicts(
+        self, reading: Reading, area: float | None, irradiance: float | None
+    ) -> dict[str, bool]:
+        """Whether each stated figure holds, of those that the points can show."""
+        if self._stated.keys().isdisjoint(_AGREEMENT):
+            return {}
+        found, verdicts = self._figures(reading, area, irradiance or ONE_SUN), {}
+        for figure, ratio in _AGREEMENT.items():
+            if (values := np.array(self._readings(figure))).size and not math.isnan(found[figure]):
+                own = self._alone or all(each.place for each in self._stated[figure])
+                slack = ratio if own else _SIBLINGS
+                within = (values / slack <= found[figure]) & (found[figure] <= values * slack)
+                verdicts[figure] = bool(within.any())
+        return verdicts
+
+    def singled_out(
+        self,
+        usual: Reading,
+        units: tuple[Sequence[Unit], Sequence[Unit]],
+        area: float | None,
+        irradiance: float | None,
+    ) -> tuple[Reading, str] | None:
+        """The one reading that the most stated figures confirm and none denies, and their names."""
+        confirmed: dict[Reading, list[str]] = {}
+        for options in itertools.product(*units, (1, -1), (1, -1)):
+            verdicts = self.verdicts(reading := Reading(*options), area, irradiance)
+            if verdicts.keys() - {FILL_FACTOR} and all(verdicts.values()):
+                confirmed[reading] = list(verdicts)
+        most = max(map(len, confirmed.values()), default=0)
+        best = [reading for reading, figures in confirmed.items() if len(figures) == most]
+        for part, figures in enumerate(({VOC, EFFICIENCY}, {ISC, JSC, EFFICIENCY}, (), ())):
+            # What no figure bears on stays as it was.
+            if best and not set(confirmed[best[0]]) & set(figures):
+                best = [each for each in best if each[part] == usual[part]] or best
+        # A density on 1 cm2 is the same curve as a current.
+        if (
+            len({(r.voltage.scale, f"{r.amperes(area):.6g}", r.polarity, r.sign) for r in best})
+            != 1
+        ):
+            return None
+        return best[0], " and ".join(f for f in confirmed[best[0]] if f != FILL_FACTOR)
+
+    def contradiction(self, reading: Reading, area: float | None, irradiance: float | None) -> str:
+        denied = [f for f, holds in self.verdicts(reading, area, irradiance).items() if not holds]
+        if not denied:
+            return ""
+        figure, found = denied[0], self._figures(reading, area, irradiance or ONE_SUN)
+        stated = min(
+            self._readings(figure), key=lambda v: abs(math.log(v / (abs(found[figure]) + 1e-300)))
+        )
+        cause = {
+            ISC: "current_unit",
+            JSC: "current_unit and area_cm2",
+            VOC: "voltage_unit and the direction of the sweep",
+            FILL_FACTOR: "that the columns are the right ones",
+            EFFICIENCY: "area_cm2, the irradiance and current_unit",
+        }[figure]
+        return (
+            f"The points give {figure} = {shown(figure, found[figure])}, but "
+            f"{where(self._stated[figure])} states {shown(figure, stated)}; check {cause}."
+        )

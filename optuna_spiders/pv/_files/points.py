@@ -1,0 +1,204 @@
+"""Step 2 of reading: the points of each curve in a table, and its name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders.pv._curve import MIN_POINTS
+from optuna_spiders.pv._files import sweeps
+from optuna_spiders.pv._files.cells import Quantity, Row, decimal_mark, is_number, to_number
+from optuna_spiders.pv._files.columns import Choices, column_pairs, describe, heading_of
+from optuna_spiders.pv._files.extra_rows import ends_in_a_total, labels_by_line, summary_lines
+from optuna_spiders.pv._files.figures import names_in, signed
+from optuna_spiders.pv._files.headers import Unit, names_a_label
+from optuna_spiders.pv._files.statements import Stated, Statement, stated_label
+from optuna_spiders.pv._files.tables import Table, is_comment
+
+_MISSING = {"", "-", "--", "---", "nan", "na", "n/a", "null", "none"}
+_MISSING |= {"inf", "-inf", "+inf", "ovf", "overflow", "ol"}
+_OVERFLOW = 1e30  # instruments write 9.9e37 for a reading out of range
+
+
+class Candidate(NamedTuple):
+    label: str
+    table: Table
+    columns: tuple[int, int]
+    numbers: Floats  # rows of line, voltage and current, in the file's units
+    notes: list[str]
+    name: str = ""  # what the file calls the curve
+    units: tuple[Unit | None, Unit | None] = (None, None)  # that the cells gave
+    stated: Sequence[Statement] = ()
+    alone: bool = True  # its table has no other curve
+    error: str = ""  # why its numbers cannot be read
+
+
+def name_lines(lines: Sequence[float]) -> str:
+    shown = ", ".join(str(int(line)) for line in sorted(lines)[:6])
+    return f"line{'s' if len(lines) > 1 else ''} {shown}{' and more' if len(lines) > 6 else ''}"
+
+
+def _numbers(
+    table: Table, points: list[Row], columns: tuple[int, int], choices: Choices, notes: list[str]
+) -> tuple[Floats, list[Unit | None]]:
+    first, second = columns
+    rows = [(r.line, r.cell(first), r.cell(second)) for r in points]
+    valid = [is_number(voltage) + is_number(current) for _, voltage, current in rows]
+    good = [row for row, count in zip(rows, valid, strict=True) if count == 2]
+    skipped = []
+    for (line, *cells), count in zip(rows, valid, strict=True):
+        if count == 2:
+            continue
+        odd = [
+            cell
+            for cell in cells
+            if not is_number(cell) and cell.lower() not in _MISSING and cell[0] != "#"
+        ]
+        if count == 1 and odd and good and line < good[-1][0]:
+            raise ValueError(f"line {line} has {odd[0][:60]!r}; expected a number")
+        if any(cells):
+            skipped.append(line)
+    mark = choices.decimal or decimal_mark(
+        ((row[0], cell) for row in good for cell in row[1:]), table.sheet.separator
+    )
+    if mark == ",":
+        notes.append("Read commas as decimal marks.")
+    parsed = [(line, to_number(line, a, mark), to_number(line, b, mark)) for line, a, b in good]
+    numbers: Floats = np.array(parsed, dtype=float).reshape(-1, 3)
+    units: list[Unit | None] = [None, None]
+    for side, given in enumerate((choices.voltage_unit, choices.current_unit)):
+        column = [(row[0], row[1:][side]) for row in good]
+        if given is None and any(isinstance(cell, Quantity) for _, cell in column):
+            units[side], scales = _units_of_cells(column, heading_of(table, columns[side]).unit)
+            numbers[:, side + 1] *= scales
+    in_range = (np.abs(numbers) < _OVERFLOW).all(axis=1)
+    if skipped := skipped + numbers[~in_range, 0].tolist():
+        notes.append(f"Dropped {len(skipped)} row(s) without two readings: {name_lines(skipped)}.")
+    numbers = numbers[np.flatnonzero(in_range)]
+    if ends_in_a_total(numbers[:, 1:]):
+        notes.append(f"Dropped {name_lines([numbers[-1, 0]])}, which sums or averages the others.")
+        numbers = numbers[:-1]
+    return numbers, units
+
+
+def _units_of_cells(cells: list[tuple[int, str]], usual: Unit | None) -> tuple[Unit, list[float]]:
+    """The first cell's unit, and each cell's own as a multiple of it."""
+    first = next(cell.unit for _, cell in cells if isinstance(cell, Quantity))
+    scales = []
+    for line, cell in cells:
+        unit = getattr(cell, "unit", usual if cell.strip("+-0.,") else first)
+        if unit is None or unit.quantity != first.quantity:
+            shown = getattr(cell, "whole", cell)
+            raise ValueError(
+                f"line {line} has {shown!r}; expected a unit like the others' {first.text}"
+            )
+        scales.append(unit.scale / first.scale)
+    return first, scales
+
+
+def candidates_in(table: Table, stated: Stated, choices: Choices, merging: bool) -> list[Candidate]:
+    """`merging`: sweeps that only repeat each other are one curve, whatever their labels."""
+    pairs, assumed = column_pairs(table, choices)
+    points = [row for row in table.rows if not is_comment(row)]
+    summaries = summary_lines(points, min(map(min, pairs)))
+    points = [row for row in points if row.line not in summaries]
+    labels, by_line = labels_by_line(table, points), {row.line: row for row in points}
+    notes = [f"Dropped the summary in {name_lines(list(summaries))}."] if summaries else []
+    title, found = table.sheet.label or stated_label(table.preamble), []
+    for pair, name in zip(pairs, _names_of_columns(table, pairs), strict=True):
+        whole = _candidate(table, points, pair, assumed, choices, notes)
+        parts = [("", whole)]
+        if whole.error and labels:  # a bad cell costs only its own curve
+            groups: dict[str, list[Row]] = {label: [] for label in labels.values()}
+            for row in points:
+                groups[labels[row.line]].append(row)
+            parts = [
+                (k, _candidate(table, rows, pair, assumed, choices, notes))
+                for k, rows in groups.items()
+            ]
+        for group, part in parts:
+            for label, numbers in _curves(part.numbers, labels, merging):
+                lines = numbers[[0, -1], 0].astype(int).tolist() if len(numbers) else []
+                span = f", lines {lines[0]} to {lines[1]}" if lines else ""
+                found.append(
+                    (
+                        part._replace(label=part.label + span, numbers=numbers),
+                        [name, label or group],
+                    )
+                )
+    return [
+        each._replace(
+            name=" ".join(filter(None, [title * (not labels or not _is_a_summary(table)), *names])),
+            alone=len(found) == 1,
+            stated=stated.of_curve(
+                [by_line[int(line)] for line in each.numbers[:: 1 + len(each.numbers) // 1000, 0]],
+                each.columns,
+                (place, len(found)),
+                [*names, *" ".join(names).split(), title * (len(found) == 1)],
+            ),
+        )
+        for place, (each, names) in enumerate(found)
+    ]
+
+
+def _is_a_summary(table: Table) -> bool:
+    """Do the rows above list several samples? Then the first is no title."""
+    return any(
+        names_a_label(row.cells[0]) and names_in(signed(" ".join(row.cells[1:])))
+        for row in table.preamble
+    )
+
+
+def _names_of_columns(table: Table, pairs: list[tuple[int, int]]) -> list[str]:
+    """Their headings; where those repeat, the names in the row above them."""
+    headings = [heading_of(table, current).text if len(pairs) > 1 else "" for _, current in pairs]
+    shared = len({voltage for voltage, _ in pairs}) == 1
+    for row in reversed(table.preamble[-2:] if len(set(headings)) < len(pairs) else []):
+        above = [row.cell(pair[1]) or row.cell(pair[0]) * (not shared) for pair in pairs]
+        if all(above) and not names_in(signed(row.cells[0])):
+            return above
+    return headings
+
+
+def _candidate(
+    table: Table,
+    rows: list[Row],
+    pair: tuple[int, int],
+    assumed: bool,
+    choices: Choices,
+    notes: list[str],
+) -> Candidate:
+    sheet, notes = f"sheet {table.sheet.name!r}, " if table.sheet.name else "", list(notes)
+    try:
+        numbers, (first, second) = _numbers(table, rows, pair, choices, notes)
+    except ValueError as error:
+        return unreadable(table, sheet + describe(table, pair[1]), error)
+    if assumed and len(numbers) >= MIN_POINTS:
+        if sweeps.looks_swapped(numbers[:, 1], numbers[:, 2]):
+            pair, numbers = (pair[1], pair[0]), numbers[:, [0, 2, 1]]
+        notes.append(
+            "No heading names the columns, so their order was judged from the curve's shape; "
+            "set voltage_column if it is wrong."
+        )
+    return Candidate(
+        sheet + describe(table, pair[1]), table, pair, numbers, notes, "", (first, second)
+    )
+
+
+def unreadable(table: Table, label: str, error: ValueError) -> Candidate:
+    return Candidate(label, table, (0, 0), np.empty((0, 3)), [], error=str(error))
+
+
+def _curves(numbers: Floats, labels: dict[int, str], merging: bool) -> Iterator[tuple[str, Floats]]:
+    groups: dict[str, list[int]] = {}
+    for row, line in enumerate(numbers[:, 0].tolist() if labels else ()):
+        groups.setdefault(labels[int(line)], []).append(row)
+    if len(groups) > 1 and merging and len(sweeps.split_sweeps(*numbers[:, 1:].T)) == 1:
+        groups = {}
+    for label, part in {k: numbers[rows] for k, rows in groups.items()}.items() or [("", numbers)]:
+        passes = sweeps.split_sweeps(part[:, 1], part[:, 2])
+        for place, rows in enumerate(passes, 1):
+            yield f"{label} sweep {place}".strip() if len(passes) > 1 else label, part[rows]

@@ -1,0 +1,48 @@
+"""Results that no solar cell can give, with their likely causes."""
+
+from __future__ import annotations
+
+import math
+
+from optuna_spiders.pv._curve import IVCurve
+
+ONE_SUN = 1000.0  # W/m2
+_BEST_EFFICIENCY = 0.5  # above any device's, under lamps and concentrators too
+_BEST_JUNCTION = 0.34  # in sunlight: the limit of Shockley and Queisser (1961)
+_JUNCTION_VOLTS, _SUNLIGHT = 1.3, (0.5, 1.5)  # below it a cell has one junction; in suns
+_MOST_DENSITY = 0.07  # A/cm2 in one sun: an electron for every photon
+_BEST_FILL_FACTOR = 0.93
+_VOLTS_PER_CELL = (0.1, 5.5)  # from a poor cell in dim light to six junctions
+
+
+def efficiency(curve: IVCurve, irradiance: float) -> float:
+    return curve.pmp / (irradiance * (curve.area_cm2 or math.nan) * 1e-4)
+
+
+def impossibilities(curve: IVCurve, irradiance: float, cells: int | None = None) -> list[str]:
+    """Of a lit curve. Without `cells`, their number is not known."""
+    faults, volts, suns = [], curve.voc / (cells or 1), irradiance / ONE_SUN
+    single = volts < _JUNCTION_VOLTS and _SUNLIGHT[0] < suns < _SUNLIGHT[1]
+    density, found = curve.isc / (curve.area_cm2 or math.nan), efficiency(curve, irradiance)
+    units = "The current's unit or the area is probably wrong: check current_unit and area_cm2"
+    if found > (_BEST_JUNCTION if single else _BEST_EFFICIENCY):
+        faults.append(
+            f"An efficiency of {100 * found:,.1f}% is impossible. {units}, and that the irradiance "
+            f"was {irradiance:g} W/m2."
+        )
+    elif density > _MOST_DENSITY * suns:
+        faults.append(
+            f"A current density of {1e3 * density:,.1f} mA/cm2 is more than {irradiance:g} W/m2 "
+            f"of light can give. {units}."
+        )
+    if curve.fill_factor > _BEST_FILL_FACTOR:
+        faults.append(
+            f"A fill factor of {curve.fill_factor:.3g} is impossible. The columns or signs may be "
+            "wrong, or the current was clipped or drifted during the sweep."
+        )
+    if cells and (volts > _VOLTS_PER_CELL[1] or (cells > 1 and 0 < volts < _VOLTS_PER_CELL[0])):
+        faults.append(
+            f"A Voc of {curve.voc:.4g} V is impossible for {cells} cell(s) in series; check "
+            "cells_in_series and voltage_unit."
+        )
+    return faults
