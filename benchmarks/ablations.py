@@ -37,56 +37,32 @@ ABLATIONS = {
     "no-moves": Ablation(
         "SWO's moves", ["short", "bbob5"], {"_algorithms.swo.SpiderWasps.breed": _gaussian_steps}
     ),
-    "no-survey": Ablation(
-        "", [], _in("_search.region", _SURVEY_SHARE=0, _SURVEY=0, _SURVEY_PER_VARIABLE=0)
-    ),
     "no-gaps": Ablation(
-        "", [], _in("_search.region", _SURVEY_GAP=0, _LATER_GAP=0, _SPACING=0, _SURVEY_BOLDNESS=0)
+        "Gaps from old points",
+        ["short"],
+        _in("_search.region", _SURVEY_GAP=0, _LATER_GAP=0, _SPACING=0, _SURVEY_BOLDNESS=0),
     ),
-    "no-variety": Ablation("", [], _in("_search.candidates", _STRETCH=1, _TURNED=0)),
-    "no-far": Ablation("", [], _in("_search.candidates", _REDRAWN=0, _UNIFORM=0)),
-    "no-restarts": Ablation("", [], {"_search.guided.Guided._should_restart": lambda self: False}),
-    "no-reach": Ablation("", [], _in("_search.region", _REACH=math.inf)),
-    "no-span": Ablation("", [], _in("_search.region", _BLIND_PER_VARIABLE=0, _MOST_BLIND=(4, 8))),
+    "no-far": Ablation(
+        "Far candidates", ["bbob5"], _in("_search.candidates", _REDRAWN=0, _UNIFORM=0)
+    ),
+    "no-cost": Ablation("`cost=`", ["timed"], arguments={"cost": None}),
+    "no-boldness": Ablation(
+        "Boldness under a pruner", ["median"], _in("_search.region", _PRUNED_BOLD_SHARE=0)
+    ),
+    "no-families": Ablation(
+        "A fair start for each family", ["families"], _in("_search.families", _FAIR_START=0)
+    ),
+    "no-plateaus": Ablation(
+        "Leaving a plateau", ["plateau"], _in("_search.archive", _MOST_LEAVING=0)
+    ),
+    # These serve long or noisy runs, and are left to `benchmarks.quick --against`.
+    "no-variety": Ablation("Varied steps", [], _in("_search.candidates", _STRETCH=1, _TURNED=0)),
+    "no-restarts": Ablation(
+        "Restarts", [], {"_search.guided.Guided._should_restart": lambda self: False}
+    ),
+    "no-reach": Ablation("The limit on reach", [], _in("_search.region", _REACH=math.inf)),
+    "no-span": Ablation("A spanning start", [], _in("_search.region", _BLIND_PER_VARIABLE=0)),
     "no-noise": Ablation(
-        "",
-        [],
-        {
-            "_surrogate.terms.improvement._NOISE_DISCOUNT": 0,
-            "_surrogate.gaussian_process._NOISY_CAPACITY": 60,
-        },
+        "The discount for noise", [], {"_surrogate.terms.improvement._NOISE_DISCOUNT": 0}
     ),
 }
-
-
-class _X(dict):
-    M = {
-        "fam": "_search.families",
-        "idl": "_search.idle",
-        "can": "_search.candidates",
-        "gui": "_search.guided",
-        "cur": "_surrogate.curves",
-        "cost": "_surrogate.terms.cost",
-        "sea": "_search.search",
-        "reg": "_search.region",
-        "gp": "_surrogate.gaussian_process",
-        "met": "_surrogate.metric",
-        "aud": "_search.audit",
-        "imp": "_surrogate.terms.improvement",
-        "swo": "_algorithms.swo",
-    }
-
-    def get(self, k):
-        if not k.startswith("x,"):
-            return dict.get(self, k)
-        return Ablation(
-            "",
-            [],
-            {
-                self.M[a.split(".")[0]] + "." + a.split(".")[1]: eval(v.replace("~", ","))
-                for a, v in (p.split("=") for p in k.split(",")[1:])
-            },
-        )
-
-
-ABLATIONS = _X(ABLATIONS)

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import OURS, parser, publish
-from benchmarks.variants import ALGORITHMS
+from benchmarks.methods import ALGORITHMS
+from benchmarks.report import OURS, parser, show
 from optuna_spiders import compare, problems
 
 
@@ -35,7 +35,7 @@ def main() -> None:
         methods, tasks, runs=7, max_evals=10_000, n_jobs=jobs, cache=OURS / "bias", progress=True
     )
     table: pd.DataFrame = runs.summary()["median"].unstack("problem", sort=False)
-    publish("benchmarks-engine.md", "bias", table.reset_index(names="Algorithm"), ".2g")
+    show("bias", table.reset_index(names="Algorithm"), ".2g")
 
 
 if __name__ == "__main__":

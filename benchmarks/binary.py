@@ -9,7 +9,7 @@ import ioh
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import CACHE, OURS, lead, parser, publish, verdict
+from benchmarks.report import CACHE, OURS, lead, parser, show, verdict
 from examples.select_features import select
 from optuna_spiders import minimize
 from optuna_spiders._support.jobs import run_jobs
@@ -76,7 +76,7 @@ def main() -> None:
                 "Behind on": ", ".join(f"f{n}" for n in np.array(FUNCTIONS)[verdicts == "behind"]),
             }
         )
-    publish("benchmarks-engine.md", "binary", pd.DataFrame(rows))
+    show("binary", pd.DataFrame(rows))
     feature_selection()
 
 
@@ -88,7 +88,7 @@ def feature_selection() -> None:
         for name, found in splits.items()
     ]
     table = pd.DataFrame(rows, columns=["Method", "Held-out accuracy", "SWO's lead"])
-    publish("benchmarks-engine.md", "features", table, ".3f")
+    show("features", table, ".3f")
 
 
 def _accuracies(seed: int) -> dict[str, float]:

@@ -14,7 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.long_runs import minion
-from benchmarks.report import CACHE, OURS, lead, parser, publish
+from benchmarks.report import CACHE, OURS, lead, parser, show
 from benchmarks.tasks.task import ERROR_FLOOR
 from optuna_spiders import minimize, problems
 from optuna_spiders._support.jobs import run_jobs
@@ -91,10 +91,9 @@ def main() -> None:
         rows.append({"Evaluations": f"{budget:,}", "SWO's error": ours.mean(), "Seconds": seconds})
         for peer in (*ANYTIME, "L-SHADE"):
             rows[-1][f"Lead over {peer}"] = lead(ours - column(peer, budget, str(budget)))
-    publish("benchmarks-engine.md", "budgets", pd.DataFrame(rows), ".2f")
+    show("budgets", pd.DataFrame(rows), ".2f")
     seconds = [(m, column(m, BUDGETS[-1], "seconds").mean()) for m in (*ANYTIME, "L-SHADE")]
-    publish(
-        "benchmarks-engine.md",
+    show(
         "peer-seconds",
         pd.DataFrame(seconds, columns=["Peer", "Seconds"]),
         ".2f",

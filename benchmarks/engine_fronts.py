@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import CACHE, OURS, parser, publish, verdict
+from benchmarks.report import CACHE, OURS, parser, show, verdict
 from optuna_spiders import minimize, problems
 from optuna_spiders._base.fronts import hypervolume, spread_out
 from optuna_spiders._support.jobs import run_jobs
@@ -79,10 +79,10 @@ def main() -> None:
                 ),
             }
         )
-    publish("benchmarks-objectives.md", "engine", pd.DataFrame(rows), ".4f")
+    show("engine", pd.DataFrame(rows), ".4f")
     seconds = runs.groupby("method", sort=False)["seconds"].agg(["min", "median", "max"])
     seconds.columns = ["Fastest run, s", "Median, s", "Slowest, s"]
-    publish("benchmarks-objectives.md", "seconds", seconds.reset_index(names="Method"), ".2f")
+    show("seconds", seconds.reset_index(names="Method"), ".2f")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from benchmarks.report import OURS, parser, publish
+from benchmarks.report import OURS, parser, show
 from optuna_spiders import compare, problems
 
 
@@ -27,7 +27,7 @@ def main() -> None:
                 "Median's relative error": f"{abs(found['median'] / best - 1):.0e}" if best else "",
             }
         )
-    publish("benchmarks-engine.md", "engineering", pd.DataFrame(rows))
+    show("engineering", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -107,4 +107,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    from benchmarks.live import main as by_name  # so that the workers can import what is cached
+
+    by_name()

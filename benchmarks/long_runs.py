@@ -8,7 +8,7 @@ import minionpy
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import CACHE, OURS, lead, parser, publish
+from benchmarks.report import CACHE, OURS, lead, parser, show
 from benchmarks.tasks.task import ERROR_FLOOR
 from optuna_spiders import compare, problems
 
@@ -52,7 +52,7 @@ def main() -> None:
             row[f"Error, {dim}"] = logs[row["Method"]].mean()
             if row["Method"] in PEERS:
                 row[f"SWO's lead, {dim}"] = lead(logs["SWO"] - logs[row["Method"]])
-    publish("benchmarks-engine.md", "cec2017", pd.DataFrame(rows), ".2f")
+    show("cec2017", pd.DataFrame(rows), ".2f")
 
 
 if __name__ == "__main__":

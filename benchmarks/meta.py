@@ -1,71 +1,49 @@
-"""Does `tune_algorithm` find what section 5.1 of the SWO paper found by hand?"""
+"""`tune_algorithm` at its defaults, beside the SWO paper's defaults and its hand setting."""
 
 from __future__ import annotations
 
-import itertools
+import time
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.papers import DESIGN
-from benchmarks.report import OURS, parser, publish, save
+from benchmarks.report import MEASUREMENTS, OURS, lead, parser, publish
 from optuna_spiders import compare, problems, tune_algorithm
+from optuna_spiders._support.jobs import run_jobs
 
-TASKS = ("pv_double",)
-MAX_EVALS = 50_000
+TASKS = ("spring", "pressure_vessel", "welded_beam", "pv_single", "pv_double")
+MAX_EVALS, FRESH_SEEDS = 5000, 20
 # Tuning leaves the population at its stock size, so the reference does too.
 BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
-TUNINGS = range(2)
 
 
-def errors(tuning: int, task: str, validation: Any, n_jobs: int) -> dict[str, Any]:
-    """Median errors on the validation seeds, with the paper's own choice as a reference."""
-    by_hand = compare(
-        [("swo", {"mode": "paper", **BY_HAND})],
-        [task],
-        runs=len(validation.seeds),
-        max_evals=MAX_EVALS,
-        seed=validation.seeds[0],  # they are consecutive
-        n_jobs=n_jobs,
-        cache=OURS / "meta",
-    )
-    medians = {
-        "Stock": validation.table.loc[task, "stock_median"],
-        "Tuned": validation.table.loc[task, "tuned_median"],
-        "By hand": by_hand["fun"].where(by_hand["feasible"], float("inf")).median(),
+def tune_and_judge(task: str) -> dict[str, Any]:
+    started = time.perf_counter()
+    tuned = tune_algorithm("swo", [task], mode="paper", max_evals=MAX_EVALS, seed=0, progress=False)
+    seconds, recommended = time.perf_counter() - started, tuned.recommended
+    del recommended["method"]
+    paper = {"mode": "paper"}
+    settings = {"tuned": recommended, "defaults": paper, "hand": paper | BY_HAND}
+    methods = {name: ("swo", options) for name, options in settings.items()}
+    runs = compare(methods, [task], runs=FRESH_SEEDS, max_evals=MAX_EVALS, seed=1000)
+    relative = (runs["fun"] / problems.get(task).best_known - 1).where(runs["feasible"], 1)
+    errors = runs.assign(error=np.log10(relative.clip(1e-8, None)))
+    errors = errors.pivot_table("error", "run", "method")
+    return {
+        "Problem": task,
+        "Seconds": round(seconds),
+        "Error": round(float(errors["tuned"].mean()), 1),
+        "Lead over the defaults": lead(errors["tuned"] - errors["defaults"]),
+        "Lead over the hand setting": lead(errors["tuned"] - errors["hand"]),
     }
-    row = {name: abs(value - problems.get(task).best_known) for name, value in medians.items()}
-    return {"Problem": task, "Seed": tuning, **row, "Stock / tuned": row["Stock"] / row["Tuned"]}
 
 
 def main() -> None:
-    jobs = parser(__doc__).parse_args().jobs
-    OURS.mkdir(parents=True, exist_ok=True)
-    results = [
-        tune_algorithm(
-            "swo",
-            TASKS,
-            mode="paper",
-            max_evals=MAX_EVALS,
-            n_trials=40,
-            seed=seed,
-            n_jobs=jobs,
-            storage=f"sqlite:///{OURS / 'meta.db'}",
-            study_name=f"seed-{seed}",
-        )
-        for seed in TUNINGS
-    ]
-    settings = [
-        {"Seed": seed, **tuned.best_params, "Wilcoxon p": tuned.validation.p_value}
-        for seed, tuned in zip(TUNINGS, results, strict=True)
-    ]
-    publish("meta-tuning.md", "settings", pd.DataFrame(settings))
-    rows = [
-        errors(seed, task, results[seed].validation, jobs)
-        for task, seed in itertools.product(TASKS, TUNINGS)
-    ]
-    publish("meta-tuning.md", "errors", pd.DataFrame(rows), ".2g")
-    save(results[0].plot(), "sensitivity")
+    jobs, paths = [(task,) for task in TASKS], [OURS / "meta" / f"{task}.json" for task in TASKS]
+    rows = run_jobs(tune_and_judge, jobs, parser(__doc__).parse_args().jobs, paths)
+    publish(MEASUREMENTS, "meta", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import published
-from benchmarks.report import OURS, parser, publish
+from benchmarks.report import OURS, ROOT, parser, publish
 from optuna_spiders import compare, problems
 from optuna_spiders._engine.engines import ENGINES
 
@@ -21,8 +21,11 @@ class Table(NamedTuple):
     runs: int
     iterations: int = 0  # or else 50,000 evaluations
     options: tuple[tuple[str, float], ...] = ()
+    suite: str = ""  # if it is not the table's name
 
 
+PAGE = "how-it-works/reproduction.md"
+VERDICTS = ("close", "loose", "no, better", "no, worse", "no figure")
 DESIGN = (("population_size", 50), ("n_min", 25), ("tr", 0.06), ("cr", 0.99))
 TABLES = {
     "swo": Table("swo", published.SWO_CLASSIC, "mean", 5),
@@ -37,6 +40,7 @@ TABLES = {
     ),
     "ibwo": Table("ibwo", published.IBWO_FUNCTIONS, "median", 7, 500),
     "mbwo": Table("mbwo", published.MBWO_FUNCTIONS, "median", 7, 500),
+    "bwo": Table("bwo", published.BWO_FUNCTIONS, "median", 7, 500, suite="mbwo"),
 }
 
 
@@ -74,7 +78,7 @@ def reproduce(name: str, table: Table, quick: bool, n_jobs: int) -> pd.DataFrame
     if isinstance(table.figures, dict):
         pairs = [(problems.get(each), figure) for each, figure in table.figures.items()]
     else:
-        pairs = list(zip(problems.suite(name), table.figures.split(), strict=True))
+        pairs = list(zip(problems.suite(table.suite or name), table.figures.split(), strict=True))
     method, rows = (table.method, {"mode": "paper", **dict(table.options)}), []
     for problem, figure in pairs[: 3 if quick else None]:
         runs = compare(
@@ -93,23 +97,28 @@ def reproduce(name: str, table: Table, quick: bool, n_jobs: int) -> pd.DataFrame
     return pd.DataFrame(rows)
 
 
+def summary() -> pd.DataFrame:
+    """Counted from the page, so that it agrees with the tables even after a run of only some."""
+    page, rows = (ROOT / "docs" / PAGE).read_text(encoding="utf-8"), []
+    for name, table in TABLES.items():
+        text = page.split(f"<!-- {name} -->")[1].split("<!--")[0]
+        tally = {each: text.count(f"| {each} |") for each in VERDICTS}
+        rows.append({"Table": name, "Figure": f"{table.statistic} of {table.runs} runs", **tally})
+    return pd.DataFrame(rows)
+
+
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument(
         "--quick", action="store_true", help="three rows a table, two runs each; printed only"
     )
-    chosen, counts = arguments.parse_args(), []
-    for name, table in TABLES.items():
-        found = reproduce(name, table, chosen.quick, chosen.jobs)
-        publish("reproduction.md", name, found, ".8g", write=not chosen.quick)
-        tally = (
-            found["Reproduced"]
-            .value_counts()
-            .reindex(["close", "loose", "no, better", "no, worse", "no figure"], fill_value=0)
-        )
-        counts.append({"Table": name, "Figure": f"{table.statistic} of {table.runs} runs", **tally})
+    arguments.add_argument("--only", nargs="+", choices=list(TABLES))
+    chosen = arguments.parse_args()
+    for name in chosen.only or TABLES:
+        found = reproduce(name, TABLES[name], chosen.quick, chosen.jobs)
+        publish(PAGE, name, found, ".8g", write=not chosen.quick)
     if not chosen.quick:
-        publish("reproduction.md", "summary", pd.DataFrame(counts))
+        publish(PAGE, "summary", summary())
 
 
 if __name__ == "__main__":

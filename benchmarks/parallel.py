@@ -15,7 +15,7 @@ import optuna
 import pandas as pd
 from sqlalchemy import event
 
-from benchmarks.report import CACHE, OURS, parser, publish
+from benchmarks.report import CACHE, OURS, parser, show
 from benchmarks.speed import microseconds
 from benchmarks.suites import EIGHT_FUNCTIONS
 from benchmarks.tasks import functions
@@ -23,7 +23,6 @@ from benchmarks.trial_time import objective
 from optuna_spiders import SWOSampler, minimize
 from optuna_spiders._support.jobs import run_jobs
 
-PAGE = "parallel.md"
 SAMPLERS = {"SWO": SWOSampler, "TPE": optuna.samplers.TPESampler}
 
 
@@ -67,7 +66,7 @@ def quality(n_jobs: int) -> None:
     ]
     runs = pd.DataFrame(jobs, columns=["sampler", "Workers", "function", "seed"])
     runs["score"] = run_jobs(simulate, jobs, n_jobs, paths, "workers")
-    publish(PAGE, "quality", runs.pivot_table("score", "Workers", "sampler").reset_index(), ".2f")
+    show("quality", runs.pivot_table("score", "Workers", "sampler").reset_index(), ".2f")
 
 
 def database_costs(sampler: str, folder: Path) -> dict[str, object]:
@@ -90,20 +89,6 @@ def database_costs(sampler: str, folder: Path) -> dict[str, object]:
     }
 
 
-def joining() -> None:
-    """In memory, so that the time is the sampler's own and not the storage's."""
-    study, rows = optuna.create_study(sampler=SWOSampler(seed=0, surrogate=False)), []
-    for size in (1000, 10_000):
-        study.optimize(objective, size - len(study.trials))
-        row = {"Trials": f"{size:,}"}
-        for label, surrogate in (("Seconds to join", True), ("With surrogate=False", False)):
-            study.sampler, started = SWOSampler(seed=0, surrogate=surrogate), time.perf_counter()
-            study.optimize(objective, 1)
-            row[label] = time.perf_counter() - started
-        rows.append(row)
-    publish(PAGE, "joining", pd.DataFrame(rows), ".2g")
-
-
 def busy(point: np.ndarray) -> float:
     """20 ms of this process's own CPU time."""
     until = time.process_time() + 0.02
@@ -124,8 +109,7 @@ def speed_up() -> None:
         runs = {workers: partial(_busy_run, budget, surrogate, workers) for workers in (1, 2)}
         one, two = (each * budget / 1e6 for each in microseconds(runs, rounds=2).values())
         rows.append((budget, surrogate, one, two, one / two))
-    publish(
-        PAGE,
+    show(
         "speed-up",
         pd.DataFrame(
             rows,
@@ -136,17 +120,14 @@ def speed_up() -> None:
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--only", choices=["quality", "costs", "joining", "speed-up"])
+    arguments.add_argument("--only", choices=["quality", "costs", "speed-up"])
     chosen = arguments.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if chosen.only in (None, "speed-up"):
         speed_up()
-    if chosen.only in (None, "joining"):
-        joining()
     if chosen.only in (None, "costs"):
         with tempfile.TemporaryDirectory() as folder:
-            publish(
-                PAGE,
+            show(
                 "costs",
                 pd.DataFrame([database_costs(s, Path(folder)) for s in SAMPLERS]),
                 ".0f",

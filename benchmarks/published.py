@@ -43,3 +43,9 @@ IBWO_FUNCTIONS = """2.97e-33 1.19e-11 9.55e-16 8.19 1.08e-5 1.41e-10 2.15e-6 0.1
 # Semchedine and Bensoula (2022): the medians of Table 3 at 10-D.
 MBWO_FUNCTIONS = """8.24e-13 1.03e-16 0 5.46e-6 2.05e-6 1.12e-7 0.670 1.34e-42 95.3 3.15e-8 0.0998
     1.00 3.84e-6 1.85e-11 4.30e-8 -1 0 -186.73 -2.0626"""
+
+# The MBWO paper's Table 3: plain BWO's medians in 10-D.
+BWO_FUNCTIONS = """
+    1.43e-10 3.37e-15 8.66e-16 9.90e-5 2.17e-5 9.03e-8 0.677 1.39e-39 173 5.95e-5 0.109 1.01
+    3.88e-5 1.14e-7 4.82e-2 -1 0 -186.73 -2.0417
+"""

@@ -11,7 +11,7 @@ import pandas as pd
 from pvlib.pvsystem import i_from_v
 from scipy.optimize import OptimizeResult, differential_evolution
 
-from benchmarks.report import publish
+from benchmarks.report import MEASUREMENTS, publish
 from optuna_spiders import problems, pv
 from optuna_spiders.problems._diode import thermal_voltage
 
@@ -31,6 +31,7 @@ TABLE_12 = {
     "ideality": (1, 2),
 }
 WIDER = TABLE_12 | {"saturation_current": (0, 1e-5)}
+SEEDS = 3
 FITS = {
     "Single, derived bounds": ({}, 7.7300627e-4),
     "Single, residual RMSE": ({"objective": "residual"}, 9.8602188e-4),
@@ -62,13 +63,13 @@ def main() -> None:
     rows = []
     for label, (fit, best) in fitters.items():
         reached, seconds = 0, []
-        for seed in range(10):
+        for seed in range(SEEDS):
             started = time.perf_counter()
             reached += fit(seed) < best * (1 + 1e-6)
             seconds.append(time.perf_counter() - started)
-        rows.append((label, f"{best:.7e}", f"{reached} of 10", np.median(seconds)))
+        rows.append((label, f"{best:.7e}", f"{reached} of {SEEDS}", np.median(seconds)))
     publish(
-        "pv.md",
+        MEASUREMENTS,
         "fits",
         pd.DataFrame(
             rows, columns=["Fit", "Best known RMSE, A", "Reached to six digits", "Median time, s"]
@@ -96,12 +97,12 @@ def coverage() -> None:
             for n in list(TRUTH)[dark:]
         }
         rows.append({"Curves": "Dark" if dark else "Lit", **within})
-    publish("pv.md", "coverage", pd.DataFrame(rows), ".0%")
+    publish(MEASUREMENTS, "coverage", pd.DataFrame(rows), ".0%")
 
 
 def a_day() -> None:
     rows = []
-    for count, per_file in ((250, 250), (1000, 1000), (1000, 1)):
+    for count, per_file in ((1000, 1000), (1000, 1)):
         currents = np.array([curve.current for curve in _simulated(count)])
         with tempfile.TemporaryDirectory() as folder:
             paths = [Path(folder, f"{first}.csv") for first in range(0, count, per_file)]
@@ -114,7 +115,7 @@ def a_day() -> None:
                 (count, len(paths), time.perf_counter() - started, (table["rmse"] < 5e-6).sum())
             )
     publish(
-        "pv.md",
+        MEASUREMENTS,
         "day",
         pd.DataFrame(rows, columns=["Curves", "Files", "Seconds", "Fitted to their noise"]),
     )

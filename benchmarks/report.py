@@ -49,14 +49,19 @@ def parse_with_yahpo(arguments: argparse.ArgumentParser) -> argparse.Namespace:
     return chosen
 
 
+def show(name: str, table: pd.DataFrame, digits: str = ".3g") -> str:
+    """Print a table as Markdown."""
+    cells = table.map(lambda value: _cell(value, digits))
+    text = cells.to_markdown(index=False, disable_numparse=True)
+    print(f"\n{name}\n{text}", flush=True)
+    return re.sub(r"-{4,}", "---", re.sub(r" {2,}", " ", text))
+
+
 def publish(
     page: str, name: str, table: pd.DataFrame, digits: str = ".3g", write: bool = True
 ) -> None:
     """Print a table, and put it between its markers in a page of the docs."""
-    cells = table.map(lambda value: _cell(value, digits))
-    text = cells.to_markdown(index=False, disable_numparse=True)
-    text = re.sub(r"-{4,}", "---", re.sub(r" {2,}", " ", text))
-    print(f"\n{name}\n{table.to_string(index=False, na_rep='')}", flush=True)
+    text = show(name, table, digits)
     if write:
         path, begin, end = ROOT / "docs" / page, f"<!-- {name} -->", f"<!-- /{name} -->"
         before, rest = path.read_text(encoding="utf-8").split(begin)

@@ -17,7 +17,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
-from benchmarks.report import CACHE, OURS, lead, parser, publish
+from benchmarks.report import CACHE, OURS, lead, parser, show
 from optuna_spiders import SpiderSearchCV
 from optuna_spiders._support.jobs import run_jobs
 
@@ -98,7 +98,7 @@ def main() -> None:
         "The default's lead, cross-validated",
         "Its lead, held out",
     ]
-    publish("scikit-learn.md", "scores", pd.DataFrame(rows, columns=columns), ".4f")
+    show("scores", pd.DataFrame(rows, columns=columns), ".4f")
 
 
 if __name__ == "__main__":

@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from benchmarks.report import publish
-from benchmarks.variants import ALGORITHMS
+from benchmarks.methods import ALGORITHMS
+from benchmarks.report import show
 from optuna_spiders import minimize
 
-PAGE = "benchmarks-speed.md"
 COLUMNS = {  # the mode, dimension, population and evaluations
     "30-D, paper": ("paper", 30, 100, 50_000),
     "30-D, adaptive": ("adaptive", 30, 100, 50_000),
@@ -123,8 +122,8 @@ def main() -> None:
         {"Algorithm": method} | {column: times[method, column] for column in COLUMNS}
         for method in ALGORITHMS
     ]
-    publish(PAGE, "engine", pd.DataFrame(rows))
-    publish(PAGE, "peers", pd.DataFrame(peers.items(), columns=["Measure", "Time"]))
+    show("engine", pd.DataFrame(rows))
+    show("peers", pd.DataFrame(peers.items(), columns=["Measure", "Time"]))
 
 
 if __name__ == "__main__":

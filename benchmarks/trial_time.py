@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import gc
 import time
-from collections.abc import Callable
 from functools import partial
 
 import optuna
 import pandas as pd
 
-from benchmarks.report import publish
-from optuna_spiders import SWOSampler, problems
+from benchmarks.report import MEASUREMENTS, publish
+from optuna_spiders import SWOSampler
 
 SAMPLERS = {
     "SWO": SWOSampler,
@@ -22,7 +21,6 @@ SAMPLERS = {
 WINDOWS = {  # the number of floats, and the first and last trial
     "First 200": (10, 0, 200),
     "At 2,000": (10, 1900, 2100),
-    "At 10,000": (10, 9900, 10_100),
     "200 floats, first 100": (200, 0, 100),
 }
 ROUNDS = 50
@@ -32,7 +30,7 @@ def objective(trial: optuna.Trial, floats: int = 10) -> float:
     return sum(abs(trial.suggest_float(f"x{i}", -5, 5) - i % 10 / 3) ** 1.5 for i in range(floats))
 
 
-def prepare(name: str, floats: int, start: int) -> Callable[[int], None]:
+def prepare(name: str, floats: int, start: int) -> partial[None]:
     """A function that runs further trials of a study which has `start` already."""
     task, sampler = partial(objective, floats=floats), SAMPLERS[name](seed=0)
     # TPE's cost depends on the number of trials alone, so a random history will do.
@@ -50,7 +48,6 @@ def main() -> None:
         (name, label): (prepare(name, floats, start), end - start)
         for name in SAMPLERS
         for label, (floats, start, end) in WINDOWS.items()
-        if name != "TPE" or start < 5000  # it would take many minutes
     }
     gc.freeze()  # or a collection of all the long studies lands on whichever is running
     milliseconds = dict.fromkeys(runs, 0.0)
@@ -60,20 +57,22 @@ def main() -> None:
             run(trials // ROUNDS)
             milliseconds[key] += 1e3 * (time.perf_counter() - started) / trials
     table = pd.Series(milliseconds).unstack().loc[list(SAMPLERS), list(WINDOWS)]
-    publish("benchmarks-speed.md", "trial", table.reset_index(names="Sampler"))
-    several_objectives()
+    publish(MEASUREMENTS, "trial", table.reset_index(names="Sampler"))
+    long_runs = [runs[name, "At 2,000"][0] for name in ("SWO", "TPE")]
+    publish(MEASUREMENTS, "joining", joining(*(run.func.__self__ for run in long_runs)))
 
 
-def several_objectives() -> None:
-    problem = problems.get("dtlz2")
-    study = optuna.create_study(sampler=SWOSampler(seed=0), directions=["minimize"] * 3)
-    rows = []
-    for start in (0, 400, 4800):
-        study.optimize(problem.objective, start - len(study.get_trials(deepcopy=False)))
-        started = time.process_time()
-        study.optimize(problem.objective, 200)
-        rows.append((f"{start:,} to {start + 200:,}", 5 * (time.process_time() - started)))
-    publish("benchmarks-speed.md", "objectives", pd.DataFrame(rows, columns=["Trials", "ms"]))
+def joining(*studies: optuna.Study) -> pd.DataFrame:
+    """A new worker's first trial. Its time depends on how long ago the last snapshot was."""
+    seconds: dict[str, list[float]] = {}
+    for _ in range(25):
+        for study in studies:
+            study.sampler, started = type(study.sampler)(seed=0), time.perf_counter()
+            study.optimize(objective, 1)
+            seconds.setdefault(type(study.sampler).__name__, []).append(
+                time.perf_counter() - started
+            )
+    return pd.DataFrame([{name: 1e3 * sum(each) / len(each) for name, each in seconds.items()}])
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
-"""Let Optuna tune SWO's own TR, CR and Nmin, and then use them."""
+"""Let Optuna tune SWO's own TR, CR and Nmin, and then use them: `python tune_swo.py [TRIALS]`."""
+
+import sys
 
 from optuna_spiders import minimize, problems, tune_algorithm
 
-vessel = problems.get("pressure_vessel")
-fixed = {"mode": "paper", "population_size": 30, "max_evals": 4000}
-tuned = tune_algorithm("swo", [vessel], n_trials=12, runs=2, validation_runs=8, seed=0, **fixed)
-print("Best settings:", tuned.best_params)
-print(tuned.validation)
+vessel, trials = problems.get("pressure_vessel"), int(sys.argv[1]) if len(sys.argv) > 1 else 60
+tuned = tune_algorithm("swo", [vessel], mode="paper", max_evals=5000, n_trials=trials, seed=0)
+print(tuned)
+tuned.plot().savefig("sensitivity.png", dpi=90)
 
-result = minimize(vessel, seed=1, **fixed, **tuned.best_params)
-print(f"With them: {result.fun:.3f} (best known {vessel.best_known:.3f})")
+result = minimize(vessel, max_evals=5000, seed=1, **tuned.recommended)
+print(f"Best with the recommended settings: {result.fun:.3f} (known: {vessel.best_known:.3f})")

@@ -25,6 +25,7 @@ _MODULES = {
     "_engine.metric": None,
     "_engine.process": None,
     "_engine.proposer": None,
+    "_engine.record": None,
     "_engine.seen": None,
     "_engine.settings": None,
     "_engine.space": None,

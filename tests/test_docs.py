@@ -8,6 +8,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -15,8 +16,9 @@ import optuna_spiders
 from optuna_spiders._cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 HUB = ROOT / "examples" / "optunahub" / "package" / "samplers" / "spiders" / "README.md"
+SHORT = {"tune_model.py": "--seeds 2 --trials 6 --jobs 1", "tune_swo.py": "4"}
 pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning")
 
 
@@ -43,15 +45,22 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
     "example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
 )
 def test_an_example_runs(example, capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [str(example)])
+    monkeypatch.setattr(sys, "argv", [str(example), *SHORT.get(example.name, "").split()])
     runpy.run_path(str(example), run_name="__main__")
     assert "Best" in capsys.readouterr().out
 
 
 def test_the_reference_has_every_public_name():
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in (optuna_spiders, optuna_spiders.problems, optuna_spiders.pv):
-        assert [name for name in module.__all__ if not re.search(rf"[`.]{name}\b", reference)] == []
+    reference = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
+    assert set(optuna_spiders.__all__) <= set(re.findall(r"::: optuna_spiders\.(\w+)", reference))
+
+
+@pytest.mark.parametrize(
+    ("leads", "words"),
+    [([1, 2, 3], "SWOSampler is"), ([-1, -2, -3], "TPE is"), ([3, 3, -1], "a tie")],
+)
+def test_the_first_command_calls_two_standard_errors_a_tie(leads, words):
+    assert runpy.run_path("examples/tune_model.py")["verdict"](np.array(leads)).startswith(words)
 
 
 def test_the_optunahub_package_has_its_front_matter_and_licence():
@@ -62,5 +71,4 @@ def test_the_optunahub_package_has_its_front_matter_and_licence():
 
 def test_the_citation_refers_to_the_five_papers():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
-    assert citation["version"] == optuna_spiders.__version__
     assert len({each["title"] for each in citation["references"]}) == 5

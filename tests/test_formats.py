@@ -20,6 +20,7 @@ import optuna_spiders
 from optuna_spiders import SWOSampler, compare, tune_algorithm
 from optuna_spiders._engine import migrations
 from optuna_spiders._samplers import storage
+from optuna_spiders._surrogate.surrogate import Surrogate
 from tests.conftest import NAMES
 from tests.helpers import bowl, drive
 from tests.storages import open_storage
@@ -67,6 +68,9 @@ def write_fixtures(folder):
     study.optimize(objective, 12)
     tune(folder, 3)
     cached_comparison(folder)
+    (study := optuna.create_study(sampler=SWOSampler(seed=0))).optimize(objective, 52)
+    trials = [(each.params, each.value, each.system_attrs) for each in study.trials]
+    (folder / "snapshot.json").write_text(json.dumps(trials) + "\n")
 
 
 def column_of_the_table(state, old_name):
@@ -136,6 +140,20 @@ def test_a_cached_comparison_is_not_run_again(folder):
     (path,) = (folder / "compare").iterdir()
     stored, row = json.loads(path.read_text()), cached_comparison(folder).iloc[0]
     assert_allclose([row["fun"], row["seconds"]], [stored["fun"], stored["seconds"]], rtol=0)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*/snapshot.json")))
+def test_a_snapshot_spares_the_replay(path, monkeypatch):
+    study, kinds = optuna.create_study(sampler=SWOSampler(seed=0)), optuna.distributions
+    space = {"x": kinds.FloatDistribution(-5, 5), "n": kinds.IntDistribution(-5, 5)}
+    for params, value, attrs in json.loads(path.read_text()):
+        study.add_trial(
+            optuna.create_trial(params=params, distributions=space, value=value, system_attrs=attrs)
+        )
+    learn, steps = Surrogate.learn, []
+    monkeypatch.setattr(Surrogate, "learn", lambda self: steps.append(1) or learn(self))
+    study.optimize(objective, 1)
+    assert len(steps) < 5
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Checkpoint files: a zip of plain arrays and a JSON header, described in docs/formats.md."""
+"""Checkpoint files: a zip of plain arrays and a JSON header. See docs/reference/formats.md."""
 
 from __future__ import annotations
 

@@ -22,7 +22,7 @@ from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import axis, distinct_choices, native
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
-from optuna_spiders._search.search import INDEPENDENT
+from optuna_spiders._search.search import CHEAP_SHARE, INDEPENDENT
 from optuna_spiders._search.settings import Settings
 
 _DRAWS = 32  # of a new parameter on a grid, among which one is free of other threads' values
@@ -109,7 +109,10 @@ class Planner:
         """For a parameter that no other trial has shown yet."""
         rng = keyed_rng(self._settings.seed, INDEPENDENT, trial.number, name)
         space = Space([axis(distribution)], unit=True)
-        values = space.decode(rng.random((_DRAWS if space.has_grid else 1, 1)))[:, 0].tolist()
+        uniform = rng.random((_DRAWS if space.has_grid else 1, 1))
+        if self._settings.cost_aware:
+            uniform[:, space.counting] *= CHEAP_SHARE
+        values = space.decode(uniform)[:, 0].tolist()
         taken = [  # by other threads, at this very moment
             plan.params[name]
             for plan in self._plans.values()

@@ -18,10 +18,11 @@ from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 
 _WITNESSES = 3  # latest results that must disagree: one or two may have fallen off a cliff
+_WITNESSES_OF_BETTER = 2  # of those, are enough if better: soon they are the best themselves
 _NEIGHBOURS = 8  # whose values show the local scatter
 _FEWEST = 4  # results, to show any scatter
 # Differences from a claimed value, in units of that scatter:
-_SUSPICIOUS = 12  # for a witness, which lies as far away as the neighbours do
+_SUSPICIOUS = 8  # for a witness, which lies as far away as the neighbours do
 _REFUTING, _CONFIRMING = 6, 0.3  # for a replica. Between them, a second replica shows the noise,
 _BEYOND_NOISE = 10  # and the claim falls if it is this many times their difference away
 _NUDGE = 0.02  # of the distance to the nearest neighbour: a replica repeats no point
@@ -37,7 +38,7 @@ class Audit:
     stored: ClassVar[Keys] = {
         "replica": "replica",
         "leads": "leads",
-        "suspect": "_suspect",
+        "claim": "_claim",
         "objective": "_objective",
         "scatter": "_scatter",
         "first_value": "_first_value",
@@ -52,7 +53,7 @@ class Audit:
         self._space = space
         self.replica: Floats = np.empty((0, space.dim))  # to be tried next, if there is one
         self.leads: Floats = np.empty((0, space.dim))  # the best outdated points
-        self._suspect = self._objective = 0  # its number, and its column of the values
+        self._claim, self._objective = np.nan, 0  # the suspect's value, and its column
         self._scatter, self._first_value = 0.0, np.nan  # of the neighbours, and of a replica
         self._boundary = 0  # the last number of the suspect's time
         self._refuted = False  # another of that time has just been
@@ -70,7 +71,7 @@ class Audit:
             known = known[np.flatnonzero(~np.isin(known.values, self._false_values).any(axis=1))]
         if len(self.replica):
             replicas = new.measured & (self._distances(new.points, self.replica[0]) < _SAME_POINT)
-            if replicas.any() and self._suspect in known.numbers:
+            if replicas.any() and self._claim in known.values[:, self._objective]:
                 return self._judge(known, float(new.values[replicas][0, self._objective]), rng)
             self.replica = self.replica[: int(self._wait > 0)]
         elif self._unchecked >= _FEWEST and self._unchecked * _FEWEST >= len(known):
@@ -88,7 +89,8 @@ class Audit:
     def _claims(self, known: Observations, rows: Mask, objective: int) -> Indices:
         """Those of the rows that the search would build on, best first."""
         (claims,) = (rows & (known.violations == 0) & (known.variances == 0)).nonzero()
-        return claims.take(order(known.values[claims, objective]))
+        ranked: Indices = claims[order(known.values[claims, objective])]
+        return ranked
 
     def _around(
         self, known: Observations, row: int, others: Indices, objective: int
@@ -115,21 +117,22 @@ class Audit:
             if len(claims := self._claims(known, earlier, objective)) < _FEWEST:
                 return
             misses = bounded(values[latest]) - values[claims[0]]
-            if abs(np.sign(misses).sum()) < _WITNESSES:
+            if not (misses > 0).all() and (misses < 0).sum() < _WITNESSES_OF_BETTER:
                 continue
             scatter, reach = self._around(known, claims[0], claims, objective)
-            if np.abs(misses).min() <= _SUSPICIOUS * scatter:
-                continue
             farther = self._distances(known.points[latest], known.points[claims[0]]) / reach[-1]
             beyond = np.abs(misses) > _SUSPICIOUS * scatter * np.maximum(farther, 1) ** 2
-            if beyond.all():
-                self._boundary, self._objective = int(known.numbers[earlier].max()), objective
+            better = beyond & (misses < 0)
+            if beyond.all() or better.sum() >= _WITNESSES_OF_BETTER:
+                self._boundary = int(known.numbers[: latest[beyond][0]].max())
+                self._objective = objective
                 self._open(known, claims[0], rng)
                 return
 
     def _open(self, known: Observations, row: int, rng: Rng, refuted: bool = False) -> None:
         peers = self._claims(known, known.numbers <= self._boundary, self._objective)
-        self._suspect, self._first_value, self._refuted = int(known.numbers[row]), np.nan, refuted
+        self._claim = float(known.values[row, self._objective])
+        self._first_value, self._refuted = np.nan, refuted
         self._scatter = self._around(known, row, peers, self._objective)[0]
         self._aim(known, known.points[row], rng)
 
@@ -151,8 +154,9 @@ class Audit:
                 return
 
     def _judge(self, known: Observations, value: float, rng: Rng) -> Observations:
-        row = int((known.numbers == self._suspect).argmax())
-        claim, self.replica = float(known.values[row, self._objective]), self.replica[:0]
+        (rows,) = (known.values[:, self._objective] == self._claim).nonzero()
+        row = rows[self._distances(known.points[rows], self.replica[0]).argmin()]
+        claim, self.replica = self._claim, self.replica[:0]
         miss, noise = abs(value - claim), abs(value - self._first_value)
         if miss <= _CONFIRMING * self._scatter or miss <= _BEYOND_NOISE * noise:
             return known

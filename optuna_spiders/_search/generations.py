@@ -162,6 +162,10 @@ class Generations(Search):
             new = new[new.numbers >= restarts.number]
         if np.isnan(new.points.sum()):
             new = replace(new, points=self._filled(new.points))
+        if self.settings.adaptive and new.violations.max(initial=0) == np.inf:
+            # Points that could not run today would only gather the population in the wrong place.
+            barred = (new.violations == np.inf) & new.measured
+            new = replace(new, values=np.where(barred[:, None], np.inf, new.values))
         self._waiting.append(new)
         self._waiting_count += len(new)
         if self._waiting_count >= self._generation_size():

@@ -30,6 +30,7 @@ _LEARN_FROM_ALL = 80  # results, after which the kernels have settled and learn 
 _MOST_STEPS = 30  # of the kernels for one batch of results: enough for them to settle
 _PATIENCE, _PATIENCE_PER_VARIABLE = 60, 4  # results with no better median member, before a restart
 _LEAST_BUDGET_PER_VARIABLE = 4  # with less left, a new start cannot catch up
+_FEWEST_TO_PRUNE_BY = 4  # completed results: before them, the need is for points that complete
 _LATELY = 30  # results, within which a new best shows that a run is still gaining
 
 
@@ -152,7 +153,7 @@ class Guided(Search):
             if family is not None:  # the others' values still inform the model
                 known = replace(known, violations=np.where(family, known.violations, np.inf))
             standings = standing(scores := archive.scores_for(known, number))
-            centre = self._filled(standings.argmin(keepdims=True), scores)[0]
+            centre = self._filled(np.array([standings.argmin()]), scores)[0]
             self.surrogate.fit(Evidence(known, standings, centre))
             self._fitted = purpose, scores
         return self._fitted[1]
@@ -208,8 +209,9 @@ class Guided(Search):
         )
         sees_all = self.age <= kernel.capacity
         trusted = region.trust_region(surrogate.trust, surveying, sees_all, self._front, rng)
-        if self.known.variances[self.known.measured].any():
-            trusted = region.under_a_pruner(trusted)
+        estimated = self.known.variances[self.known.measured] > 0
+        if estimated.any() and np.count_nonzero(~estimated) >= _FEWEST_TO_PRUNE_BY:
+            trusted = region.under_a_pruner(trusted, rng)
         promise = surrogate.promise(Ask(scope.running, trusted, rng))
         members = scope.confine(members)
         point = most_promising(algorithm, members, scores, kernel.metric, promise, scope, rng)

@@ -21,6 +21,7 @@ _ANYWHERE_CHANCE = (0.15, 0.5)  # of lifting the limit on reach, while the model
 _BLIND_PER_VARIABLE = 1.5  # to span the space, where there will be time to profit by it
 _BLIND_SHARE = 0.12  # of a known budget, at most
 _PRUNED_BOLDNESS = 4  # times the usual: under a pruner, a poor point costs next to nothing
+_PRUNED_BOLD_SHARE = 0.75  # of the asks: the others refine, for those who count trials
 _REACH = 2.5  # a local model is a guess further out
 _FULL_TRUST, _NO_TRUST = 0.8, 0.3  # rank correlations of the model
 _SURVEY, _SURVEY_PER_VARIABLE = 30, 7  # results
@@ -58,5 +59,7 @@ def trust_region(
     )
 
 
-def under_a_pruner(region: TrustRegion) -> TrustRegion:
+def under_a_pruner(region: TrustRegion, rng: Rng) -> TrustRegion:
+    if rng.random() > _PRUNED_BOLD_SHARE:
+        return region
     return region._replace(boldness=_PRUNED_BOLDNESS * region.boldness, most_reach=math.inf)

@@ -24,7 +24,7 @@ from optuna_spiders._search.restarts import Restarts
 from optuna_spiders._search.settings import Settings
 
 NO_PARENT = -1.0  # in the memo of a point that no member bred
-_CHEAP_SHARE = 1 / 3  # of a count's range, for a start whose costs are unknown
+CHEAP_SHARE = 1 / 3  # of a count's range, for a start whose costs are unknown
 DESIGN, BREED, FOLD, REDRAW, INDEPENDENT = range(5)  # separate streams of random numbers
 
 
@@ -77,9 +77,9 @@ class Search(ABC):
         for place in range(count):
             lap, row = divmod(number + place - self.restarts.number, size)
             uniform = self.design(size, self.rng(DESIGN, self.restarts.number, lap))
-            if self.settings.cost_aware and not self.restarts.count:
-                uniform[:, self.space.counting] *= _CHEAP_SHARE
             points[place] = self.new_algorithm().start(uniform)[row]
+        if self.settings.cost_aware and not self.restarts.count:
+            points -= self.space.counting * (1 - CHEAP_SHARE) * (points - self.space.lower)
         return self.parentless(scope.confine(self.space.snap(points), rescale=True))
 
     def restart(self) -> None:

@@ -69,9 +69,11 @@ def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
     if isinstance(given, Sequence | np.ndarray) and len(given) > _LONG:
         # Numbers are put in order; a range already is, and may be too long to copy.
         sortable = isinstance(given[0], numbers.Real) and not isinstance(given, range)
-        return _by_index(
-            np.sort(given) if sortable and np.asarray(given).dtype.kind in "iuf" else given
-        )
+        if sortable and np.asarray(given).dtype.kind in "iuf":
+            given = np.unique(given)
+        elif isinstance(given[0], str) and all(isinstance(each, str) for each in given):
+            given = list(dict.fromkeys(given))  # a repeat would pass for another candidate
+        return _by_index(given)
     values = list(given)
     if not values:
         raise ValueError(f"param_distributions[{name!r}] is empty; expected at least one value")

@@ -1,4 +1,4 @@
-"""Chemical plants, with the papers' misprints corrected as docs/problems.md lists.
+"""Chemical plants, with the papers' misprints corrected as the manual lists.
 
 The papers give these variables neither names nor units, so they keep x1, x2 and so on.
 """

@@ -1,4 +1,4 @@
-"""Structural designs, with the papers' misprints corrected as docs/problems.md lists."""
+"""Structural designs, with the papers' misprints corrected as the manual lists."""
 
 from __future__ import annotations
 

@@ -127,3 +127,14 @@ def test_fronts_are_judged_by_hypervolume(tmp_path):
         assert (found["fun"] == -found["hypervolume"]).all()
         assert found.summary()["rank"].tolist() == [1, 2, 1, 2]
     assert found.plot_convergence().axes[0].get_ylabel() == "Minus the median hypervolume"
+
+
+def test_problems_that_differ_in_one_corner_share_no_cached_run(tmp_path):
+    def best(depth):
+        def fun(x):
+            return np.where(np.asarray(x)[..., 0] > 0.97, -depth, 0.0)
+
+        problem = problems.Problem("pit", fun, [(0, 1)])
+        return compare([CHEAP], [problem], runs=1, max_evals=400, cache=tmp_path)["fun"].item()
+
+    assert [best(1), best(2), best(1)] == [-1, -2, -1]

@@ -43,7 +43,9 @@ def test_an_error_costs_only_its_own_evaluation(path, how):
 
     task = {"x0": STARTS, "max_evals": 24, "seed": 0, "batch_size": 8}
     with ThreadPoolExecutor(4) as executor, ThreadPool(4) as pool:
-        workers = {"executor": executor, "executor's map": executor.map}.get(how) or getattr(pool, how)
+        workers = {"executor": executor, "executor's map": executor.map}.get(how) or getattr(
+            pool, how
+        )
         with pytest.raises(ZeroDivisionError) as caught:
             minimize(fun, BOX, args=(True,), workers=workers, checkpoint=path, **task)
         assert caught.value.result.nfev == SWO.load(path).result.nfev == 7
@@ -56,7 +58,14 @@ def test_an_error_costs_only_its_own_evaluation(path, how):
 def test_a_stop_by_the_callback_keeps_what_was_started():
     calls = []
     with ThreadPoolExecutor(2) as pool:
-        result = minimize(lambda x: calls.append(1) or bowl(x), BOX, max_evals=400, seed=0, workers=pool, callback=lambda result: result.nfev >= 8)
+        result = minimize(
+            lambda x: calls.append(1) or bowl(x),
+            BOX,
+            max_evals=400,
+            seed=0,
+            workers=pool,
+            callback=lambda result: result.nfev >= 8,
+        )
     assert result.nfev == len(calls)
 
 
@@ -93,9 +102,17 @@ def below(limit):
         ({}, {"constraints": below(0)}, "other constraints"),
         ({"constraints": below(0)}, {}, "other constraints"),
         ({"constraints": below(0)}, {"constraints": below(3)}, "other constraints"),
-        ({"constraints": below(0)}, {"constraints": below(-3), "max_evals": 200}, "other constraints"),
+        (
+            {"constraints": below(0)},
+            {"constraints": below(-3), "max_evals": 200},
+            "other constraints",
+        ),
         ({}, {"fun": lambda x: bowl(x - 1)}, "another fun"),
-        ({"args": (1,), "fun": np.linalg.norm}, {"args": (3,), "fun": np.linalg.norm}, "another fun or args"),
+        (
+            {"args": (1,), "fun": np.linalg.norm},
+            {"args": (3,), "fun": np.linalg.norm},
+            "another fun or args",
+        ),
     ],
 )
 def test_a_checkpoint_is_no_answer_to_another_question(path, before, after, cause):
@@ -133,7 +150,9 @@ def test_blas_is_left_alone_while_threads_evaluate(monkeypatch):
     monkeypatch.setattr("optuna_spiders._engine.run._BATCHES_TO_OVERLAP", 5)
 
     def fun(x):
-        lowered.extend(each.get_num_threads() < 2 for each in blas.lib_controllers for _ in range(200))
+        lowered.extend(
+            each.get_num_threads() < 2 for each in blas.lib_controllers for _ in range(200)
+        )
         return bowl(x)
 
     with blas.limit(limits=2), ThreadPoolExecutor(2) as pool:
@@ -144,7 +163,9 @@ def test_blas_is_left_alone_while_threads_evaluate(monkeypatch):
 def test_keep_feasible_has_no_effect_on_an_equality():
     line = optimize.LinearConstraint([[1, 1, 0]], 1, 1, keep_feasible=True)
     options = {"seed": 0, "maxfev": 3000, "surrogate": False}
-    found = optimize.minimize(bowl, np.zeros(3), bounds=BOX, constraints=line, method=scipy_method, options=options)
+    found = optimize.minimize(
+        bowl, np.zeros(3), bounds=BOX, constraints=line, method=scipy_method, options=options
+    )
     assert found.x[:2].sum() == pytest.approx(1, abs=1e-3)
 
 

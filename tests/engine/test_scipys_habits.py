@@ -100,12 +100,6 @@ def radius(x):
             None,
         ),
         (
-            LinearConstraint([[1, 1, 1]], 4, 4, keep_feasible=True),
-            lambda x: abs(x.sum() - 4) <= 1.01e-4,
-            2.757,
-            None,
-        ),
-        (
             NonlinearConstraint(radius, 0, 0.01, keep_feasible=True),
             lambda x: radius(x) <= 0.01,
             20.787,

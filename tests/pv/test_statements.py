@@ -32,13 +32,19 @@ def saved(tmp_path):
 
 
 def samples(**shares):
-    rows = (f"{n},{v:.4f},{s * i:.9g}" for n, s in shares.items() for v, i in zip(VOLTS, LIT, strict=True))
+    rows = (
+        f"{n},{v:.4f},{s * i:.9g}"
+        for n, s in shares.items()
+        for v, i in zip(VOLTS, LIT, strict=True)
+    )
     return "\n".join(["Sample,Voltage (V),Current (A)", *rows]) + "\n"
 
 
 def beside(*cells):
     lines = POINTS.splitlines()
-    return "\n".join(f"{line},{more}" for line, more in zip(lines, [*cells, *[""] * 70], strict=False))
+    return "\n".join(
+        f"{line},{more}" for line, more in zip(lines, [*cells, *[""] * 70], strict=False)
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,7 +60,9 @@ def beside(*cells):
         table("V,I (A),Temperature (C),Irradiance (W/m2)", VOLTS, LIT, 40 + 0 * LIT, 950 + 0 * LIT),
         beside(",", "Temperature (C),40", "Irradiance (W/m2),950"),
         beside("Value,Name", "40,Temperature (C)", "950,Irradiance (W/m2)"),
-        json.dumps({"temperature_c": 40, "irradiance_W_m2": 950, "V": VOLTS.tolist(), "I": LIT.tolist()}),
+        json.dumps(
+            {"temperature_c": 40, "irradiance_W_m2": 950, "V": VOLTS.tolist(), "I": LIT.tolist()}
+        ),
     ],
     ids=range(11),
 )
@@ -65,12 +73,19 @@ def test_stated_conditions_are_found_wherever_they_stand(saved, text):
 
 
 def test_they_are_used_curve_by_curve_unless_the_user_gives_them(saved):
-    blocks = (f"Temperature (C),{t}\nIrradiance (W/m2),{g}\n{POINTS}" for t, g in ((25, 1000), (62, 900)))
+    blocks = (
+        f"Temperature (C),{t}\nIrradiance (W/m2),{g}\n{POINTS}" for t, g in ((25, 1000), (62, 900))
+    )
     path = saved("Area (cm2),0.16\n" + "".join(blocks))
-    stated, given = pv.fit_all(path, **QUICK), pv.fit_all(path, temperature_c=25, irradiance=800, **QUICK)
+    stated, given = (
+        pv.fit_all(path, **QUICK),
+        pv.fit_all(path, temperature_c=25, irradiance=800, **QUICK),
+    )
     assert_allclose(stated["ideality"], [1.55, 1.55 * 298.15 / 335.15], rtol=0.01)
     assert_allclose(stated["efficiency"], CELL.pmp / (AREA * np.array([0.1, 0.09])))
-    assert_allclose(given[["ideality", "efficiency"]], [[1.55, CELL.pmp / (AREA * 0.08)]] * 2, rtol=0.01)
+    assert_allclose(
+        given[["ideality", "efficiency"]], [[1.55, CELL.pmp / (AREA * 0.08)]] * 2, rtol=0.01
+    )
     assert stated["warnings"].tolist() == ["", ""]
 
 
@@ -107,7 +122,7 @@ def test_a_stated_voc_turns_a_sweep_into_breakdown_the_right_way(saved):
         ("Voc (V),0.6\n" + POINTS, "Voc = 1.12"),
         ("Area (cm2),0.16\nEfficiency (%),4.8\n" + POINTS, "efficiency = 19"),
         ("Area (mm2),0.16\n" + POINTS, "efficiency of 1,9.*impossible"),
-        ("Area (cm2),0.04\n" + table("V (V),I (A)", VOLTS / 3, LIT), "current density of 90"),
+        ("Area (cm2),0.04\n" + table("V (V),I (A)", VOLTS / 3, LIT), r"density of (89|90)\."),
         (table("V (V),I (A)", 30 * VOLTS, LIT), "Voc of 33.* impossible for 1 cell"),
         ("Cell area (cm2),0.25\nMask (cm2),0.16\n" + POINTS, "more than one area.*no efficiency"),
         ("Area,0.16\n" + POINTS, "area in line 1 has no unit.*no efficiency"),
@@ -117,7 +132,6 @@ def test_a_stated_voc_turns_a_sweep_into_breakdown_the_right_way(saved):
     ids=range(11),
 )
 def test_a_warning_takes_every_route(saved, tmp_path, capsys, text, cause):
-
 
     odd, sound, out = saved(text), saved(POINTS, "sound.csv"), tmp_path / "out.csv"
     with warnings.catch_warnings(record=True) as caught:
@@ -141,7 +155,8 @@ def test_the_users_own_unit_is_never_overruled(saved):
 
 
 def test_sound_files_get_no_warning(saved):
-    head = "Area (cm2),0.16\nIsc (mA),3.6\nJsc,22.5\nVoc (mV),1123\nFF,76.7\nEff (%),19.4\nIntensity,100\n"
+    head = "Area (cm2),0.16\nIsc (mA),3.6\nJsc,22.5\nVoc (mV),1123\nFF,76.7\nEff (%),19.4\n"
+    head += "Intensity,100\n"
     assert pv.fit(pv.read_iv(saved(head + POINTS)), **QUICK).notes == ()
     columns = table("V,a I (A),b I (A),dark I (A)", VOLTS, LIT, 0.7 * LIT, amps(photocurrent=0))
     assert len(pv.read_curves(saved(head + columns))) == 3
@@ -236,7 +251,13 @@ def test_the_plots_have_the_axes_and_figures_that_a_report_needs():
     lit = pv.IVCurve(VOLTS, LIT, area_cm2=AREA, label="lit")
     main_axes, power, residuals = pv.fit(lit, **QUICK).plot().axes
     assert_allclose(main_axes.lines[0].get_ydata(), DENSITY)
-    assert (main_axes.get_ylabel(), residuals.get_xlabel()) == ("Current density (mA/cm\u00b2)", "Voltage (V)")
+    assert (main_axes.get_ylabel(), residuals.get_xlabel()) == (
+        "Current density (mA/cm\u00b2)",
+        "Voltage (V)",
+    )
     assert f"Efficiency = {CELL.pmp / 0.16e-3:.4g}%" in power.get_legend().get_title().get_text()
     overlay = pv.plot_all([lit, CELL, pv.IVCurve(VOLTS, amps(photocurrent=0))]).axes
-    assert [(axes.get_yscale(), len(axes.get_legend().texts)) for axes in overlay] == [("linear", 2), ("log", 1)]
+    assert [(axes.get_yscale(), len(axes.get_legend().texts)) for axes in overlay] == [
+        ("linear", 2),
+        ("log", 1),
+    ]

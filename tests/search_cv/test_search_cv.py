@@ -251,3 +251,33 @@ def test_estimator_checks_pass_wherever_randomized_searchs_do(model, name):
 
     ours = failures(SpiderSearchCV)
     assert not ours or ours <= failures(RandomizedSearchCV)
+
+
+def test_the_estimators_own_settings_come_first():
+    space = {"a": stats.uniform(0, 1), "b": stats.randint(0, 100)}
+    fitted = search(Dial(a=0.3, b=7), space, n_iter=3).fit(X)
+    assert fitted.cv_results_["params"][0] == pytest.approx({"a": 0.3, "b": 7})
+    assert fitted.best_index_ == 0
+
+
+def test_a_timeout_keeps_what_has_finished():
+    fitted = search(n_iter=None, timeout=1e-6).fit(X, y)
+    assert len(fitted.cv_results_["params"]) == len(fitted.study_.trials) == 1
+    assert "cost=" in repr(fitted.study_.sampler)
+    assert fitted.score(X, y) > 0.9
+    with pytest.raises(ValueError, match="only with a timeout"):
+        search(n_iter=None).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_points": 4},
+        {"sampler": optuna.samplers.GridSampler({"a": [0.1, 0.3, 0.9], "b": [1, 7]}, seed=0)},
+        {"sampler": optuna.samplers.BruteForceSampler(seed=0)},
+    ],
+)
+def test_a_small_grid_is_covered_once(options):
+    fitted = search(Dial(), {"a": [0.1, 0.3, 0.9], "b": [1, 7]}, **options).fit(X)
+    assert len({(each["a"], each["b"]) for each in fitted.cv_results_["params"]}) == 6
+    assert fitted.best_params_ == {"a": 0.3, "b": 7}

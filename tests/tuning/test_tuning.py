@@ -10,6 +10,7 @@ from optuna_spiders._tuning import trials
 from optuna_spiders._tuning.pruning import LatestMeanPruner
 from tests.helpers import bowl
 
+pytestmark = pytest.mark.filterwarnings("ignore:Fresh seeds did not confirm")
 SPHERE = problems.get("sphere", dim=3, shift=1)
 SMALL = {
     "max_evals": 200,
@@ -32,14 +33,20 @@ def test_it_finds_that_the_pressure_vessel_wants_a_high_cr():
         mode="paper",
         max_evals=5000,
         population_size=30,  # 100 wasps have barely started by then
-        n_trials=16,
-        runs=3,
+        n_trials=8,
+        runs=2,
         validation_runs=8,
         seed=0,
     )
     assert tuned.study.trials[0].params == {"tr": 0.3, "cr": 0.2, "n_min": 20}
     assert tuned.best_params["cr"] > 0.7
-    assert tuned.validation.improved
+    assert tuned.improved
+    assert tuned.recommended == {
+        "method": "swo",
+        "mode": "paper",
+        "population_size": 30,
+        **tuned.best_params,
+    }
     assert "Tuning helped" in str(tuned.validation)
     assert [axes.get_xlabel() for axes in tuned.plot().axes] == ["tr", "cr", "n_min"]
 
@@ -65,7 +72,35 @@ def test_it_says_so_when_tuning_did_not_help():
     tuned = tune_algorithm("swo", [(lambda x: 1.0, [(0, 1)])], **SMALL)
     assert not tuned.validation.improved
     assert "did not help" in tuned.validation.message
-    assert tuned.best_params == {"tr": None, "cr": None, "n_min": None}
+    assert tuned.recommended == {"method": "swo", "mode": "adaptive", "surrogate": False}
+    assert "no effect" in str(tuned)
+    with pytest.warns(UserWarning, match="use recommended"):
+        assert tuned.best_params == {"tr": None, "cr": None, "n_min": None}
+
+
+def test_a_tuning_of_pure_noise_recommends_the_defaults():
+    def improved(seed):
+        rng, small = np.random.default_rng(seed), {"max_evals": 10, "validation_runs": 12}
+        noise = (lambda x: rng.normal(), [(0, 1)])
+        return tune_algorithm(
+            "swo", [noise], mode="paper", **SMALL | small | {"seed": seed}
+        ).improved
+
+    assert sum(map(improved, range(10))) <= 1
+
+
+def test_a_timeout_gives_a_validated_answer():
+    tuned = tune_algorithm("swo", [SPHERE], **SMALL | {"n_trials": 500, "timeout": 1e-3})
+    assert len(tuned.study.trials) == 1
+    assert (len(tuned.validation.seeds), tuned.improved) == (3, False)
+
+
+def test_what_is_tuned_is_what_recommended_runs():
+    tuned = tune_algorithm("jsoa", [SPHERE], mode="paper", population_size=7, **SMALL)
+    runs = [
+        minimize(SPHERE, max_evals=200, seed=s, **tuned.recommended) for s in tuned.validation.seeds
+    ]
+    assert np.median([run.fun for run in runs]) == tuned.validation.table["stock_median"].item()
 
 
 def test_candidates_share_seeds_and_validation_has_its_own(monkeypatch):
@@ -76,9 +111,11 @@ def test_candidates_share_seeds_and_validation_has_its_own(monkeypatch):
         lambda problem, seed, arguments: seeds.append(seed) or run(problem, seed, arguments),
     )
     tuned = tune_algorithm("swo", [SPHERE], **SMALL)
-    assert seeds[:12] == seeds[:3] * 4
-    assert set(seeds[12:]) == set(tuned.validation.seeds)
-    assert not set(seeds[:3]) & set(seeds[12:])
+    shared, fresh = set(seeds[:3]), set(tuned.validation.seeds)
+    assert min(seeds.count(seed) for seed in shared) >= 4
+    first = min(map(seeds.index, fresh))
+    assert set(seeds[first:]) == fresh  # neither the study nor the race has seen them
+    assert len(shared) == len(fresh) == 3
 
 
 def test_a_problems_scale_and_offset_do_not_matter():

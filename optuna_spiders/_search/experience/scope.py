@@ -116,7 +116,8 @@ class Scope:
         masked, moved = self.mask(points), (np.abs(points - wanted) > _ROUNDING).any(axis=1)
         offsets = np.abs(wanted[:, None] - self.running)
         running = (np.count_nonzero(offsets > _ROUNDING, axis=2) == 0).any(axis=1)
-        return points[~moved & ~running & (again | self.untried(masked))]
+        free: Floats = points[~moved & ~running & (again | self.untried(masked))]
+        return free
 
     def hand_out(self, points: Floats) -> None:
         self.running = np.concatenate([self.running, self.mask(points)])

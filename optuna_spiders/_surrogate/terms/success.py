@@ -23,7 +23,7 @@ class Success(Term):
 
     def fit(self, evidence: Evidence) -> list[GaussianProcess]:
         points, failed = evidence.observations.points, ~evidence.observations.measured
-        if not failed.any():
+        if failed.all() or not failed.any():
             return []
         self._unasked = np.isnan(points[failed]).all(axis=0)
         points = np.where(self._unasked, np.nan, points)

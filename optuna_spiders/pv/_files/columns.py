@@ -36,8 +36,8 @@ def likeliest(tables: list[Table]) -> list[Table]:
     """In a workbook, sheets of settings or of a few results give way to those with a curve."""
     if not tables:
         raise ValueError(
-            f"too few points: found no table with two columns of numbers; expected at least {MIN_POINTS} rows, "
-            "each with a voltage and a current"
+            "too few points: found no table with two columns of numbers; expected at least "
+            f"{MIN_POINTS} rows, each with a voltage and a current"
         )
     tables = [table for table in tables if len(table.rows) >= MIN_POINTS] or tables[-1:]
     return [

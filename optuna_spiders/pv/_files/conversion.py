@@ -87,7 +87,8 @@ def _reading(
             notes.append(f"Converted the {quantity} from {unit.text}.")
         elif not known[side]:
             notes.append(
-                f"The {quantity} has no unit, so {unit.text} was assumed; set {quantity}_unit if it is wrong."
+                f"The {quantity} has no unit, so {unit.text} was assumed; "
+                f"set {quantity}_unit if it is wrong."
             )
     return reading
 

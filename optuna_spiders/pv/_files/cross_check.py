@@ -147,8 +147,8 @@ class CrossCheck:
                 confirmed[reading] = list(verdicts)
         most = max(map(len, confirmed.values()), default=0)
         best = [reading for reading, figures in confirmed.items() if len(figures) == most]
-        for part, figures in enumerate(({VOC, EFFICIENCY}, {ISC, JSC, EFFICIENCY}, (), ())):
-            # What no figure bears on stays as it was.
+        for part, figures in enumerate(({VOC}, {ISC, JSC, EFFICIENCY}, (), ())):
+            # What no figure bears on stays as it was. A wrong power is taken to be the current's.
             if best and not set(confirmed[best[0]]) & set(figures):
                 best = [each for each in best if each[part] == usual[part]] or best
         # A density on 1 cm2 is the same curve as a current.

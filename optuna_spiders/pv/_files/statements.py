@@ -88,9 +88,9 @@ def _below(figure: str, label: str, rows: Sequence[Row], column: int) -> Iterato
         label, rows = label + unit, rows[1:]
     for place, row in enumerate(rows):
         found = _alone(figure, label, row.cell(column), row.line)
-        if names_in(signed(row.cells[0])) or not (found or is_number(row.cell(column))):
-            if row.cell(column) or not place or names_in(signed(row.cells[0])):
-                return
+        no_figure = not (found or is_number(row.cell(column)))
+        if names_in(signed(row.cells[0])) or (no_figure and (row.cell(column) or not place)):
+            return
         yield from (each._replace(sample=tuple(row.cells)) for each in found)
 
 
@@ -173,7 +173,7 @@ class Stated:
         place: tuple[int, int],
         names: Sequence[str],
     ) -> list[Statement]:
-        """`place`: which of how many curves of the table it is. Its `names` mark a summary's row."""
+        """`place`: which of the table's curves it is. Its `names` mark a summary's row."""
         found = [
             each[0]._replace(
                 readings=tuple(
