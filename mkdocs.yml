@@ -9,8 +9,7 @@ plugins:
       handlers:
         python:
           options:
-            # Some docstrings are put together as the package is imported.
-            force_inspection: true
+            extensions: [.ci/runtime_docstrings.py]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

@@ -23,7 +23,7 @@ from optuna_spiders._support.jobs import run_jobs
 MODELS = ("lightgbm", "xgboost", "svm", "network", "choice")
 TRIALS, SECONDS = 25, 4.0  # of CPU, the sampler's own included
 WITH_COST = "SWO with cost"
-SEEDS = {"SWO": 2, WITH_COST: 2, "TPE": 2, "FLAML": 1, "GP": 1}
+SEEDS = {"SWO": 1, WITH_COST: 1, "TPE": 2, "FLAML": 1, "GP": 1}
 
 
 @functools.cache
@@ -100,8 +100,10 @@ def main() -> None:
     arguments.add_argument(
         "--only", nargs="+", choices=list(SEEDS), help="run, and publish nothing"
     )
+    arguments.add_argument("--gp", action="store_true", help="add GPSampler, which is slow")
     chosen = arguments.parse_args()
-    runs = [run(m, live.TO_REPORT, chosen.jobs, SEEDS[m]) for m in chosen.only or SEEDS]
+    methods = chosen.only or [each for each in SEEDS if each != "GP" or chosen.gp]
+    runs = [run(m, live.TO_REPORT, chosen.jobs, SEEDS[m]) for m in methods]
     if not chosen.only:
         publish(MEASUREMENTS, "live", table(pd.concat(runs, ignore_index=True)))
 

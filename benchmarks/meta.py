@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,8 @@ BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
 
 
 def tune_and_judge(task: str) -> dict[str, Any]:
-    started = time.perf_counter()
     tuned = tune_algorithm("swo", [task], mode="paper", max_evals=MAX_EVALS, seed=0, progress=False)
-    seconds, recommended = time.perf_counter() - started, tuned.recommended
+    recommended = tuned.recommended
     del recommended["method"]
     paper = {"mode": "paper"}
     settings = {"tuned": recommended, "defaults": paper, "hand": paper | BY_HAND}
@@ -33,7 +31,6 @@ def tune_and_judge(task: str) -> dict[str, Any]:
     errors = errors.pivot_table("error", "run", "method")
     return {
         "Problem": task,
-        "Seconds": round(seconds),
         "Error": round(float(errors["tuned"].mean()), 1),
         "Lead over the defaults": lead(errors["tuned"] - errors["defaults"]),
         "Lead over the hand setting": lead(errors["tuned"] - errors["hand"]),

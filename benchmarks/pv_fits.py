@@ -11,7 +11,7 @@ import pandas as pd
 from pvlib.pvsystem import i_from_v
 from scipy.optimize import OptimizeResult, differential_evolution
 
-from benchmarks.report import MEASUREMENTS, publish
+from benchmarks.report import show
 from optuna_spiders import problems, pv
 from optuna_spiders.problems._diode import thermal_voltage
 
@@ -31,7 +31,7 @@ TABLE_12 = {
     "ideality": (1, 2),
 }
 WIDER = TABLE_12 | {"saturation_current": (0, 1e-5)}
-SEEDS = 3
+SEEDS = 10
 FITS = {
     "Single, derived bounds": ({}, 7.7300627e-4),
     "Single, residual RMSE": ({"objective": "residual"}, 9.8602188e-4),
@@ -68,8 +68,7 @@ def main() -> None:
             reached += fit(seed) < best * (1 + 1e-6)
             seconds.append(time.perf_counter() - started)
         rows.append((label, f"{best:.7e}", f"{reached} of {SEEDS}", np.median(seconds)))
-    publish(
-        MEASUREMENTS,
+    show(
         "fits",
         pd.DataFrame(
             rows, columns=["Fit", "Best known RMSE, A", "Reached to six digits", "Median time, s"]
@@ -97,7 +96,7 @@ def coverage() -> None:
             for n in list(TRUTH)[dark:]
         }
         rows.append({"Curves": "Dark" if dark else "Lit", **within})
-    publish(MEASUREMENTS, "coverage", pd.DataFrame(rows), ".0%")
+    show("coverage", pd.DataFrame(rows), ".0%")
 
 
 def a_day() -> None:
@@ -114,8 +113,7 @@ def a_day() -> None:
             rows.append(
                 (count, len(paths), time.perf_counter() - started, (table["rmse"] < 5e-6).sum())
             )
-    publish(
-        MEASUREMENTS,
+    show(
         "day",
         pd.DataFrame(rows, columns=["Curves", "Files", "Seconds", "Fitted to their noise"]),
     )

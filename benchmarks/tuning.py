@@ -62,7 +62,7 @@ def ablation(results: Results) -> None:
     rows = []
     for method, part in ABLATIONS.items():
         for name in part.suites:
-            mark, seeds = SUITES[name].marks[-1], 2 if name == "short" else None
+            mark, seeds = SUITES[name].marks[-1], 1 if name in ("short", "families") else None
             found = gaps(name, results(name, "SWO")[mark], results(name, method, seeds=seeds)[mark])
             rows.append((part.title, _title(name, mark), lead(found)))
     publish(MEASUREMENTS, "ablation", pd.DataFrame(rows, columns=["Part", "Suite", "It earns"]))

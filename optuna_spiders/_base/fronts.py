@@ -34,7 +34,7 @@ def on_front(values: Floats) -> Mask:
 
 
 def hypervolume(values: Floats, reference: Floats, rough: bool = False) -> float:
-    """Past a few objectives it is estimated, by Deng and Zhang's method (2019)."""
+    """Past a few objectives it is estimated, from rays through the front."""
     import moocore
 
     values = bounded(values[(values < reference).all(axis=1)]) if len(values) else values
@@ -44,9 +44,7 @@ def hypervolume(values: Floats, reference: Floats, rough: bool = False) -> float
         return float(moocore.hypervolume(values, ref=reference))
     span, rays = reference - values.min(axis=0), _RAYS[rough]
     shares, corner = (values - reference) / span + 1, np.ones(len(span))
-    return float(
-        span.prod() * moocore.hv_approx(shares, corner, nsamples=rays, method="DZ2019-MC", seed=0)
-    )
+    return float(span.prod() * moocore.hv_approx(shares, corner, nsamples=rays, seed=0))
 
 
 def extent(values: Floats, front: Floats) -> tuple[Floats, Floats]:

@@ -70,7 +70,7 @@ def tune_algorithm(
         problems: A list of `Problem`s, names or `(fun, bounds)` pairs.
         max_evals: The budget of each run. Give the one that you will use.
         n_trials: The settings to try in all, the defaults and a resumed study's included. By
-            default from 3 to 100: as many as take about two minutes on cheap problems.
+            default from 3 to 100: as many as take a few minutes on cheap problems.
         seed: Makes the tuning repeatable, unless `timeout` cuts it short.
         mode: "adaptive" or "paper".
         runs: The seeds that every trial shares on each problem. Poor ones stop after two.
