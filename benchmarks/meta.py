@@ -38,8 +38,11 @@ def tune_and_judge(task: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    jobs, paths = [(task,) for task in TASKS], [OURS / "meta" / f"{task}.json" for task in TASKS]
-    rows = run_jobs(tune_and_judge, jobs, parser(__doc__).parse_args().jobs, paths)
+    arguments = parser(__doc__)
+    arguments.add_argument("--only", nargs="+", choices=TASKS, default=TASKS)
+    chosen = arguments.parse_args()
+    paths = [OURS / "meta" / f"{task}.json" for task in chosen.only]
+    rows = run_jobs(tune_and_judge, [(task,) for task in chosen.only], chosen.jobs, paths)
     publish(MEASUREMENTS, "meta", pd.DataFrame(rows))
 
 
