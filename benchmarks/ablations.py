@@ -1,4 +1,7 @@
-"""SWOSampler with one part taken away, and the suites in which that part should matter."""
+"""SWOSampler with one part taken away, and the suites on which the manual reports it.
+
+`benchmarks.quick --against NAME` runs any of them on any suite.
+"""
 
 from __future__ import annotations
 
@@ -32,30 +35,27 @@ def _in(module: str, **constants: Any) -> dict[str, Any]:
 
 
 ABLATIONS = {
-    "paper": Ablation("Adaptive mode", ["short", "bbob5"], arguments={"mode": "paper"}),
-    "no-model": Ablation("The surrogate", ["short", "bbob5"], arguments={"surrogate": False}),
+    "paper": Ablation("Adaptive mode", ["short"], arguments={"mode": "paper"}),
+    "no-model": Ablation("The surrogate", ["short"], arguments={"surrogate": False}),
     "no-moves": Ablation(
-        "SWO's moves", ["short", "bbob5"], {"_algorithms.swo.SpiderWasps.breed": _gaussian_steps}
+        "SWO's moves", ["short"], {"_algorithms.swo.SpiderWasps.breed": _gaussian_steps}
     ),
     "no-gaps": Ablation(
         "Gaps from old points",
         ["short"],
         _in("_search.region", _SURVEY_GAP=0, _LATER_GAP=0, _SPACING=0, _SURVEY_BOLDNESS=0),
     ),
-    "no-far": Ablation(
-        "Far candidates", ["bbob5"], _in("_search.candidates", _REDRAWN=0, _UNIFORM=0)
-    ),
+    "no-far": Ablation("Far candidates", [], _in("_search.candidates", _REDRAWN=0, _UNIFORM=0)),
     "no-cost": Ablation("`cost=`", ["timed"], arguments={"cost": None}),
     "no-boldness": Ablation(
-        "Boldness under a pruner", ["median"], _in("_search.region", _PRUNED_BOLD_SHARE=0)
+        "Boldness under a pruner", [], _in("_search.region", _PRUNED_BOLD_SHARE=0)
     ),
     "no-families": Ablation(
-        "A fair start for each family", ["families"], _in("_search.families", _FAIR_START=0)
+        "A fair start for each family", [], _in("_search.families", _FAIR_START=0)
     ),
     "no-plateaus": Ablation(
         "Leaving a plateau", ["plateau"], _in("_search.archive", _MOST_LEAVING=0)
     ),
-    # These serve long or noisy runs, and are left to `benchmarks.quick --against`.
     "no-variety": Ablation("Varied steps", [], _in("_search.candidates", _STRETCH=1, _TURNED=0)),
     "no-restarts": Ablation(
         "Restarts", [], {"_search.guided.Guided._should_restart": lambda self: False}

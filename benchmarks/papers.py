@@ -38,9 +38,9 @@ TABLES = {
     "esoa_applications": Table(
         "esoa", published.ESOA_APPLICATIONS, "mean", 10, 500, (("population_size", 10),)
     ),
-    "ibwo": Table("ibwo", published.IBWO_FUNCTIONS, "median", 7, 500),
-    "mbwo": Table("mbwo", published.MBWO_FUNCTIONS, "median", 7, 500),
-    "bwo": Table("bwo", published.BWO_FUNCTIONS, "median", 7, 500, suite="mbwo"),
+    "ibwo": Table("ibwo", published.IBWO_FUNCTIONS, "median", 5, 500),
+    "mbwo": Table("mbwo", published.MBWO_FUNCTIONS, "median", 5, 500),
+    "bwo": Table("bwo", published.BWO_FUNCTIONS, "median", 5, 500, suite="mbwo"),
 }
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.ablations import ABLATIONS
 from benchmarks.methods import ALGORITHMS
-from benchmarks.report import MEASUREMENTS, lead, parse_with_yahpo, parser, publish
+from benchmarks.report import MEASUREMENTS, lead, parse_with_yahpo, parser, publish, show
 from benchmarks.suites import SUITES, gaps, run_suite
 
 Results = Callable[..., pd.DataFrame]
@@ -62,9 +62,10 @@ def ablation(results: Results) -> None:
     rows = []
     for method, part in ABLATIONS.items():
         for name in part.suites:
-            mark, seeds = SUITES[name].marks[-1], 1 if name in ("short", "families") else None
-            found = gaps(name, results(name, "SWO")[mark], results(name, method, seeds=seeds)[mark])
-            rows.append((part.title, _title(name, mark), lead(found)))
+            without = results(name, method, seeds=1 if name == "short" else None)
+            for mark in SUITES[name].marks:
+                found = gaps(name, results(name, "SWO")[mark], without[mark])
+                rows.append((part.title, _title(name, mark), lead(found)))
     publish(MEASUREMENTS, "ablation", pd.DataFrame(rows, columns=["Part", "Suite", "It earns"]))
 
 
@@ -73,7 +74,7 @@ def algorithms(results: Results) -> None:
     leads = {
         a: [lead(gaps("short", results("short", a, seeds=1)[30], ours))] for a in ALGORITHMS[1:]
     }
-    publish(MEASUREMENTS, "algorithms", pd.DataFrame(leads))
+    show("algorithms", pd.DataFrame(leads))
 
 
 def main() -> None:
