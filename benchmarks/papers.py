@@ -74,13 +74,16 @@ def verdict(ours: float, printed: str, optimum: float | None) -> str:
     return "no, better" if ours < theirs else "no, worse"
 
 
-def reproduce(name: str, table: Table, quick: bool, n_jobs: int) -> pd.DataFrame:
+def figures(name: str) -> list[tuple[problems.Problem, str]]:
+    table = TABLES[name]
     if isinstance(table.figures, dict):
-        pairs = [(problems.get(each), figure) for each, figure in table.figures.items()]
-    else:
-        pairs = list(zip(problems.suite(table.suite or name), table.figures.split(), strict=True))
+        return [(problems.get(each), figure) for each, figure in table.figures.items()]
+    return list(zip(problems.suite(table.suite or name), table.figures.split(), strict=True))
+
+
+def reproduce(name: str, table: Table, quick: bool, n_jobs: int) -> pd.DataFrame:
     method, rows = (table.method, {"mode": "paper", **dict(table.options)}), []
-    for problem, figure in pairs[: 3 if quick else None]:
+    for problem, figure in figures(name)[: 3 if quick else None]:
         runs = compare(
             {"ours": method},
             [problem],
