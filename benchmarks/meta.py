@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import numpy as np
@@ -13,36 +14,37 @@ from optuna_spiders import compare, problems, tune_algorithm
 from optuna_spiders._support.jobs import run_jobs
 
 TASKS = ("spring", "pressure_vessel", "welded_beam", "pv_single", "pv_double")
-MAX_EVALS, FRESH_SEEDS = 5000, 20
+MAX_EVALS, FRESH_SEEDS = 5000, 40
 # Tuning leaves the population at its stock size, so the reference does too.
 BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
 
 
-def tune_and_judge(task: str) -> dict[str, Any]:
-    tuned = tune_algorithm("swo", [task], mode="paper", max_evals=MAX_EVALS, seed=0, progress=False)
-    recommended = tuned.recommended
+def tune_and_judge(task: str, mode: str) -> dict[str, Any]:
+    started = time.process_time()
+    tuned = tune_algorithm("swo", [task], mode=mode, max_evals=MAX_EVALS, seed=0, progress=False)
+    seconds, recommended = time.process_time() - started, tuned.recommended
+    row = {"Problem": task, "Mode": mode, "Seconds": round(seconds)}
+    if mode == "adaptive" and not tuned.improved:
+        return row | {"Lead over the defaults": "recommends them", "Lead over the hand setting": ""}
     del recommended["method"]
-    paper = {"mode": "paper"}
-    settings = {"tuned": recommended, "defaults": paper, "hand": paper | BY_HAND}
+    settings = {"tuned": recommended, "defaults": {"mode": mode}}
+    if mode == "paper":
+        settings["hand"] = {"mode": mode, **BY_HAND}
     methods = {name: ("swo", options) for name, options in settings.items()}
     runs = compare(methods, [task], runs=FRESH_SEEDS, max_evals=MAX_EVALS, seed=1000)
     relative = (runs["fun"] / problems.get(task).best_known - 1).where(runs["feasible"], 1)
     errors = runs.assign(error=np.log10(relative.clip(1e-8, None)))
     errors = errors.pivot_table("error", "run", "method")
-    return {
-        "Problem": task,
-        "Error": round(float(errors["tuned"].mean()), 1),
-        "Lead over the defaults": lead(errors["tuned"] - errors["defaults"]),
-        "Lead over the hand setting": lead(errors["tuned"] - errors["hand"]),
+    return row | {
+        f"Lead over the {title}": lead(errors["tuned"] - errors[name]) if name in errors else ""
+        for name, title in (("defaults", "defaults"), ("hand", "hand setting"))
     }
 
 
 def main() -> None:
-    arguments = parser(__doc__)
-    arguments.add_argument("--only", nargs="+", choices=TASKS, default=TASKS)
-    chosen = arguments.parse_args()
-    paths = [OURS / "meta" / f"{task}.json" for task in chosen.only]
-    rows = run_jobs(tune_and_judge, [(task,) for task in chosen.only], chosen.jobs, paths)
+    jobs = [*((task, "paper") for task in TASKS), *((task, "adaptive") for task in TASKS[::4])]
+    paths = [OURS / "meta" / f"{task}-{mode}.json" for task, mode in jobs]
+    rows = run_jobs(tune_and_judge, jobs, parser(__doc__).parse_args().jobs, paths)
     publish(MEASUREMENTS, "meta", pd.DataFrame(rows))
 
 

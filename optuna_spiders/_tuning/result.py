@@ -10,17 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import optuna
 from optuna.trial import TrialState
-from scipy import stats
 
 from optuna_spiders._support.plotting import pyplot
 from optuna_spiders._tuning import setup
+from optuna_spiders._tuning.effects import has_effect
 from optuna_spiders._tuning.space import POPULATION
 from optuna_spiders._tuning.trials import INFEASIBLE
 from optuna_spiders._tuning.validation import Validation
 
 SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
-_LEVEL = 0.01  # of the test for an effect: several parameters are tested
-_GROUPS = 3  # low, middle and high values, to see an optimum between the ends
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +78,7 @@ class Tuned:
         return [*vars(self)["best_params"], *[POPULATION] * varied]
 
     def _no_effect(self, name: str) -> str:
-        """In words, if a Kruskal-Wallis test finds none in the runs that all trials share."""
+        """In words, if none shows in the runs that all trials share."""
         trials = [t for t in self.study.get_trials(False, SCORED) if name in t.params]
         if not trials:
             return (
@@ -88,11 +86,11 @@ class Tuned:
                 if len(self.study.trials) < 5
                 else "not used by these runs, so not tuned"
             )
-        values = np.array([trial.params[name] for trial in trials], dtype=float)
+        varied = list(max(trials, key=lambda trial: len(trial.params)).params)
+        trials = [trial for trial in trials if len(trial.params) == len(varied)]
+        settings = np.array([[t.params[each] for each in varied] for t in trials], dtype=float)
         scores = np.array([t.intermediate_values.get(1, t.intermediate_values[0]) for t in trials])
-        groups = np.searchsorted(np.quantile(values, np.arange(1, _GROUPS) / _GROUPS), values)
-        samples = [scores[groups == group] for group in np.unique(groups)]
-        if len(samples) > 1 and np.ptp(scores) and stats.kruskal(*samples).pvalue < _LEVEL:
+        if has_effect(settings, scores, varied.index(name)):
             return ""
         return f"no effect found in {len(trials)} trials"
 

@@ -7,6 +7,7 @@ from optuna.trial import TrialState
 import optuna_spiders
 from optuna_spiders import minimize, problems, tune_algorithm
 from optuna_spiders._tuning import trials
+from optuna_spiders._tuning.effects import has_effect
 from optuna_spiders._tuning.pruning import LatestMeanPruner
 from tests.helpers import bowl
 
@@ -87,6 +88,19 @@ def test_a_tuning_of_pure_noise_recommends_the_defaults():
         ).improved
 
     assert sum(map(improved, range(10))) <= 1
+
+
+def test_a_weak_effect_shows_beside_a_strong_one_and_noise_shows_none():
+    found = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        strong, weak, _ = (settings := rng.random((50, 3))).T
+        scores = 5 * strong + 3 * (weak - 0.5) ** 2 + rng.normal(0, 0.1, 50)
+        found.append([has_effect(settings, scores, column) for column in range(3)])
+    strong, weak, idle = np.sum(found, axis=0)
+    assert strong == 20
+    assert weak >= 18
+    assert idle <= 2
 
 
 def test_a_timeout_gives_a_validated_answer():
