@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests already fill every core, and thread pools that compete for them crawl.
@@ -15,6 +16,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 NAMES = ["SWO", "JSOA", "ESOA", "BWO", "IBWO", "MBWO"]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all the imported libraries again
 
 
 @pytest.fixture(params=NAMES)

@@ -103,13 +103,18 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
             key = migrations._RENAMED_IN_2.get(entry, entry) if version == 1 else entry
             key = migrations.renamed_in_3(key) if version < 3 else key
             expected, name = migrations.as_scores(old[entry]), key.removeprefix(SEARCH)
+            if name.endswith("champion_score"):  # a copy of an earlier best, which the record has
+                assert new["record.score"].tolist() <= expected.tolist()
+                continue
+            if name.endswith(("champion", "champion_due")) or ".hunting." in name:
+                continue  # they served rules that adaptive mode does without
             if name == "improved_at":
                 found = new[SEARCH + "told"] - new[SEARCH + "restarts.idle"]
             elif name.startswith(("archive.", "waiting_")) and name != "waiting_count":
                 found = column_of_the_table(new, name)
                 expected = expected if name.startswith("archive") else expected[: len(found)]
             else:
-                found = new[key][: len(expected)] if name == "restarts.champion" else new[key]
+                found = new[key]
             assert_array_equal(found, expected, entry)
     opt.tell(open_asks, bowl(open_asks))
     drive(opt)

@@ -17,6 +17,7 @@ from optuna_spiders._base.state import Keys
 
 _MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
 _SHARE_MEMORY = 200  # evaluations
+_LEAST_SHARE = 0.1  # so that the other option can still show a gain
 
 
 def gains(before: Floats, after: Floats) -> Floats:
@@ -57,14 +58,13 @@ class Share:
 
     stored: ClassVar[Keys] = {"success": "success", "other_success": "other_success"}
 
-    def __init__(self, start: float, low: float, high: float) -> None:
-        self.success, self.other_success = 0.2 * start, 0.2 * (1 - start)
-        self._low, self._high = low, high
+    def __init__(self) -> None:
+        self.success = self.other_success = 0.1
 
     @property
     def value(self) -> float:
         odds = ((self.success + 1e-9) / (self.other_success + 1e-9)) ** 2
-        return min(max(odds / (1 + odds), self._low), self._high)
+        return min(max(odds / (1 + odds), _LEAST_SHARE), 1 - _LEAST_SHARE)
 
     def learn(self, chosen: Mask, succeeded: Mask) -> None:
         tries, wins = int(np.count_nonzero(chosen)), int(np.count_nonzero(chosen & succeeded))
@@ -93,7 +93,7 @@ class Crossover:
     def __init__(self, dim: int, rate: float | None = None) -> None:
         self.fixed_rate = rate
         self.plain, self.rotated = Memory(0.5), Memory(0.8)
-        self.rotation = Share(start=0.5, low=0.1, high=0.9)
+        self.rotation = Share()
         size = dim if 1 < dim <= _MAX_ROTATED_DIM else 0
         self.covariance: Floats = np.zeros((size, size))
         self.axes: Floats = np.eye(size)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.adaptation import Crossover, Memory, Share, crossover_mask, gains
+from optuna_spiders._algorithms.adaptation import Crossover, Memory, crossover_mask, gains
 from optuna_spiders._algorithms.algorithm import (
     MIN_POPULATION,
     Algorithm,
@@ -19,9 +19,10 @@ from optuna_spiders._algorithms.algorithm import (
     partners,
 )
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._base.scores import Scores, beats, compared, failures, order, standing, winners
+from optuna_spiders._base.scores import Scores, beats, failures, order, standing, winners
 from optuna_spiders._base.state import Keys
 
+_ADAPTIVE_TR = 0.02  # hunts gain by drawing the wasps together, which more of them do too soon
 _SCREENED_TR = (0.5, 0.0)  # in the first and second half of breeding on a model
 # Mantegna's scale for a Levy exponent of 1.5.
 _LEVY_SIGMA = math.pow(
@@ -89,7 +90,6 @@ class SpiderWasps(Algorithm):
         **Algorithm.stored,
         "best": "best",
         "best_score": "best_score",
-        "hunting": "hunting",
         "step": "step",
         "crossover": "crossover",
         "retired": "retired",
@@ -102,8 +102,6 @@ class SpiderWasps(Algorithm):
         super().__init__(lower, upper, adaptive, options)
         self.best: Floats = lower.copy()
         self.best_score: Scores = failures(1)
-        # Hunts gain quickly by drawing the wasps together, so their share is kept small.
-        self.hunting = Share(start=0.05, low=0.02, high=0.1)
         self.step = Memory(0.5)
         self.crossover = Crossover(self.dim if adaptive else 0, options.get("cr"))
         # Replaced wasps still serve as partners, which keeps the steps from dying out.
@@ -149,7 +147,7 @@ class SpiderWasps(Algorithm):
                 points[:hunters] = self._hunt(wasps[:hunters], rng)
             if hunters < count:
                 points[hunters:] += self._mate(wasps[hunters:], rng)[0]
-        elif rng.random() < (self.hunting.value if self.learns("tr") else self.option("tr")):
+        elif rng.random() < (_ADAPTIVE_TR if self.learns("tr") else self.option("tr")):
             points, memos[:, 1] = self._hunt(wasps, rng), True
         else:
             steps, memos[:, 2], memos[:, 3:] = self._mate(wasps, rng)
@@ -158,20 +156,18 @@ class SpiderWasps(Algorithm):
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
         wasps = self.parents(offspring)
-        members, after = compared(self.scores, scores, self.tolerance)
-        before = members[wasps]
+        before, after = self.against(wasps, scores)
         # On a plateau the adaptive wasps drift, where the published ones would stand still.
         moved = winners(wasps, after, after <= before if self.adaptive else after < before)
         wasps = wasps[moved]
         if self.adaptive:
-            self._learn(offspring.memos, members, before, after)
+            self._learn(offspring.memos, before, after)
             self._retire(wasps)
         self.positions[wasps] = offspring.points.take(moved, axis=0)
         self.scores[wasps] = scores.take(moved, axis=0)
 
     def learn(self, offspring: Offspring, scores: Scores) -> None:
-        members, after = compared(self.scores, scores, self.tolerance)
-        self._learn(offspring.memos, members, members[self.parents(offspring)], after)
+        self._learn(offspring.memos, *self.against(self.parents(offspring), scores))
 
     def _best_so_far(self) -> tuple[Floats, Scores]:
         leader = int(self.standing.argmin())
@@ -251,10 +247,8 @@ class SpiderWasps(Algorithm):
         steps, memos = self.crossover.cross(steps, self.screened, rng)
         return steps, weight, memos
 
-    def _learn(self, memos: Floats, members: Floats, before: Floats, after: Floats) -> None:
+    def _learn(self, memos: Floats, before: Floats, after: Floats) -> None:
         hunted, improved = memos[:, 1] > 0, after < before
-        # Hunts mostly win by copying good wasps, so only beating the best ones counts.
-        self.hunting.learn(hunted, after < np.sort(members)[self.size // 10])
         if np.count_nonzero(hunted):
             mated = ~hunted
             memos, improved = memos[mated], improved[mated]

@@ -12,6 +12,8 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.random import pick
 
+_CHEAP_SHARE = 1 / 3  # of a count's range, for a start whose costs are unknown
+
 
 class Axis(NamedTuple):
     """One variable. A category is its index, with a step of 1."""
@@ -97,6 +99,10 @@ class Space:
         if not self.has_grid:
             return points
         return np.where(self.discrete, self.encode(self.decode(points)), points)
+
+    def cheapened(self, points: Floats) -> Floats:
+        """Whole numbers mostly count trees, layers or epochs, so low ones tend to be cheap."""
+        return np.where(self.counting, self.lower + _CHEAP_SHARE * (points - self.lower), points)
 
     def uniform(self, count: int, rng: Rng) -> Floats:
         return self.snap(self.lower + rng.random((count, self.dim)) * (self.upper - self.lower))

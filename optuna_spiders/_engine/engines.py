@@ -32,7 +32,7 @@ _USAGE = """
             opt.tell(X, (X**2).sum(axis=1))
         opt.result.x
 
-    Adaptive mode learns or sizes what is left as None.
+    Adaptive mode chooses what is left as None.
 
     Args:
         bounds: A (low, high) pair for each variable, or a scipy `Bounds`.

@@ -34,8 +34,6 @@ _RENAMED_IN_3 = {  # keys of the search, and beginnings of keys
     "restart_number": "restarts.number",
     "restart_told": "restarts.told",
     "best_median": "restarts.best_median",
-    "champion": "restarts.champion",
-    "champion_score": "restarts.champion_score",
     "waiting": "waiting_count",
     "shortcut": "quadratic_step",
     "surrogate.value_kernel": "surrogate.terms.0.kernels.0",
@@ -90,8 +88,6 @@ def _new_in_3(state: State, memo_size: int) -> State:
             old["archive.constraints"],
             old["told"] - old["restarts.told"],
         )
-    if not len(old["restarts.champion"]):
-        new["restarts.champion"] = np.zeros((1, points.shape[1]))
     new["restarts.idle"] = old["told"] - old["improved_at"]
     return new | flatten(table, "known." if guided else "waiting.")
 
@@ -104,7 +100,6 @@ def _new_in_2(state: State) -> State:
             "guided": True,
             "search.archive.values": np.empty((len(scores), 0)),
             "search.archive.doubts": np.zeros(len(scores)),
-            "search.champion": np.empty((0, state["proposer.search.archive.points"].shape[1])),
         }
     no_points = state["proposer.search.waiting_points"][:0]
     return {

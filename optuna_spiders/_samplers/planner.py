@@ -22,7 +22,7 @@ from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import axis, distinct_choices, native
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
-from optuna_spiders._search.search import CHEAP_SHARE, INDEPENDENT
+from optuna_spiders._search.search import INDEPENDENT
 from optuna_spiders._search.settings import Settings
 
 _DRAWS = 32  # of a new parameter on a grid, among which one is free of other threads' values
@@ -111,7 +111,7 @@ class Planner:
         space = Space([axis(distribution)], unit=True)
         uniform = rng.random((_DRAWS if space.has_grid else 1, 1))
         if self._settings.cost_aware:
-            uniform[:, space.counting] *= CHEAP_SHARE
+            uniform = space.cheapened(uniform)
         values = space.decode(uniform)[:, 0].tolist()
         taken = [  # by other threads, at this very moment
             plan.params[name]

@@ -15,7 +15,7 @@ from optuna_spiders._search.settings import Mode
 _USAGE = """
         study = optuna.create_study(sampler=NAME())
 
-    Adaptive mode learns or sizes what is left as None.
+    Adaptive mode chooses what is left as None.
 
     Args:
         n_trials: The study's planned total, which drives the schedules. Without it, or past

@@ -17,8 +17,7 @@ _BRED = 96  # in each generation: fewer would take hardly less time
 _POOL = 12  # the candidates that breed the next generation
 _STRETCH = 5.0  # the most that a move is lengthened, since a model can afford to see wild ones
 _TURNED = 0.5  # the chance of breeding in the frame that the model has learnt
-_REDRAWN = 16  # copies of the best point with one variable drawn afresh: it may have settled early
-_UNIFORM = 16  # points from anywhere
+_UNIFORM = 16  # points from anywhere, since the members may have settled early
 
 
 def most_promising(
@@ -33,10 +32,10 @@ def most_promising(
     """`members` are the population, best first."""
     space, pool, promises = scope.space, members[:0], np.empty(0)
     for stage, algorithm.progress in enumerate(_STAGES):
-        sources = [_moves(algorithm, members, scores, space, metric, stage == 0, rng)]
+        candidates = _moves(algorithm, members, scores, space, metric, stage == 0, rng)
         if stage == 0:
-            sources += [_redrawn(members[0], space, rng), space.uniform(_UNIFORM, rng)]
-        candidates = scope.confine(np.concatenate(sources))
+            candidates = np.concatenate([candidates, space.uniform(_UNIFORM, rng)])
+        candidates = scope.confine(candidates)
         masked = scope.mask(candidates)
         found = promise(masked)
         if space.has_grid:  # elsewhere a repeat is rare, and promises nothing
@@ -46,11 +45,6 @@ def most_promising(
         members = pool = pool[best]
         promises, scores = promises[best], score(np.arange(float(len(pool))))
     return pool[0, :]
-
-
-def _redrawn(best: Floats, space: Space, rng: Rng) -> Floats:
-    changed = np.arange(space.dim) == rng.integers(space.dim, size=(_REDRAWN, 1))
-    return np.where(changed, space.uniform(_REDRAWN, rng), best)
 
 
 def _moves(

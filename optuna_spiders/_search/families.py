@@ -26,9 +26,11 @@ class Family(NamedTuple):
 
 def rival(known: Observations, choosing: list[int], number: int) -> Family | None:
     """The family that is owed most, if any is. The further behind, the less it is owed."""
-    found, most, points = None, 1.0, known.points
-    for column in choosing if number % _EVERY == 0 else ():
-        choices = points[order(standing(known.scores)), column]
+    if number % _EVERY or not choosing:
+        return None
+    found, most, points, best_first = None, 1.0, known.points, order(standing(known.scores))
+    for column in choosing:
+        choices = points[best_first, column]
         ranked = dict.fromkeys(choices[~np.isnan(choices)].tolist())
         members = [points[:, column] == choice for choice in ranked]
         had = [~np.isnan(points[rows]).all(axis=0) for rows in members]

@@ -29,7 +29,6 @@ _HORIZON_PER_VARIABLE = 150  # with no budget: a quick first run, and each later
 _OVERDUE = 1.5  # horizons, after which a run gives way to a longer one
 _PATIENCE, _PATIENCE_PER_VARIABLE = 50, 2  # generations with no better median member
 _CHECK_EVERY = 3  # generations between looks at whether to restart, which take time
-_CHAMPION_JOINS = 0.7  # of the horizon: late, so that it cannot steer the new search
 _DONORS = 0.5  # the best share of the members, from which a point's missing variables are taken
 
 
@@ -51,7 +50,6 @@ class Generations(Search):
         "widest": "widest",
         "waiting": "waiting",
         "waiting_count": "_waiting_count",
-        "champion_due": "champion_due",
         "first_tolerance": "first_tolerance",
     }
 
@@ -79,7 +77,6 @@ class Generations(Search):
         self.algorithm = self.new_algorithm()
         self.survival = FrontSurvival(settings.objectives) if self._front else OwnSurvival()
         self.generation_start = self.restarts.number
-        self.champion_due = self.restarts.count > 0 and not self._front
         self.first_tolerance = 0.0
         self.replan()
         self.first_size = settings.fixed_population or schedule.first_size(
@@ -87,8 +84,10 @@ class Generations(Search):
         )
 
     def take_over(self, guided: Guided) -> None:
-        """Start afresh after a guided search, whose best is the champion or whose front joins."""
-        guided.remember_the_best()
+        """Start afresh after a guided search, which would only draw it to the same basin.
+
+        A front has room for both, and is carried over.
+        """
         self.told, self.next_number, self.restarts = (
             guided.told,
             guided.next_number,
@@ -121,9 +120,11 @@ class Generations(Search):
         return self._waiting[0]
 
     def _generation_size(self) -> int:
-        if self.algorithm.size:
-            return self.algorithm.generation_size(self.algorithm.size)
-        return self.algorithm.start_size(self.first_size)
+        algorithm, first = self.algorithm, self.first_size
+        if not algorithm.size:
+            return algorithm.start_size(first)
+        least = schedule.least_generation(self.settings, self.space.dim, self.horizon, first)
+        return max(algorithm.generation_size(algorithm.size), least)
 
     def natural_batch(self, number: int) -> int:
         size = self._generation_size()
@@ -158,7 +159,6 @@ class Generations(Search):
         self.widest, restarts = max(self.widest, open_asks), self.restarts
         if restarts.count and new.numbers.min() < restarts.number:
             # Results from before a restart would pull the new population back to the old one.
-            restarts.remember(new.points, new.scores)
             new = new[new.numbers >= restarts.number]
         if np.isnan(new.points.sum()):
             new = replace(new, points=self._filled(new.points))
@@ -217,15 +217,11 @@ class Generations(Search):
         algorithm.shrink(size)
 
     def _adapt(self, rng: Rng) -> None:
-        algorithm, restarts = self.algorithm, self.restarts
+        algorithm = self.algorithm
         if algorithm.tolerance:  # it moves the members on as it shrinks, so they are not idle
             algorithm.tolerance = schedule.tightened(algorithm, self.first_tolerance)
-            restarts.idle = 0
-        if self.champion_due and algorithm.progress > _CHAMPION_JOINS:
-            self.champion_due = False
-            algorithm.admit(restarts.champion, restarts.champion_score, algorithm.size, rng)
+            self.restarts.idle = 0
         if algorithm.iteration % _CHECK_EVERY == 1 and self._should_restart():
-            restarts.remember(algorithm.positions, algorithm.scores)
             self.restart()
             self.quadratic_step.pause()
             self._begin()

@@ -11,7 +11,7 @@ from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.blas import single_thread
 from optuna_spiders._base.observations import FAILED, OWN, Observations
-from optuna_spiders._base.scores import Scores, beats, failures, order, standing
+from optuna_spiders._base.scores import Scores, failures, order, standing
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search import archive, families, idle, region
@@ -24,9 +24,8 @@ from optuna_spiders._search.settings import Settings
 from optuna_spiders._surrogate.surrogate import Surrogate
 from optuna_spiders._surrogate.terms.term import Ask, Evidence
 
-_FEWEST_MEMBERS, _MOST_MEMBERS = 8, 25  # a few close in quickly, and more keep a long run varied
-_RESULTS_PER_MEMBER = 10  # the pace at which the population grows between those
-_LEARN_FROM_ALL = 80  # results, after which the kernels have settled and learn from every second
+_MEMBERS = 10  # few, so that they close in quickly
+_SETTLING, _LONGEST_PAUSE = 60, 4  # as the kernels settle, they learn from fewer of the results
 _MOST_STEPS = 30  # of the kernels for one batch of results: enough for them to settle
 _PATIENCE, _PATIENCE_PER_VARIABLE = 60, 4  # results with no better median member, before a restart
 _LEAST_BUDGET_PER_VARIABLE = 4  # with less left, a new start cannot catch up
@@ -62,36 +61,25 @@ class Guided(Search):
 
     @property
     def _design_size(self) -> int:
-        settings, restarted = self.settings, self.restarts.count > 0
-        if settings.startup is not None and not restarted:
-            return settings.startup
-        return settings.fixed_population or region.design_size(
-            self.space, settings.budget, self._front, restarted
-        )
+        if self.settings.startup is not None and not self.restarts.count:
+            return self.settings.startup
+        return self.settings.fixed_population or region.DESIGN_SIZE[self._front]
 
     def _members(self, scores: Scores) -> Indices:
-        size = min(_FEWEST_MEMBERS + self.age // _RESULTS_PER_MEMBER, _MOST_MEMBERS)
-        size = self.settings.fixed_population or max(size, self.settings.options.get("n_min", 0))
+        size = self.settings.fixed_population or max(
+            _MEMBERS, self.settings.options.get("n_min", 0)
+        )
         return order(standing(scores))[:size]
 
     @property
     def population(self) -> Floats:
         return self.known.points[self._members(archive.overall_scores(self.known))]
 
-    def remember_the_best(self) -> None:
-        if len(self.known):
-            scores = self.known.scores
-            best = self._members(scores)[:1]
-            self.restarts.remember(self._filled(best, scores), scores[best])
-
     def is_gaining(self) -> bool:
-        """Is the present run still in the lead, and improving?"""
-        if not len(scores := self.known.scores):
+        """Is the first run still improving?"""
+        if self.restarts.count or not len(self.known):
             return False
-        best = int(standing(scores).argmin())
-        return best >= len(scores) - _LATELY and beats(
-            scores[best], self.restarts.champion_score[0]
-        )
+        return int(standing(self.known.scores).argmin()) >= len(self.known) - _LATELY
 
     def natural_batch(self, number: int) -> int:
         return max(1, self._design_size - max(number - self.restarts.number, len(self.known)))
@@ -100,14 +88,13 @@ class Guided(Search):
         number = int(new.numbers[-1])
         if not len(new := new[new.numbers >= self.restarts.number]):
             return
-        if self.age < _LEARN_FROM_ALL or len(new) > 1 or self.age % 2 == 0:
+        if len(new) > 1 or self.age % min(1 + self.age // _SETTLING, _LONGEST_PAUSE) == 0:
             self._learn(number, 1, open_asks)  # before they join, since their ask's fit then serves
         self.known, self._fitted = archive.thinned(Observations.joined([self.known, new])), None
         self.age += int(np.count_nonzero(new.sources == OWN))
         if self.settings.adaptive:
             self._believe(self.audit.review(self.known, new, self.rng(FOLD, self.told)))
         if self._should_restart():
-            self.remember_the_best()
             self.restart()
             self._clear()
         else:
@@ -207,8 +194,7 @@ class Guided(Search):
         surveying = region.is_surveying(
             self.age, space.dim, self.restarts.count, self.budget_left()
         )
-        sees_all = self.age <= kernel.capacity
-        trusted = region.trust_region(surrogate.trust, surveying, sees_all, self._front, rng)
+        trusted = region.trust_region(surrogate.trust, surveying, self._front)
         estimated = self.known.variances[self.known.measured] > 0
         if estimated.any() and np.count_nonzero(~estimated) >= _FEWEST_TO_PRUNE_BY:
             trusted = region.under_a_pruner(trusted, rng)

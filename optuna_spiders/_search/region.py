@@ -9,17 +9,12 @@ from __future__ import annotations
 import math
 
 from optuna_spiders._base.arrays import Rng
-from optuna_spiders._base.space import Space
 from optuna_spiders._surrogate.terms.term import TrustRegion
 
 # Each pair is for one objective, and for a front, whose many optima lie far apart.
-_FEWEST_BLIND = (4, 8)  # after these, the model's own variance explores better than chance
-_MOST_BLIND = (16, 12)
+DESIGN_SIZE = (4, 12)  # blind points: after these, the model's variance explores better than chance
 _BOLDNESS = (0.85, 1.1)
-_ANYWHERE_CHANCE = (0.15, 0.5)  # of lifting the limit on reach, while the model holds every point
 
-_BLIND_PER_VARIABLE = 1.5  # to span the space, where there will be time to profit by it
-_BLIND_SHARE = 0.12  # of a known budget, at most
 _PRUNED_BOLDNESS = 4  # times the usual: under a pruner, a poor point costs next to nothing
 _PRUNED_BOLD_SHARE = 0.75  # of the asks: the others refine, for those who count trials
 _REACH = 2.5  # a local model is a guess further out
@@ -29,16 +24,6 @@ _SURVEY_GROWTH = 3  # at each of the first restarts: a short look has failed
 _SURVEY_SHARE = 0.65  # of the budget at most, to leave time to converge
 _SURVEY_BOLDNESS = 0.4  # added, with no trust
 _SURVEY_GAP, _LATER_GAP = 0.45, 0.12  # with no trust
-_SPACING_CHANCE, _SPACING = 0.4, 0.3  # of a random gap even from a trusted model's points
-
-
-def design_size(space: Space, budget: int | None, front: bool, restarted: bool) -> int:
-    """The blind points. Grids and logarithms suggest a model's settings, and so a short study."""
-    fewest, most = _FEWEST_BLIND[front], _MOST_BLIND[front]
-    if restarted or space.has_grid or space.log.any() or space.dim > most:  # or too wide to span
-        return fewest
-    spanning = min(_BLIND_PER_VARIABLE * space.dim + 1, _BLIND_SHARE * (budget or math.inf))
-    return int(min(max(spanning, fewest), most))
 
 
 def is_surveying(age: int, dim: int, restarts: int, budget: float) -> bool:
@@ -46,16 +31,12 @@ def is_surveying(age: int, dim: int, restarts: int, budget: float) -> bool:
     return age < min(length, _SURVEY_SHARE * budget)
 
 
-def trust_region(
-    trust: float, surveying: bool, sees_all: bool, front: bool, rng: Rng
-) -> TrustRegion:
+def trust_region(trust: float, surveying: bool, front: bool) -> TrustRegion:
     distrust = min(1.0, max(0.0, (_FULL_TRUST - trust) / (_FULL_TRUST - _NO_TRUST)))
-    spacing = _SPACING * rng.random() * (rng.random() < _SPACING_CHANCE)
-    anywhere = rng.random() < _ANYWHERE_CHANCE[front] and sees_all
     return TrustRegion(
         boldness=_BOLDNESS[front] + _SURVEY_BOLDNESS * distrust * surveying,
-        least_gap=max(spacing, (_SURVEY_GAP if surveying else _LATER_GAP) * distrust),
-        most_reach=math.inf if anywhere else _REACH,
+        least_gap=(_SURVEY_GAP if surveying else _LATER_GAP) * distrust,
+        most_reach=_REACH,
     )
 
 

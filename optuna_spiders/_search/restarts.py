@@ -1,4 +1,4 @@
-"""When a search starts afresh, and the best point that it keeps from before."""
+"""When a search starts afresh."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, beats, failures, order, standing
 from optuna_spiders._base.state import Keys
 
 _ROUNDING = 1e-13  # values that differ by this share of their size are equal
-_HOPELESS = 0.01  # of the way to the champion: members that differ by less will not get there
 _LEVEL_GENERATIONS = 3  # that a population of equal values gets, to find a step down
 
 
@@ -22,39 +20,22 @@ class Restarts:
         "told": "told",
         "idle": "idle",
         "best_median": "best_median",
-        "champion": "champion",
-        "champion_score": "champion_score",
     }
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self) -> None:
         self.count = 0
         self.number = 0  # the first ask after the last restart
         self.told = 0  # the results told by then
         self.idle = 0  # this run's own results since the median member last improved
         self.best_median = failures(1)
-        self.champion: Floats = np.zeros((1, dim))
-        self.champion_score = failures(1)
 
     def is_due(self, scores: Scores, generation: int, patience: float) -> bool:
-        """Have these members settled, on one value or behind the champion, or been idle?"""
+        """Have these members settled on one value, or been idle?"""
         best, median, worst = scores[order(standing(scores))[[0, len(scores) // 2, -1]]]
         if beats(median, self.best_median[0]):
             self.best_median[0], self.idle = median, 0
         level = np.abs(worst - best).max() <= _ROUNDING * max(best[VIOLATION], abs(best[VALUE]))
-        champion = self.champion_score[0]
-        behind = 0 if median[VIOLATION] or champion[VIOLATION] else best[VALUE] - champion[VALUE]
-        beaten = 0 < median[VALUE] - best[VALUE] < _HOPELESS * behind
-        return (
-            beaten
-            or self.idle > patience
-            or (level and self.idle >= _LEVEL_GENERATIONS * generation)
-        )
-
-    def remember(self, points: Floats, scores: Scores) -> None:
-        """The best of these becomes the champion, if it beats the present one."""
-        best = int(standing(scores).argmin())
-        if beats(scores[best], self.champion_score[0]) and not np.isnan(points[best].sum()):
-            self.champion, self.champion_score = points[[best]], scores[[best]]
+        return self.idle > patience or (level and self.idle >= _LEVEL_GENERATIONS * generation)
 
     def restart(self, number: int, told: int) -> None:
         self.count, self.number, self.told = self.count + 1, number, told

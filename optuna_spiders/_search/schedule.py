@@ -13,8 +13,8 @@ from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
 MAX_POPULATION = 1000  # a larger one gains nothing, and is slow to converge
 _FEWEST_MEMBERS = 8  # fewer collapse before they have found a basin
 _WIDTH = 0.48  # members by the square root of the budget, which balances them against generations
-_WIDENING_DIMS, _WIDENING = (10, 30), (1, 1.55)  # more variables take more members, up to a point
 _MEMBERS_PER_VARIABLE = 25  # at most
+_GENERATIONS_PER_VARIABLE = 60  # at most: more gain nothing, and each takes the same time
 _FRONT_WIDTH, _MAX_FRONT_POPULATION = 0.4, 200  # ranking a front takes square time
 _POINTS_PER_MEMBER = 10  # in a generation, at most, which must fit in memory
 
@@ -27,13 +27,19 @@ _NEGLIGIBLE = 1e-12  # of the first tolerance
 
 
 def first_size(settings: Settings, dim: int, horizon: int) -> int:
-    size = _WIDTH * math.sqrt(horizon) * float(np.interp(dim, _WIDENING_DIMS, _WIDENING))
-    size = min(size, _MEMBERS_PER_VARIABLE * dim)
+    size = min(_WIDTH * math.sqrt(horizon), _MEMBERS_PER_VARIABLE * dim)
     if settings.objectives > 1:
         size = min(_FRONT_WIDTH * math.sqrt(horizon), _MAX_FRONT_POPULATION)
     room = min(MAX_POPULATION, MAX_BATCH_NUMBERS / (_POINTS_PER_MEMBER * dim))
     size = min(max(size, _FEWEST_MEMBERS), room)
     return max(int(size), int(settings.options.get("n_min", MIN_POPULATION)))
+
+
+def least_generation(settings: Settings, dim: int, horizon: int, first: int) -> int:
+    """As the population shrinks below this, each member breeds several times in a generation."""
+    if settings.fixed_population or "n_min" in settings.options:
+        return 0
+    return min(horizon // (_GENERATIONS_PER_VARIABLE * dim), first)
 
 
 def _violation_at(share: float, scores: Scores) -> float:

@@ -24,7 +24,6 @@ from optuna_spiders._search.restarts import Restarts
 from optuna_spiders._search.settings import Settings
 
 NO_PARENT = -1.0  # in the memo of a point that no member bred
-CHEAP_SHARE = 1 / 3  # of a count's range, for a start whose costs are unknown
 DESIGN, BREED, FOLD, REDRAW, INDEPENDENT = range(5)  # separate streams of random numbers
 
 
@@ -40,7 +39,7 @@ class Search(ABC):
         self._streams = [keyed_rng() for _ in (DESIGN, BREED, FOLD, REDRAW)]
         self.told = 0
         self.next_number = 0  # one past the highest number told
-        self.restarts = Restarts(space.dim)
+        self.restarts = Restarts()
 
     def new_algorithm(self) -> Algorithm:
         settings = self.settings
@@ -79,7 +78,7 @@ class Search(ABC):
             uniform = self.design(size, self.rng(DESIGN, self.restarts.number, lap))
             points[place] = self.new_algorithm().start(uniform)[row]
         if self.settings.cost_aware and not self.restarts.count:
-            points -= self.space.counting * (1 - CHEAP_SHARE) * (points - self.space.lower)
+            points = self.space.cheapened(points)
         return self.parentless(scope.confine(self.space.snap(points), rescale=True))
 
     def restart(self) -> None:

@@ -23,8 +23,8 @@ _LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0])
 _HIGHEST = np.array([4.0, 3.0, 9.0, 9.0, 9.0])
 _RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6])
 _LEVEL_VARIANCE = 3.0
-_POINTS_PER_VARIABLE, _FEWEST_POINTS, _MOST_POINTS = 12, 60, 110  # that a local model is fitted to
-_NOISY_CAPACITY = 130  # where the nearest points show only noise, the signal lies further out
+_CAPACITY = 50  # points of a local model: more are slower, and blur a narrow valley's floor
+_WIDE_CAPACITY = 110  # where so few would show only noise, or too little of each variable
 
 
 class Kernel:
@@ -36,7 +36,6 @@ class Kernel:
         self.metric = Metric(space)
         self.logs: Floats = _PRIOR_MEAN.copy()
         self.ascent = Ascent(len(self.logs))
-        self.capacity = min(max(_POINTS_PER_VARIABLE * space.dim, _FEWEST_POINTS), _MOST_POINTS)
 
     def without_noise(self, sharper: float) -> Kernel:
         kernel = copy.deepcopy(self)
@@ -53,7 +52,8 @@ class Kernel:
         self, points: Floats, usable: Mask, centre: Floats, variances: Floats | None = None
     ) -> tuple[GaussianProcess, Indices]:
         """A process on the usable points that are nearest the centre, and their rows."""
-        count = _NOISY_CAPACITY if self.logs[1] > 0 else self.capacity
+        wide = self.logs[1] > 0 or 2 * len(centre) > _CAPACITY
+        count = _WIDE_CAPACITY if wide else _CAPACITY
         rows = np.flatnonzero(usable)[self.nearest(points[usable], centre, count)]
         errors = 0.0 if variances is None else variances[rows]
         return GaussianProcess(self, points[rows], centre, errors), rows

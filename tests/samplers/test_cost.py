@@ -40,12 +40,13 @@ def test_it_learns_a_cost_that_no_count_gives_away():
         trial.set_user_attr("hours", 1e4**x)
         return (trial.suggest_float("y", 0, 1) - 0.3) ** 2 - 0.01 * x
 
-    def spent(cost):
-        study = optuna.create_study(sampler=SWOSampler(seed=0, cost=cost))
+    def spent(cost, seed):
+        study = optuna.create_study(sampler=SWOSampler(seed=seed, cost=cost))
         study.optimize(objective, 16)
         return sum(map(hours, study.trials[4:]))
 
-    assert spent(hours) < 0.7 * spent(None)
+    aware, unaware = (sum(spent(cost, seed) for seed in range(8)) for cost in (hours, None))
+    assert aware < 0.7 * unaware
 
 
 @pytest.mark.parametrize("cost", ["time", hours])
@@ -104,12 +105,15 @@ def test_earlier_studies_best_settings_give_a_head_start():
     def task(centre):
         return lambda t: sum((t.suggest_float(f"x{i}", 0, 1) - centre) ** 2 for i in range(6))
 
-    warm, cold = (optuna.create_study(sampler=SWOSampler(seed=0)) for _ in "ab")
-    for centre in (0.7, 0.25, 0.9):
-        warm.enqueue_trial({f"x{i}": centre + i / 100 for i in range(6)})
-    for study in (warm, cold):
+    def best(centres, seed):
+        study = optuna.create_study(sampler=SWOSampler(seed=seed))
+        for centre in centres:
+            study.enqueue_trial({f"x{i}": centre + i / 100 for i in range(6)})
         study.optimize(task(0.2), 10)
-    assert warm.best_value < cold.best_value / 3
+        return study.best_value
+
+    warm, cold = (sum(best(known, seed) for seed in range(8)) for known in ((0.7, 0.25, 0.9), ()))
+    assert warm < cold / 3
 
 
 @pytest.mark.parametrize("objective", [awkward, forest])

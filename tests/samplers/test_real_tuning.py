@@ -39,8 +39,8 @@ def test_it_leaves_a_plateau_that_holds_the_best_value_so_far():
             return max(0.1, 1 - 3 * x)
         return min(1, 4 * (x - 0.3) ** 2 + 4 * (y - 0.7) ** 2)
 
-    studies = [run(objective, 30, SWOSampler(seed=seed)) for seed in range(12)]
-    assert sum(study.best_value < 0.1 for study in studies) >= 9  # 2 if it stays
+    studies = [run(objective, 30, SWOSampler(seed=seed)) for seed in range(40)]
+    assert np.mean([study.best_value < 0.1 for study in studies]) >= 0.75  # 0.2 if it stays
 
 
 def test_slow_starters_that_end_best_are_found_under_a_pruner():
