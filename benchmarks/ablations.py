@@ -1,4 +1,4 @@
-"""SWOSampler with one part taken away, and the suites on which the manual reports it.
+"""SWO with one part taken away, and the suites on which the manual reports it.
 
 `benchmarks.quick --against NAME` runs any of them on any suite.
 """
@@ -34,35 +34,68 @@ def _in(module: str, **constants: Any) -> dict[str, Any]:
     return {f"{module}.{name}": value for name, value in constants.items()}
 
 
+def _never(*arguments: Any) -> bool:
+    return False
+
+
+def _region(title: str, suites: Sequence[str], **constants: Any) -> Ablation:
+    return Ablation(title, suites, _in("_search.region", **constants))
+
+
+def _candidates(title: str, suites: Sequence[str], **constants: Any) -> Ablation:
+    return Ablation(title, suites, _in("_search.candidates", **constants))
+
+
 ABLATIONS = {
     "paper": Ablation("Adaptive mode", ["short"], arguments={"mode": "paper"}),
     "no-model": Ablation("The surrogate", ["short"], arguments={"surrogate": False}),
     "no-moves": Ablation(
         "SWO's moves", ["short"], {"_algorithms.swo.SpiderWasps.breed": _gaussian_steps}
     ),
-    "no-gaps": Ablation(
-        "Gaps from old points",
-        ["short"],
-        _in("_search.region", _SURVEY_GAP=0, _LATER_GAP=0, _SPACING=0, _SURVEY_BOLDNESS=0),
-    ),
-    "no-far": Ablation("Far candidates", [], _in("_search.candidates", _REDRAWN=0, _UNIFORM=0)),
     "no-cost": Ablation("`cost=`", ["timed"], arguments={"cost": None}),
-    "no-boldness": Ablation(
-        "Boldness under a pruner", [], _in("_search.region", _PRUNED_BOLD_SHARE=0)
+    # The guided search.
+    "no-gaps": _region(
+        "Gaps from old points", ["short"], _SURVEY_GAP=0, _LATER_GAP=0, _SURVEY_BOLDNESS=0
     ),
-    "no-families": Ablation(
-        "A fair start for each family", [], _in("_search.families", _FAIR_START=0)
+    "no-survey": _region("The survey", ["bbob5"], _SURVEY_SHARE=0),
+    "no-reach": _region("The limit on reach", ["bbob5"], _REACH=math.inf),
+    "no-boldness": _region("Boldness under a pruner", ["halving"], _PRUNED_BOLD_SHARE=0),
+    "no-variety": _candidates("Stretched and turned moves", ["bbob5"], _STRETCH=1, _TURNED=0),
+    "no-refining": _candidates("A second generation", ["bbob5"], _STAGES=(0.3,)),
+    "no-noise": Ablation(
+        "The discount for noise", ["bbob5"], _in("_surrogate.terms.improvement", _NOISE_DISCOUNT=0)
     ),
     "no-plateaus": Ablation(
         "Leaving a plateau", ["plateau"], _in("_search.archive", _MOST_LEAVING=0)
     ),
-    "no-variety": Ablation("Varied steps", [], _in("_search.candidates", _STRETCH=1, _TURNED=0)),
-    "no-restarts": Ablation(
-        "Restarts", [], {"_search.guided.Guided._should_restart": lambda self: False}
+    "no-restarts": Ablation("Restarts", ["rugged"], {"_search.restarts.Restarts.is_due": _never}),
+    "no-families": Ablation(
+        "A fair start for each family", [], _in("_search.families", _FAIR_START=0)
     ),
-    "no-reach": Ablation("The limit on reach", [], _in("_search.region", _REACH=math.inf)),
-    "no-span": Ablation("A spanning start", [], _in("_search.region", _BLIND_PER_VARIABLE=0)),
-    "no-noise": Ablation(
-        "The discount for noise", [], {"_surrogate.terms.improvement._NOISE_DISCOUNT": 0}
+    # The search by generations.
+    "no-quadratic": Ablation(
+        "The quadratic step", ["brief"], _in("_search.quadratic_step", _MAX_DIM=0)
+    ),
+    "no-rotation": Ablation(
+        "Crossover on the principal axes",
+        ["brief"],
+        _in("_algorithms.adaptation", _MAX_ROTATED_DIM=0),
+    ),
+    "no-retired": Ablation(
+        "Replaced wasps as partners", ["brief"], {"_algorithms.swo.SpiderWasps._retire": _never}
+    ),
+    "no-shrinking": Ablation(
+        "A shrinking population", ["brief"], {"_search.generations.Generations._shrink": _never}
+    ),
+    "no-tolerance": Ablation(
+        "Forgiving small violations",
+        ["constrained"],
+        {"_search.schedule.first_tolerance": lambda scores: 0.0},
+    ),
+    "no-grid-mutation": Ablation(
+        "Mutation on a grid", ["bits"], _in("_search.variation", _GRID_MUTATIONS=0)
+    ),
+    "no-front-mutation": Ablation(
+        "Mutation along a front", ["long-fronts"], {"_search.variation._reach_out": _never}
     ),
 }

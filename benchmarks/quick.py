@@ -15,11 +15,15 @@ from benchmarks.suites import SUITES, gaps, run_suite
 BASELINE = ROOT / "benchmarks" / "baseline.json"
 
 
-def record(commit: str, n_jobs: int) -> None:
-    lines = [f'"commit": "{commit}"']
-    for name in SUITES:
-        scores = run_suite(name, commit, n_jobs, tuning=True).reset_index().to_numpy().tolist()
-        lines.append(f'"{name}": {json.dumps(scores, separators=(",", ":"))}')
+def record(commit: str, names: list[str], n_jobs: int) -> None:
+    """The other suites are kept, if they are of the same commit."""
+    baseline = json.loads(BASELINE.read_text())
+    if baseline["commit"] != commit:
+        baseline, names = {"commit": commit}, []
+    for name in names or SUITES:
+        scores = run_suite(name, commit, n_jobs, tuning=True).round(4)
+        baseline[name] = scores.reset_index().to_numpy().tolist()
+    lines = (f'"{k}": {json.dumps(v, separators=(",", ":"))}' for k, v in baseline.items())
     BASELINE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
@@ -37,7 +41,7 @@ def main() -> None:
     arguments.add_argument("--record", metavar="COMMIT", help="store this commit as the baseline")
     chosen = parse_with_yahpo(arguments)
     if chosen.record:
-        record(chosen.record, chosen.jobs)
+        record(chosen.record, chosen.suites, chosen.jobs)
         return
     for name in chosen.suites or SUITES:
         suite, options = (
@@ -48,7 +52,7 @@ def main() -> None:
         theirs = run_suite(name, chosen.against, **options) if chosen.against else stored(name)
         for mark in suite.marks:
             title = f"{suite.title}, {mark} {suite.unit}"
-            score = f"{ours[mark].mean():+.2f}" if suite.make else ""
+            score = "" if suite.by_share else f"{ours[mark].mean():+.2f}"
             print(
                 f"{title:<50}{score:>6}  {lead(gaps(name, ours[mark], theirs[mark]))}", flush=True
             )

@@ -13,8 +13,8 @@ import optuna
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.methods import cache_of, open_sampler
-from benchmarks.tasks import functions, live, tables, yahpo
+from benchmarks.methods import cache_of, open_minimize, open_sampler
+from benchmarks.tasks import engine, functions, live, tables, yahpo
 from benchmarks.tasks.fronts import volume_found
 from benchmarks.tasks.task import Task, run_study
 from optuna_spiders._support.jobs import run_jobs
@@ -28,7 +28,10 @@ _FEWEST_TASKS = 8  # for a standard error over tasks; with fewer, it is over run
 
 @dataclass(frozen=True)
 class Suite:
-    """`make` takes a task's name and the seed. Without it, the tasks have several objectives."""
+    """`make` takes a task's name and the seed, for a sampler; `solve` runs the engine on one.
+
+    With neither, the tasks are a sampler's with several objectives.
+    """
 
     title: str
     marks: Sequence[int]  # the budgets at which it is judged
@@ -37,6 +40,8 @@ class Suite:
     make: Callable[[Any, int], Task] | None = None
     tasks_to_tune: Sequence[Any] = ()  # where they differ by more than the instance
     unit: str = "trials"
+    solve: Callable[[engine.Minimize, Any, int], float] | None = None
+    by_share: bool = False  # scores are not logarithms of errors, and larger ones are better
 
 
 def _bbob(title: str, budget: int, tasks: Sequence[int], seeds: int, **options: Any) -> Suite:
@@ -58,6 +63,12 @@ def _yahpo(title: str, scenario: str, marks: Sequence[int], seeds: int, **option
     )
 
 
+def _engine(
+    title: str, budget: int, tasks: Sequence[Any], solve: Any, by_share: bool = False
+) -> Suite:
+    return Suite(f"Engine, {title}", [budget], tasks, 1, None, (), "evaluations", solve, by_share)
+
+
 def _prefixed(prefix: str, names: Sequence[Any]) -> list[str]:
     return [f"{prefix}:{name}" for name in names]
 
@@ -73,7 +84,7 @@ SUITES = {
         "Crossing curves",
         [20],
         ["median", "hyperband"],
-        8,
+        20,
         functions.crossing_curves,
         (),
         "trainings",
@@ -120,15 +131,25 @@ SUITES = {
             *("dtlz2:4", "dtlz4:3", "zdt1", "zdt3"),
             *_prefixed("yahpo", yahpo.TO_TUNE[::8]),
         ],
+        by_share=True,
     ),
+    "brief": _engine("BBOB 10-D", 2000, FUNCTIONS, partial(engine.bbob, dim=10)),
+    "long10": _engine("BBOB 10-D", 20_000, FUNCTIONS, partial(engine.bbob, dim=10)),
+    "designs": _engine("designs and cells", 6000, engine.DESIGNS, engine.design),
+    "constrained": _engine("CEC2006", 20_000, range(1, 20), engine.constrained),
+    "bits": _engine("100 bits", 5000, range(1, 26, 2), engine.bits, by_share=True),
+    "long-fronts": _engine("fronts", 10_000, engine.FRONTS, engine.front, by_share=True),
 }
 
 
 def _run(method: str, name: str, task: Any, seed: int) -> list[float]:
-    """The score after each unit of the budget. For a front, its final hypervolume alone."""
+    """The score after each unit of the budget. For a front or the engine, the last alone."""
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     suite = SUITES[name]
+    if suite.solve:
+        with threadpool_limits(1), open_minimize(method, seed, suite.marks[-1]) as minimize:
+            return [suite.solve(minimize, task, seed)]
     made = suite.make(task, seed) if suite.make else None
     with threadpool_limits(1), open_sampler(method, seed, made) as sampler:
         if made is None:
@@ -154,13 +175,10 @@ def run_suite(
 
 
 def gaps(name: str, ours: pd.Series, theirs: pd.Series) -> pd.Series:
-    """Paired differences, negative where we lead: a task's mean each, since tasks differ most.
-
-    Hypervolumes differ as a share of the larger.
-    """
+    """Paired differences, negative where we lead: a task's mean each, since tasks differ most."""
     ours, theirs = ours.align(theirs, join="inner")
     found = ours - theirs
-    if SUITES[name].make is None:
-        found = (-found / pd.concat([ours, theirs], axis=1).max(axis=1)).fillna(0)
+    if SUITES[name].by_share:
+        found = (-found / pd.concat([ours, theirs], axis=1).abs().max(axis=1)).fillna(0)
     by_task = found.groupby("task").mean()
     return by_task if len(by_task) >= _FEWEST_TASKS else found
