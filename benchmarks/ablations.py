@@ -57,7 +57,7 @@ ABLATIONS = {
     "no-gaps": _region(
         "Gaps from old points", ["short"], _SURVEY_GAP=0, _LATER_GAP=0, _SURVEY_BOLDNESS=0
     ),
-    "no-survey": _region("The survey", ["bbob5"], _SURVEY_SHARE=0),
+    "no-survey": _region("The survey", ["bbob5"], _SURVEY=0, _SURVEY_PER_VARIABLE=0),
     "no-reach": _region("The limit on reach", ["bbob5"], _REACH=math.inf),
     "no-boldness": _region("Boldness under a pruner", ["halving"], _PRUNED_BOLD_SHARE=0),
     "no-variety": _candidates("Stretched and turned moves", ["bbob5"], _STRETCH=1, _TURNED=0),

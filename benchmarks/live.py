@@ -23,7 +23,7 @@ from optuna_spiders._support.jobs import run_jobs
 MODELS = ("lightgbm", "xgboost", "svm", "network", "choice")
 TRIALS, SECONDS = 25, 4.0  # of CPU, the sampler's own included
 WITH_COST = "SWO with cost"
-SEEDS = {"SWO": 1, WITH_COST: 1, "TPE": 2, "FLAML": 1, "GP": 1}
+SEEDS = {"SWO": 2, WITH_COST: 2, "TPE": 2, "FLAML": 1, "GP": 1}
 
 
 @functools.cache

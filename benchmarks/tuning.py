@@ -21,6 +21,7 @@ PEERS = {
     "fronts": ["TPE", "NSGA-II"],
 }
 FEWER_SEEDS = {"median": 4, "halving": 4, "yahpo": 1, "timed": 1, "bbob5": 1, "rugged": 1}
+_ABLATED = {"short": 1, "bbob5": 4, "brief": 6, "bits": 4}  # seeds: small rules need more
 
 
 def _title(name: str, mark: int) -> str:
@@ -62,9 +63,9 @@ def ablation(results: Results) -> None:
     rows = []
     for method, part in ABLATIONS.items():
         for name in part.suites:
-            without = results(name, method, seeds=1 if name == "short" else None)
+            whole, without = (results(name, m, seeds=_ABLATED.get(name)) for m in ("SWO", method))
             for mark in SUITES[name].marks:
-                found = gaps(name, results(name, "SWO")[mark], without[mark])
+                found = gaps(name, whole[mark], without[mark])
                 rows.append((part.title, _title(name, mark), lead(found)))
     publish(MEASUREMENTS, "ablation", pd.DataFrame(rows, columns=["Part", "Suite", "It earns"]))
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from optuna_spiders._base.arrays import Floats
 
-_LEVEL = 0.01  # several parameters are tested
+_LEVEL = 0.05  # no stricter, since hiding a real effect misleads too
 
 
 def has_effect(settings: Floats, scores: Floats, column: int) -> bool:

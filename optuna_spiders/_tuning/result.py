@@ -92,7 +92,7 @@ class Tuned:
         scores = np.array([t.intermediate_values.get(1, t.intermediate_values[0]) for t in trials])
         if has_effect(settings, scores, varied.index(name)):
             return ""
-        return f"no effect found in {len(trials)} trials"
+        return f"no effect of its own is clear in {len(trials)} trials"
 
     def plot(self) -> Any:
         """A matplotlib figure of the verdict, and of the scores against each parameter."""
@@ -102,7 +102,11 @@ class Tuned:
         panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, names, strict=True):
             axes.set(xlabel=name)
-            if note := self._no_effect(name):
+            note = self._no_effect(name)
+            # After a confirmed gain the scores are not noise, and may show what the test missed.
+            if self.improved and any(name in trial.params for trial in self.study.trials):
+                axes.set_title(note, fontsize=9)
+            elif note:
                 axes.text(0.5, 0.5, textwrap.fill(note, 24), ha="center", transform=axes.transAxes)
                 axes.set(xticks=[])
                 continue

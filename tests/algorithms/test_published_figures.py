@@ -8,8 +8,13 @@ from optuna_spiders import BWO, MBWO, SWO, minimize, problems
 from tests.helpers import bowl, cup, drive
 
 
-def median(problem, runs=3, **arguments):
-    return np.median([minimize(problem, seed=seed, **arguments).fun for seed in range(runs)])
+def assert_median_within(low, high, problem, runs=3, **arguments):
+    found = []
+    for seed in range(runs):
+        found.append(minimize(problem, seed=seed, **arguments).fun)
+        if sum(low <= each <= high for each in found) > runs // 2:
+            break  # the other runs could not move the median out
+    assert low <= np.median(found) <= high
 
 
 @pytest.mark.parametrize(
@@ -30,30 +35,27 @@ def median(problem, runs=3, **arguments):
 )
 def test_paper_mode_reproduces_its_paper(method, number, max_evals, low, high):
     problem = problems.suite(method)[number - 1]
-    assert low <= median(problem, method=method, mode="paper", max_evals=max_evals) <= high
+    assert_median_within(low, high, problem, method=method, mode="paper", max_evals=max_evals)
 
 
 @pytest.mark.parametrize("method", ["bwo", "mbwo"])
 def test_the_other_widows_reproduce_their_order_of_magnitude(method):
     arguments = {"method": method, "mode": "paper", "max_evals": 320_100, "runs": 5}
-    assert median(problems.get("sphere"), **arguments) < 1e-8  # the papers have 6e-12 and 8e-13
-    assert 10 < median(problems.get("schwefel"), **arguments) < 600  # 127 and 95
+    assert_median_within(0, 1e-8, problems.get("sphere"), **arguments)  # published: 6e-12, 8e-13
+    assert_median_within(10, 600, problems.get("schwefel"), **arguments)  # 127 and 95
 
 
 @pytest.mark.parametrize("name", ["welded_beam", "pressure_vessel", "pv_single"])
 def test_paper_swo_reproduces_tables_10_11_and_13(name):
     problem = problems.get(name)
     settings = {"population_size": 50, "n_min": 25, "tr": 0.06, "cr": 0.99}
-    found = median(problem, mode="paper", max_evals=50_000, **settings)
-    assert found == pytest.approx(problem.best_known, rel=1e-7)
+    low, high = problem.best_known * (1 - 1e-7), problem.best_known * (1 + 1e-7)
+    assert_median_within(low, high, problem, mode="paper", max_evals=50_000, **settings)
 
 
 def test_adaptive_mode_solves_a_moved_sphere(engine):
-    method = engine.__name__
-    assert (
-        median(problems.get("sphere", shift=3), method=method, max_evals=10_000, surrogate=False)
-        < 1e-3
-    )
+    arguments = {"method": engine.__name__, "max_evals": 10_000, "surrogate": False}
+    assert_median_within(0, 1e-3, problems.get("sphere", shift=3), **arguments)
 
 
 def test_adaptive_mode_is_pulled_nowhere(engine):

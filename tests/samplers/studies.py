@@ -1,5 +1,6 @@
 """The samplers, storages and objectives that the contract is checked on."""
 
+import copy
 import math
 from functools import partial
 
@@ -49,6 +50,12 @@ class Bench:
         self.kind, self.folder = storage, folder
         self.storage = open_storage(storage, folder)
         self.effort = 1 if not options else 6  # without the surrogate, results take more trials
+
+    def in_memory(self):
+        """For a study that is only compared with."""
+        twin = copy.copy(self)
+        twin.kind, twin.storage = "memory", optuna.storages.InMemoryStorage()
+        return twin
 
     def study(self, sampler=None, direction="minimize", **arguments):
         if self.several and "pruner" in arguments:

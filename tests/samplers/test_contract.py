@@ -64,7 +64,7 @@ def test_a_range_that_depends_on_another_parameter(bench):
 
 def test_maximizing_is_minimizing_the_negative(any_mode):
     maximized = any_mode.run(lambda trial: -plane(trial), 25, direction="maximize")
-    assert params(maximized) == params(any_mode.run(plane, 25))
+    assert params(maximized) == params(any_mode.in_memory().run(plane, 25))
 
 
 def awkward(trial):
@@ -80,7 +80,7 @@ def awkward(trial):
 
 
 def test_a_resumed_or_copied_study_equals_a_straight_one(any_mode):
-    straight, first = any_mode.run(awkward, 50), any_mode.run(awkward, 25)
+    straight, first = any_mode.in_memory().run(awkward, 50), any_mode.run(awkward, 25)
     elsewhere = optuna.storages.InMemoryStorage()
     optuna.copy_study(
         from_study_name=first.study_name, from_storage=any_mode.storage, to_storage=elsewhere
@@ -209,7 +209,7 @@ def test_copies_work_and_nothing_leaks_between_studies(any_mode):
             study.optimize(plane, 1)
             other.optimize(lambda trial: -plane(trial), 1)
         study.sampler = clone(sampler)
-    assert params(study) == params(any_mode.run(plane, 21))
+    assert params(study) == params(any_mode.in_memory().run(plane, 21))
 
 
 def test_stored_state_is_small_versioned_json(any_mode):

@@ -70,12 +70,13 @@ def play(seed, resumed):
         event = rng.choice(["fix", "enqueue", "widen", "narrow", "nothing"]) if stage else None
         fixed = {"a": rng.randint(2, 3)} if event in ("fix", "enqueue") else {}
         program.high = {"widen": program.high + 1, "narrow": 3}.get(event, program.high)
+        possible = program.points(fixed)
         for _ in range(rng.randint(5, 9)):
             sampler = kind(**options) if resumed else sampler
             study.sampler = PartialFixedSampler(fixed, sampler) if event == "fix" else sampler
             if event == "enqueue":
                 study.enqueue_trial(fixed)
-            untried = program.points(fixed) - {frozenset(each.items()) for each in params(study)}
+            untried = possible - {frozenset(each.items()) for each in params(study)}
             study.optimize(program, 1)
             assert not untried or frozenset(params(study)[-1].items()) in untried
     return params(study)

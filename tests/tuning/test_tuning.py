@@ -41,6 +41,7 @@ def test_it_finds_that_the_pressure_vessel_wants_a_high_cr():
     )
     assert tuned.study.trials[0].params == {"tr": 0.3, "cr": 0.2, "n_min": 20}
     assert tuned.best_params["cr"] > 0.7
+    assert all(axes.lines for axes in tuned.plot().axes)  # no panel is hidden after a gain
     assert tuned.improved
     assert tuned.recommended == {
         "method": "swo",
