@@ -14,6 +14,7 @@ from optuna_spiders import compare, problems, tune_algorithm
 from optuna_spiders._support.jobs import run_jobs
 
 TASKS = ("spring", "pressure_vessel", "welded_beam", "pv_single", "pv_double")
+ADAPTIVE_TASKS = ("spring", "pv_double")
 MAX_EVALS, FRESH_SEEDS = 5000, 40
 # Tuning leaves the population at its stock size, so the reference does too.
 BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
@@ -42,7 +43,7 @@ def tune_and_judge(task: str, mode: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    jobs = [*((task, "paper") for task in TASKS), *((task, "adaptive") for task in TASKS[::4])]
+    jobs = [(task, "paper") for task in TASKS] + [(task, "adaptive") for task in ADAPTIVE_TASKS]
     paths = [OURS / "meta" / f"{task}-{mode}.json" for task, mode in jobs]
     rows = run_jobs(tune_and_judge, jobs, parser(__doc__).parse_args().jobs, paths)
     publish(MEASUREMENTS, "meta", pd.DataFrame(rows))

@@ -33,19 +33,24 @@ def _log_error(found: Any, best: float) -> float:
     return math.log10(min(max(error, ERROR_FLOOR), 1))
 
 
-def design(minimize: Minimize, name: str, instance: int) -> float:
-    problem = problems.get(name)
-    found = minimize(
+def _solve(minimize: Minimize, problem: problems.Problem) -> Any:
+    """It goes in parts, since an earlier commit's `minimize` does not know today's `Problem`."""
+    return minimize(
         problem.fun,
         problem.bounds,
         constraints=problem.constraints,
         integrality=problem.integrality,
+        n_objectives=problem.n_objectives,
     )
-    return _log_error(found, problem.best_known)
+
+
+def design(minimize: Minimize, name: str, instance: int) -> float:
+    problem = problems.get(name)
+    return _log_error(_solve(minimize, problem), problem.best_known)
 
 
 def constrained(minimize: Minimize, number: int, instance: int) -> float:
-    """One of CEC2006's problems, through pymoo. Half of them have equalities."""
+    """One of CEC2006's problems, through pymoo. Some have equalities."""
     from pymoo.problems import get_problem
     from scipy.optimize import NonlinearConstraint
 
@@ -63,13 +68,7 @@ def constrained(minimize: Minimize, number: int, instance: int) -> float:
 
 def front(minimize: Minimize, name: str, instance: int) -> float:
     problem = problems.get(name)
-    found = minimize(
-        problem.fun,
-        problem.bounds,
-        constraints=problem.constraints,
-        n_objectives=problem.n_objectives,
-    )
-    return hypervolume(found.fun, problem.reference_point)
+    return hypervolume(_solve(minimize, problem).fun, problem.reference_point)
 
 
 def bits(minimize: Minimize, function: int, instance: int) -> float:
