@@ -26,7 +26,7 @@ def _gaussian_steps(self: Algorithm, count: int, rng: Rng) -> Offspring:
     """In place of the wasps' moves: a member plus normal noise, scaled to the population."""
     memos = np.zeros((count, self.memo_size))
     memos[:, 0] = parents = np.arange(count) % self.size
-    noise = self.spread() * rng.standard_normal((count, self.dim))
+    noise = self.compute_spread() * rng.standard_normal((count, self.dim))
     return Offspring(self.positions[parents] + noise, memos)
 
 
@@ -82,7 +82,7 @@ ABLATIONS = {
         _in("_algorithms.adaptation", _MAX_ROTATED_DIM=0),
     ),
     "no-retired": Ablation(
-        "Replaced wasps as partners", ["brief"], {"_algorithms.swo.SpiderWasps._retire": _never}
+        "Replaced wasps as partners", ["brief"], {"_algorithms.swo.SpiderWasps._archive": _never}
     ),
     "no-shrinking": Ablation(
         "A shrinking population", ["brief"], {"_search.generations.Generations._shrink": _never}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.report import CACHE, OURS, parser, show, verdict
 from optuna_spiders import minimize, problems
-from optuna_spiders._base.fronts import hypervolume, spread_out
+from optuna_spiders._base.fronts import hypervolume, select_diverse
 from optuna_spiders._support.jobs import run_jobs
 
 BUDGET, POPULATION, SEEDS = 20_000, 100, range(1, 4)
@@ -48,7 +48,7 @@ def run(method: str, name: str, seed: int, **size: int) -> dict[str, float]:
     seconds, corner = time.process_time() - started, problem.reference_point
     return {
         "share": hypervolume(front, corner) / corner.prod(),
-        "cut": hypervolume(front[spread_out(front, POPULATION)], corner) / corner.prod(),
+        "cut": hypervolume(front[select_diverse(front, POPULATION)], corner) / corner.prod(),
         "seconds": seconds,
     }
 

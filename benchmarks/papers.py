@@ -51,10 +51,10 @@ def evaluations(table: Table, dim: int) -> int:
     options = dict(table.options)
     algorithm = ENGINES[table.method]._algorithm(np.zeros(dim), np.ones(dim), False, options)
     population = int(options.get("population_size", algorithm.paper_population))
-    total = algorithm.start_size(population)
+    total = algorithm.count_initial_points(population)
     for iteration in range(table.iterations):
         algorithm.progress = iteration / table.iterations
-        total += algorithm.generation_size(population)
+        total += algorithm.count_offspring(population)
     return total
 
 

@@ -83,11 +83,11 @@ def two_of_each_family(name: str, problem: Problem, seed: int) -> float:
     """80 widows mate once each, and each family leaves its best two, the mother counted."""
     rng, dim, pairs = np.random.default_rng(seed), problem.dim, 40
     algorithm = ALGORITHMS[TABLES[name].method](*np.array(problem.bounds).T, False, {})
-    points, best = algorithm.start(rng.random((algorithm.start_size(100), dim))), np.inf
+    points, best = algorithm.start(rng.random((algorithm.count_initial_points(100), dim))), np.inf
     for _ in range(TABLES[name].iterations):
-        algorithm.settle(points, score(problem.fun(points)), rng)
+        algorithm.set_population(points, score(problem.fun(points)), rng)
         algorithm.keep_best(100)
-        ranked, best = algorithm.standing.argsort(), min(best, algorithm.standing.min())
+        ranked, best = algorithm.sort_keys.argsort(), min(best, algorithm.sort_keys.min())
         couples = ranked[np.sort(rng.permutation(2 * pairs).reshape(2, -1), axis=0)]
         mothers, fathers = algorithm.positions[couples][:, :, None]
         litters = widows.procreate(mothers, fathers, rng.random((pairs, dim // 2, dim)))

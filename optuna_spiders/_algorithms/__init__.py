@@ -1,1 +1,1 @@
-"""The algorithms: moves and survival rules as array code, with no I/O and no Optuna."""
+"""The papers' algorithms: their moves and survival rules, written as array code."""

@@ -1,6 +1,6 @@
-"""Rates and step sizes learnt from what succeeds, shared by the algorithms' adaptive modes.
+"""Crossover rates and step sizes that adapt to what succeeds, for the adaptive modes.
 
-The memories follow SHADE (Tanabe and Fukunaga, 2013, doi:10.1109/CEC.2013.6557555).
+The method is SHADE's (Tanabe and Fukunaga, 2013, doi:10.1109/CEC.2013.6557555).
 """
 
 from __future__ import annotations
@@ -9,52 +9,55 @@ from typing import ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, column_means
+from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, average_columns
 from optuna_spiders._base.arrays import Floats, Mask, Rng
-from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import Scores, bounded
+from optuna_spiders._base.random import draw_indices
+from optuna_spiders._base.scores import Scores, clip_values
 from optuna_spiders._base.state import Keys
 
-_MAX_ROTATED_DIM = 64  # past this an eigendecomposition would outweigh the moves
-_SHARE_MEMORY = 200  # evaluations
-_LEAST_SHARE = 0.1  # so that the other option can still show a gain
+_MAX_ROTATED_DIM = 64  # with more variables, the eigendecomposition would dominate the time
+_SHARE_MEMORY = 200  # evaluations over which a success rate is averaged
+_LEAST_SHARE = 0.1  # keeps both options in use, so that either can recover
 
 
-def gains(before: Floats, after: Floats) -> Floats:
-    """Weights, summing to one, for moves that improved a standing from `before` to `after`."""
-    gain = bounded(before - after) + 1e-300
+def weigh_by_gain(before: Floats, after: Floats) -> Floats:
+    """Return weights that sum to 1, in proportion to each move's gain in sort key."""
+    gain = clip_values(before - after) + 1e-300
     weights: Floats = gain / gain.sum()
     return weights
 
 
 class Memory:
-    """The last few means of a number between 0 and 1, over the moves that succeeded."""
+    """SHADE's success history: the last five means of a parameter over the successful moves."""
 
     stored: ClassVar[Keys] = {"means": "means"}
 
     def __init__(self, start: float) -> None:
         self.means: Floats = np.full(5, start)
 
-    def rates(self, count: int, rng: Rng) -> Floats:
-        centres = self.means[pick(len(self.means), count, rng)]
+    def draw_rates(self, count: int, rng: Rng) -> Floats:
+        """Draw normal numbers around the remembered means, clipped to [0, 1]."""
+        centres = self.means[draw_indices(len(self.means), count, rng)]
         return np.minimum(np.maximum(centres + 0.1 * rng.standard_normal(count), 0), 1)
 
-    def steps(self, count: int, rng: Rng) -> Floats:
-        """Cauchy numbers around the means, cut off below zero and capped at one."""
-        centres = self.means[pick(len(self.means), count, rng)]
+    def draw_steps(self, count: int, rng: Rng) -> Floats:
+        """Draw Cauchy numbers around the remembered means, truncated at 0 and capped at 1."""
+        centres = self.means[draw_indices(len(self.means), count, rng)]
         lowest = np.arctan(-10 * centres)
         angles = lowest + (np.pi / 2 - lowest) * rng.random(count)
         return np.minimum(centres + 0.1 * np.tan(angles), 1)
 
     def learn(self, successes: Floats, weights: Floats) -> None:
-        # The Lehmer mean leans upward, against the many small gains that timid moves make.
+        """Replace the oldest mean with the weighted Lehmer mean of these successful values."""
+        # The Lehmer mean favours large values. That offsets the bias toward small moves, which
+        # succeed often but gain little.
         weighted = weights * successes
         self.means[:-1] = self.means[1:]
         self.means[-1] = weighted.dot(successes) / max(weights.dot(successes), 1e-300)
 
 
 class Share:
-    """How often to use an option, in proportion to how often it succeeds beside the other."""
+    """The probability of using one of two options, adapted to their recent success rates."""
 
     stored: ClassVar[Keys] = {"success": "success", "other_success": "other_success"}
 
@@ -67,6 +70,7 @@ class Share:
         return min(max(odds / (1 + odds), _LEAST_SHARE), 1 - _LEAST_SHARE)
 
     def learn(self, chosen: Mask, succeeded: Mask) -> None:
+        """Update both success rates. `chosen` marks the moves that used the first option."""
         tries, wins = int(np.count_nonzero(chosen)), int(np.count_nonzero(chosen & succeeded))
         self.success += (wins - tries * self.success) / (tries + _SHARE_MEMORY)
         tries, wins = len(chosen) - tries, int(np.count_nonzero(succeeded)) - wins
@@ -74,10 +78,10 @@ class Share:
 
 
 class Crossover:
-    """Uniform crossover, along the coordinates or along the population's principal axes.
+    """Uniform crossover, either along the coordinates or along the population's principal axes.
 
-    It learns the rate for each frame and how often to use which, so that separable problems
-    and rotated valleys are both served.
+    The first suits separable problems, and the second rotated valleys. It learns a crossover rate
+    for each, and how often to use which.
     """
 
     stored: ClassVar[Keys] = {
@@ -100,7 +104,7 @@ class Crossover:
         self.age = 0
 
     def cross(self, steps: Floats, screened: bool, rng: Rng) -> tuple[Floats, Floats]:
-        """The parts of `steps` that are taken, and a memo of each one's rate and frame."""
+        """Return the steps with some components zeroed, and memos of (rate, whether rotated)."""
         count, dim = steps.shape
         rotate = not screened and len(self.axes) > 0 and rng.random() < self.rotation.value
         if self.fixed_rate is not None:
@@ -108,9 +112,10 @@ class Crossover:
         elif screened:
             rates = np.minimum(1.4 * rng.random(count), 1)
         else:
-            rates = (self.rotated if rotate else self.plain).rates(count, rng)
-        taken = crossover_mask(rates, dim, rng)
-        taken[np.arange(count), pick(dim, count, rng)] = True  # never a copy of the parent
+            rates = (self.rotated if rotate else self.plain).draw_rates(count, rng)
+        taken = draw_crossover_mask(rates, dim, rng)
+        # So that no offspring equals its parent.
+        taken[np.arange(count), draw_indices(dim, count, rng)] = True
         memos = np.empty((count, 2))
         memos[:, 0], memos[:, 1] = rates, rotate
         if rotate:
@@ -118,11 +123,12 @@ class Crossover:
         return steps * taken, memos
 
     def learn(self, memos: Floats, succeeded: Mask, weights: Floats, positions: Floats) -> None:
-        """`weights` has an entry for each row that succeeded."""
+        """Update the rates and the principal axes. `weights` has an entry for each success."""
         rotated = memos[:, 1] > 0
         self.rotation.learn(rotated, succeeded)
         rates, rotated = memos[:, 0][succeeded], rotated[succeeded]
-        if np.count_nonzero(rotated) not in (0, len(rates)):  # late results mix the frames
+        # Results from several generations arrived together, and they used both sets of axes.
+        if np.count_nonzero(rotated) not in (0, len(rates)):
             self.plain.learn(rates[~rotated], weights[~rotated])
             self.rotated.learn(rates[rotated], weights[rotated])
         elif len(rates):
@@ -130,7 +136,7 @@ class Crossover:
         self.age += len(memos)
         if len(self.axes) and self.age >= 30 * len(self.axes):
             self.age = 0
-            offsets = positions - column_means(positions)
+            offsets = positions - average_columns(positions)
             scatter = offsets.T @ offsets
             scatter /= max(scatter.trace(), 1e-300)
             weight = min(1.0, len(positions) / (10 * len(self.axes)))
@@ -138,15 +144,16 @@ class Crossover:
             self.axes = np.linalg.eigh(self.covariance)[1]
 
     def learn_from(self, algorithm: Algorithm, offspring: Offspring, scores: Scores) -> None:
-        """For an algorithm whose memos are the parent and then the crossover's."""
-        before, after = algorithm.against(algorithm.parents(offspring), scores)
+        """Call `learn` for an algorithm whose memos are the parent and the crossover's memo."""
+        before, after = algorithm.compare_with_members(algorithm.get_parents(offspring), scores)
         improved = after < before
-        weights = gains(before[improved], after[improved])
+        weights = weigh_by_gain(before[improved], after[improved])
         self.learn(offspring.memos[:, 1:], improved, weights, algorithm.positions)
 
 
-def crossover_mask(rates: Floats, dim: int, rng: Rng) -> Mask:
-    """True at each row's rate. Raw bits come several times faster than random floats."""
+def draw_crossover_mask(rates: Floats, dim: int, rng: Rng) -> Mask:
+    """Draw a mask whose entries are True with each row's rate."""
     size = len(rates) * dim
+    # Raw bits are several times faster to draw than floats.
     bits = rng.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size]
     return bits.reshape(-1, dim) < (rates * (2**32 - 1)).astype(np.uint32)[:, None]

@@ -1,4 +1,7 @@
-"""The Jumping Spider Optimization Algorithm (Peraza-Vazquez et al., doi:10.3390/math10010102)."""
+"""The Jumping Spider Optimization Algorithm (Peraza-Vazquez et al., doi:10.3390/math10010102).
+
+The first functions are the paper's equations, with its symbols.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +15,14 @@ from optuna_spiders._algorithms.algorithm import (
     Algorithm,
     Offspring,
     Parameter,
+    draw_partners,
     group_by_move,
-    partners,
 )
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.scores import Scores, bounded, winners
+from optuna_spiders._base.scores import Scores, clip_values, select_winners
 from optuna_spiders._base.state import Keys
 
+# The constants of the projectile in Eq. 6.
 _GRAVITY = 9.80665
 _LAUNCH_SPEED = 100.0
 
@@ -41,8 +45,11 @@ def search_globally(best: Floats, worst: Floats, cauchy: Floats) -> Floats:
     return best + (best - worst) * cauchy  # Eq. 8
 
 
-def pheromone(values: Floats) -> Floats:
-    """Eq. 9. When all tie it is 0/0, and no spider counts as weak."""
+def compute_pheromone(values: Floats) -> Floats:
+    """Return each spider's pheromone, from 0 for the worst to 1 for the best (Eq. 9).
+
+    If all values are equal the equation gives 0/0, and every spider gets 1.
+    """
     worst = values[values.argmax()]
     span = worst - values[values.argmin()]
     return (worst - values) / span if span else np.ones(len(values))
@@ -53,6 +60,8 @@ def replace_weak(best: Floats, first: Floats, second: Floats, sigma: Floats) -> 
 
 
 class JumpingSpiders(Algorithm):
+    """JSOA: each spider persecutes, jumps or searches, and a weak one moves near the best."""
+
     name = "jsoa"
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "pheromone_threshold": Parameter(
@@ -70,22 +79,27 @@ class JumpingSpiders(Algorithm):
         self.crossover = Crossover(self.dim if adaptive else 0)
 
     def breed(self, count: int, rng: Rng) -> Offspring:
-        spiders, standing = np.arange(count) % self.size, self.standing
+        spiders, sort_keys = np.arange(count) % self.size, self.sort_keys
         move = (4 * rng.random(count)).astype(int)  # Algorithm 2: two fair coins
-        move[pheromone(bounded(standing))[spiders] <= self.option("pheromone_threshold")] = 4
+        move[
+            compute_pheromone(clip_values(sort_keys))[spiders]
+            <= self.get_option("pheromone_threshold")
+        ] = 4
         order, (m2, m6, m7, m8, m10) = group_by_move(move, 5)
         spiders = spiders[order]
         x = self.positions.take(spiders, axis=0)
-        first, second = self.positions.take(partners(spiders, self.size, 2, rng), axis=0)
+        first, second = self.positions.take(draw_partners(spiders, self.size, 2, rng), axis=0)
         r = rng.random((count, 1))
         angle, sigma = r[m6] * np.pi / 2, np.rint(r[m10])
-        worst = self.positions[standing.argmax()]
+        worst = self.positions[sort_keys.argmax()]
         if self.adaptive:
-            # Each spider measures from one of the best, and in units of the population's spread.
-            best = self.positions.take(self.leaders(count, 0.3, rng), axis=0)
-            spread = self.spread()
+            # Each move is relative to one of the best spiders, in units of the population's spread.
+            best = self.positions.take(self.draw_leaders(count, 0.3, rng), axis=0)
+            spread = self.compute_spread()
             offset = x[m6] - best[m6]
-            offset = np.where(offset == 0, first[m6] - best[m6], offset)  # or it would not move
+            # A spider that is its own reference point would not move, so it uses a partner's
+            # offset.
+            offset = np.where(offset == 0, first[m6] - best[m6], offset)
             walk = (4 * rng.random(x[m7].shape) - 2) * (spread * r[m7])
             moved = [
                 best[m2] + persecute(x[m2], first[m2]),
@@ -95,7 +109,7 @@ class JumpingSpiders(Algorithm):
                 replace_weak(best[m10], first[m10] - best[m10], second[m10] - best[m10], sigma),
             ]
         else:
-            best = self.positions[standing.argmin()]
+            best = self.positions[sort_keys.argmin()]
             moved = [
                 persecute(x[m2], first[m2]),
                 jump(x[m6], angle),
@@ -106,7 +120,7 @@ class JumpingSpiders(Algorithm):
         points, memos = np.concatenate(moved), np.zeros((count, self.memo_size))
         memos[:, 0] = spiders
         if self.adaptive:
-            # Eqs. 2 and 10 have few outcomes, so without a random length they would repeat.
+            # Eqs. 2 and 10 have few possible outcomes. A random step length prevents duplicates.
             steps = (points - x) * rng.uniform(0.7, 1.3, (count, 1))
             steps, memos[:, 1:] = self.crossover.cross(steps, self.screened, rng)
             points = x + steps
@@ -118,10 +132,10 @@ class JumpingSpiders(Algorithm):
         self.crossover.learn_from(self, offspring, scores)
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
-        spiders = self.parents(offspring)
-        before, after = self.against(spiders, scores)
+        spiders = self.get_parents(offspring)
+        before, after = self.compare_with_members(spiders, scores)
         if self.adaptive:
             self.learn(offspring, scores)
-        moved = winners(spiders, after, after <= before)
+        moved = select_winners(spiders, after, after <= before)
         self.positions[spiders[moved]] = offspring.points.take(moved, axis=0)
         self.scores[spiders[moved]] = scores.take(moved, axis=0)

@@ -1,4 +1,9 @@
-"""The Spider Wasp Optimizer (Abdel-Basset et al., 2023, doi:10.1007/s10462-023-10446-y)."""
+"""The Spider Wasp Optimizer (Abdel-Basset et al., 2023, doi:10.1007/s10462-023-10446-y).
+
+Each of the first functions is one of the paper's equations, with its symbols: `a`, `b` and `c` are
+random wasps, `r...` are random numbers, `ell` is the paper's l, and `k` falls from 1 to 0 over the
+run.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +13,36 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from optuna_spiders._algorithms.adaptation import Crossover, Memory, crossover_mask, gains
+from optuna_spiders._algorithms.adaptation import (
+    Crossover,
+    Memory,
+    draw_crossover_mask,
+    weigh_by_gain,
+)
 from optuna_spiders._algorithms.algorithm import (
     MIN_POPULATION,
     Algorithm,
     Offspring,
     Parameter,
+    draw_partners,
+    find_out_of_bounds,
     group_by_move,
-    outside,
-    partners,
 )
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._base.scores import Scores, beats, failures, order, standing, winners
+from optuna_spiders._base.scores import (
+    Scores,
+    beats,
+    make_failed_scores,
+    make_sort_keys,
+    order,
+    select_winners,
+)
 from optuna_spiders._base.state import Keys
 
-_ADAPTIVE_TR = 0.02  # hunts gain by drawing the wasps together, which more of them do too soon
-_SCREENED_TR = (0.5, 0.0)  # in the first and second half of breeding on a model
+# Adaptive mode hunts rarely. Hunting pulls the wasps together, and more of it converges too early.
+_ADAPTIVE_TR = 0.02
+# The share of hunts among the surrogate's candidates, in its first and its second generation.
+_SCREENED_TR = (0.5, 0.0)
 # Mantegna's scale for a Levy exponent of 1.5.
 _LEVY_SIGMA = math.pow(
     math.gamma(2.5) * math.sin(0.75 * math.pi) / (math.gamma(1.25) * 1.5 * 2**0.25), 1 / 1.5
@@ -57,22 +76,27 @@ def nest_apart(
     return a + r3 * np.abs(gamma) * (a - wasp) + (1 - r3) * u * (b - c)  # Eq. 17
 
 
-def levy(u: Floats, v: Floats) -> Floats:
+def compute_levy_step(u: Floats, v: Floats) -> Floats:
+    """Return Levy-flight steps from two standard normal numbers, by Mantegna's method."""
     return 0.05 * _LEVY_SIGMA * u / np.abs(v) ** (1 / 1.5)
 
 
-def male_weights(ell: Floats, beta: Floats, beta1: Floats) -> tuple[Floats, Floats]:
+def compute_male_weights(ell: Floats, beta: Floats, beta1: Floats) -> tuple[Floats, Floats]:
     return np.exp(ell) * np.abs(beta), (1 - np.exp(ell)) * np.abs(beta1)  # Eq. 22
 
 
-def downhill(points: Floats, standings: Floats, a: Indices, b: Indices, weight: Floats) -> Floats:
-    """`weight` times the step from the worse of each pair to the better: Eqs. 23 and 24."""
+def step_downhill(
+    points: Floats, sort_keys: Floats, a: Indices, b: Indices, weight: Floats
+) -> Floats:
+    """Return `weight` times the step from the worse of each pair to the better (Eqs. 23, 24)."""
     step = points.take(a, axis=0) - points.take(b, axis=0)
-    step *= np.where(standings[a] < standings[b], weight, -weight)[..., None]
+    step *= np.where(sort_keys[a] < sort_keys[b], weight, -weight)[..., None]
     return step
 
 
 class SpiderWasps(Algorithm):
+    """SWO: each generation either hunts (Eqs. 4 to 20) or mates (Eqs. 21 to 24)."""
+
     name = "swo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "tr": Parameter(
@@ -85,15 +109,16 @@ class SpiderWasps(Algorithm):
     }
     paper_population = 100
     hand_settings: ClassVar[Mapping[str, float]] = {"tr": 0.06, "cr": 0.99, "n_min": 25}
-    memo_size = 3 + Crossover.memo_size  # parent, whether it hunted, its step, and the crossover's
+    # A memo holds the parent, whether it hunted, the step's weight, and the crossover's memo.
+    memo_size = 3 + Crossover.memo_size
     stored: ClassVar[Keys] = {
         **Algorithm.stored,
         "best": "best",
         "best_score": "best_score",
         "step": "step",
         "crossover": "crossover",
-        "retired": "retired",
-        "retired_scores": "retired_scores",
+        "retired": "archive",
+        "retired_scores": "archive_scores",
     }
 
     def __init__(
@@ -101,12 +126,13 @@ class SpiderWasps(Algorithm):
     ) -> None:
         super().__init__(lower, upper, adaptive, options)
         self.best: Floats = lower.copy()
-        self.best_score: Scores = failures(1)
+        self.best_score: Scores = make_failed_scores(1)
         self.step = Memory(0.5)
         self.crossover = Crossover(self.dim if adaptive else 0, options.get("cr"))
-        # Replaced wasps still serve as partners, which keeps the steps from dying out.
-        self.retired: Floats = np.empty((0, self.dim))
-        self.retired_scores: Scores = failures(0)
+        # As in SHADE, an archive of replaced wasps supplies partners, so that steps shrink more
+        # slowly.
+        self.archive: Floats = np.empty((0, self.dim))
+        self.archive_scores: Scores = make_failed_scores(0)
 
     @classmethod
     def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
@@ -115,10 +141,10 @@ class SpiderWasps(Algorithm):
                 f"n_min must be at most population_size ({population}), got {options['n_min']}"
             )
 
-    def final_size(self, first: int, fixed: bool) -> int:
-        return min(first, MIN_POPULATION if self.learns("n_min") else int(self.option("n_min")))
+    def get_final_size(self, first: int, fixed: bool) -> int:
+        return min(first, MIN_POPULATION if self.adapts("n_min") else int(self.get_option("n_min")))
 
-    def next_size(self, first: int, final: int) -> int:
+    def get_next_size(self, first: int, final: int) -> int:
         size = first if self.adaptive else self.size
         return int(final + (size - final) * (1 - self.progress))  # Eq. 25
 
@@ -126,11 +152,11 @@ class SpiderWasps(Algorithm):
         if self.adaptive:
             self.keep_best(size)
         elif size < self.size:
-            self.best, self.best_score = self._best_so_far()
+            self.best, self.best_score = self._get_best_so_far()
             self.keep(np.arange(size))
 
     def repair(self, points: Floats, rng: Rng) -> Floats:
-        rows, columns = outside(points, self.lower, self.upper)
+        rows, columns = find_out_of_bounds(points, self.lower, self.upper)
         width = self.upper[columns] - self.lower[columns]
         points[rows, columns] = self.lower[columns] + rng.random(len(rows)) * width
         return points
@@ -141,13 +167,13 @@ class SpiderWasps(Algorithm):
         memos[:, 0] = wasps
         points = self.positions.take(wasps, axis=0)
         if self.screened:
-            # Hunts supply the wide candidates of an early stage, and mating refines the best.
+            # Hunts give widely spread candidates at first. Mating then refines the best of them.
             hunters = round(count * self.options.get("tr", _SCREENED_TR[self.progress > 0.5]))
             if hunters:
                 points[:hunters] = self._hunt(wasps[:hunters], rng)
             if hunters < count:
                 points[hunters:] += self._mate(wasps[hunters:], rng)[0]
-        elif rng.random() < (_ADAPTIVE_TR if self.learns("tr") else self.option("tr")):
+        elif rng.random() < (_ADAPTIVE_TR if self.adapts("tr") else self.get_option("tr")):
             points, memos[:, 1] = self._hunt(wasps, rng), True
         else:
             steps, memos[:, 2], memos[:, 3:] = self._mate(wasps, rng)
@@ -155,30 +181,35 @@ class SpiderWasps(Algorithm):
         return Offspring(points, memos)
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
-        wasps = self.parents(offspring)
-        before, after = self.against(wasps, scores)
-        # On a plateau the adaptive wasps drift, where the published ones would stand still.
-        moved = winners(wasps, after, after <= before if self.adaptive else after < before)
+        wasps = self.get_parents(offspring)
+        before, after = self.compare_with_members(wasps, scores)
+        # In adaptive mode a wasp also moves to an equally good point, so it can cross a plateau.
+        moved = select_winners(wasps, after, after <= before if self.adaptive else after < before)
         wasps = wasps[moved]
         if self.adaptive:
             self._learn(offspring.memos, before, after)
-            self._retire(wasps)
+            self._archive(wasps)
         self.positions[wasps] = offspring.points.take(moved, axis=0)
         self.scores[wasps] = scores.take(moved, axis=0)
 
     def learn(self, offspring: Offspring, scores: Scores) -> None:
-        self._learn(offspring.memos, *self.against(self.parents(offspring), scores))
+        self._learn(
+            offspring.memos, *self.compare_with_members(self.get_parents(offspring), scores)
+        )
 
-    def _best_so_far(self) -> tuple[Floats, Scores]:
-        leader = int(self.standing.argmin())
+    def _get_best_so_far(self) -> tuple[Floats, Scores]:
+        """Return the best position and its score. That wasp may have been dropped by `shrink`."""
+        leader = int(self.sort_keys.argmin())
         if beats(self.best_score[0], self.scores[leader]):
             return self.best, self.best_score
         return self.positions[leader].copy(), self.scores[[leader]]
 
     def _draw_ell(self, count: int, rng: Rng) -> Floats:
+        """Draw the paper's l, which is uniform between -1 - t / t_max and 1."""
         return 1 - (2 + self.progress) * rng.random(count)
 
     def _hunt(self, wasps: Indices, rng: Rng) -> Floats:
+        """Return a new position for each wasp, by one of the six hunting and nesting moves."""
         count, k = len(wasps), 1 - self.progress  # Eq. 13
         p, coin, r = rng.random((3, count))
         early = rng.random(count) < k if self.screened else wasps < self.size * k
@@ -188,16 +219,17 @@ class SpiderWasps(Algorithm):
 
         wasps = wasps[by_move]
         x = self.positions.take(wasps, axis=0)
-        a, b, c = self.positions.take(partners(wasps, self.size, 3, rng), axis=0)
+        a, b, c = self.positions.take(draw_partners(wasps, self.size, 3, rng), axis=0)
         r, ell = r[:, None], self._draw_ell(count, rng)[:, None]
         rn, u, v = rng.standard_normal((3, count, 1))
         vector = rng.random(x.shape)
-        best = self._best_so_far()[0]
+        best = self._get_best_so_far()[0]
         origin: Floats | float
         if self.adaptive:
-            # Eqs. 6, 10 and 12 measure from the best wasp, and Eq. 10's sign is per coordinate.
+            # As published, Eqs. 6, 10 and 12 are biased toward the origin. Here they are relative
+            # to the best wasp, and Eq. 10 draws a sign for each coordinate.
             origin = best
-            spot = 2.5 * self.spread() * (2 * vector[m6] - 1)
+            spot = 2.5 * self.compute_spread() * (2 * vector[m6] - 1)
             r6 = r[m10] * rng.choice([-0.5, 0.5], x[m10].shape)
         else:
             origin, spot, r6 = 0.0, self.start(vector[m6]), 2 * r[m10] - 1
@@ -210,55 +242,70 @@ class SpiderWasps(Algorithm):
                 origin + escape(x[m12] - origin, k, vector[m12]),
                 nest_at_best(x[m16], best, ell[m16]),
                 nest_apart(
-                    x[m17], a[m17], b[m17], c[m17], r[m17], levy(u[m17], v[m17]), vector[m17] < 0.5
+                    x[m17],
+                    a[m17],
+                    b[m17],
+                    c[m17],
+                    r[m17],
+                    compute_levy_step(u[m17], v[m17]),
+                    vector[m17] < 0.5,
                 ),  # Eq. 18 is a fair coin for each coordinate
             ]
         )
         return moved
 
     def _mate(self, wasps: Indices, rng: Rng) -> tuple[Floats, Floats | float, Floats | float]:
-        """The steps to the offspring and, in adaptive mode, their weights and crossover memos."""
+        """Return the steps to the offspring, with their weights and crossover memos.
+
+        Paper mode adapts nothing, so there the last two are zero.
+        """
         if self.adaptive:
             return self._mate_adaptively(wasps, rng)
         count = len(wasps)
-        a, b, c = partners(wasps, self.size, 3, rng)
-        first, second = male_weights(self._draw_ell(count, rng), *rng.standard_normal((2, count)))
-        standings = self.standing
-        steps = downhill(self.positions, standings, a, wasps, first)
-        steps += downhill(self.positions, standings, b, c, second)  # Eq. 22
-        steps *= crossover_mask(np.full(count, self.option("cr")), self.dim, rng)  # Eq. 21
+        a, b, c = draw_partners(wasps, self.size, 3, rng)
+        first, second = compute_male_weights(
+            self._draw_ell(count, rng), *rng.standard_normal((2, count))
+        )
+        sort_keys = self.sort_keys
+        steps = step_downhill(self.positions, sort_keys, a, wasps, first)
+        steps += step_downhill(self.positions, sort_keys, b, c, second)  # Eq. 22
+        steps *= draw_crossover_mask(np.full(count, self.get_option("cr")), self.dim, rng)  # Eq. 21
         return steps, 0.0, 0.0
 
     def _mate_adaptively(self, wasps: Indices, rng: Rng) -> tuple[Floats, Floats, Floats]:
-        """Eq. 22 with `a` among the best wasps and one learnt weight for both of its terms."""
+        """Mate by Eq. 22, with `a` among the best wasps and one adapted weight for both terms."""
         count = len(wasps)
-        weight = rng.random(count) if self.screened else self.step.steps(count, rng)
-        points = np.concatenate([self.positions, self.retired])
-        standings = standing(np.concatenate([self.scores, self.retired_scores]), self.tolerance)
-        ranked = order(standings[: self.size])
+        weight = rng.random(count) if self.screened else self.step.draw_steps(count, rng)
+        points = np.concatenate([self.positions, self.archive])
+        sort_keys = make_sort_keys(
+            np.concatenate([self.scores, self.archive_scores]), self.tolerance
+        )
+        ranked = order(sort_keys[: self.size])
         for_a, for_b, for_c = rng.random((3, count))
         a = ranked[(for_a * max(2, round((0.2 - 0.1 * self.progress) * self.size))).astype(np.intp)]
         # Better wasps are drawn more often, as in L-SRTDE (Stanovov and Semenkin, 2024).
         b = ranked[((for_b if self.screened else for_b * for_b) * self.size).astype(np.intp)]
         c = (for_c * (len(points) - 1)).astype(np.intp)
         c += c >= b
-        steps = downhill(points, standings, np.array([a, b]), np.array([wasps, c]), weight)
+        steps = step_downhill(points, sort_keys, np.array([a, b]), np.array([wasps, c]), weight)
         steps = steps[0] + steps[1]
         steps, memos = self.crossover.cross(steps, self.screened, rng)
         return steps, weight, memos
 
     def _learn(self, memos: Floats, before: Floats, after: Floats) -> None:
+        """Adapt the step weight and the crossover to the matings that improved on their parents."""
         hunted, improved = memos[:, 1] > 0, after < before
         if np.count_nonzero(hunted):
             mated = ~hunted
             memos, improved = memos[mated], improved[mated]
             before, after = before[mated], after[mated]
-        weights = gains(before[improved], after[improved])
+        weights = weigh_by_gain(before[improved], after[improved])
         if len(weights):
             self.step.learn(memos[:, 2][improved], weights)
         self.crossover.learn(memos[:, 3:], improved, weights, self.positions)
 
-    def _retire(self, wasps: Indices) -> None:
+    def _archive(self, wasps: Indices) -> None:
+        """Add these wasps to the archive, which holds the latest two populations' worth."""
         latest = self.positions.take(wasps, axis=0), self.scores.take(wasps, axis=0)
-        self.retired = np.concatenate([latest[0], self.retired])[: 2 * self.size]
-        self.retired_scores = np.concatenate([latest[1], self.retired_scores])[: len(self.retired)]
+        self.archive = np.concatenate([latest[0], self.archive])[: 2 * self.size]
+        self.archive_scores = np.concatenate([latest[1], self.archive_scores])[: len(self.archive)]

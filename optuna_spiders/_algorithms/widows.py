@@ -16,16 +16,16 @@ from optuna_spiders._algorithms.algorithm import (
     Algorithm,
     Offspring,
     Parameter,
-    column_means,
-    partners,
+    average_columns,
+    draw_partners,
 )
 from optuna_spiders._base.arrays import Floats, Indices, Rng
-from optuna_spiders._base.random import pick
-from optuna_spiders._base.scores import Scores, compared, order, starts_of_runs
+from optuna_spiders._base.random import draw_indices
+from optuna_spiders._base.scores import Scores, make_joint_sort_keys, mark_run_starts, order
 from optuna_spiders._base.state import Keys
 
-# A child's memo is its mother, family and father; a mutant's is its parent, _MUTANT, and the
-# two variables that changed.
+# A child's memo is (mother, family, father, 0). A mutant's is (parent, _MUTANT, and the two
+# variables that changed).
 _MUTANT = -1
 
 
@@ -35,27 +35,28 @@ def procreate(mother: Floats, father: Floats, alpha: Floats) -> tuple[Floats, Fl
 
 
 def swap(points: Floats, first: Indices, second: Indices) -> Floats:
+    """Exchange two variables' values in each point, which is BWO's mutation."""
     rows, swapped = np.arange(len(points)), points.copy()
     swapped[rows, first], swapped[rows, second] = points[rows, second], points[rows, first]
     return swapped
 
 
-def from_pool(first: Floats, second: Floats, r: Floats) -> Floats:
+def draw_from_pool(first: Floats, second: Floats, r: Floats) -> Floats:
     return first + r * (second - first)  # IBWO Eq. 3
 
 
-def opposite(points: Floats, lower: Floats, upper: Floats) -> Floats:
+def reflect(points: Floats, lower: Floats, upper: Floats) -> Floats:
     return lower + (upper - points)  # MBWO Eq. 2
 
 
-def scheduled(start: float, end: float, progress: float) -> float:
-    """MBWO Eqs. 3 and 4, which cover 1/e of the way from `start` to `end`."""
+def compute_scheduled_rate(start: float, end: float, progress: float) -> float:
+    """Return a rate by MBWO Eqs. 3 and 4. A whole run covers 1/e of the way to `end`."""
     return start + (end - start) * (math.exp(-1 / progress) if progress else 0.0)
 
 
-def sibling_survivors(families: Indices, standings: Floats, share: float) -> Indices:
-    """The best `share` of each family, and at least one. Each family's best comes first."""
-    rows = np.lexsort((standings, families))
+def select_surviving_siblings(families: Indices, sort_keys: Floats, share: float) -> Indices:
+    """Return the best `share` of each family, and at least one child, best first."""
+    rows = np.lexsort((sort_keys, families))
     grouped = families[rows]
     starts = grouped.searchsorted(grouped)
     sizes = grouped.searchsorted(grouped, side="right") - starts
@@ -63,45 +64,52 @@ def sibling_survivors(families: Indices, standings: Floats, share: float) -> Ind
 
 
 class BlackWidows(Algorithm):
+    """BWO: the best members mate, cannibalism thins out each family, and some members mutate."""
+
     name = "bwo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "procreation_rate": Parameter(0.6, meaning="The share of the population that breeds."),
         "cannibalism_rate": Parameter(
-            0.44, meaning="The share of each litter that survives.", of_survival=True
+            0.44, meaning="The share of each litter that survives.", survival_only=True
         ),
         "mutation_rate": Parameter(0.4, meaning="Mutants, as a share of the population."),
     }
     paper_population = 100
     memo_size = 4
 
-    def rates(self) -> tuple[float, float]:
-        """Of procreation and of mutation."""
-        return self.option("procreation_rate"), self.option("mutation_rate")
+    def get_rates(self) -> tuple[float, float]:
+        """Return the current procreation rate and mutation rate."""
+        return self.get_option("procreation_rate"), self.get_option("mutation_rate")
 
     def saves_fathers(self) -> bool:
+        """Return whether a father who is fitter than all his children survives."""
         return False
 
     def _plan(self, population: int) -> tuple[int, int, int]:
-        """The number of breeders (and so of pairs), of each pair's children, and of mutants."""
-        procreation, mutation = self.rates()
+        """Return the numbers of breeders, of children for each pair, and of mutants.
+
+        There are as many pairs as breeders.
+        """
+        procreation, mutation = self.get_rates()
         litter = 2 if self.adaptive else 2 * max(1, self.dim // 2)
         return max(2, round(procreation * population)), litter, round(mutation * population)
 
-    def generation_size(self, population: int) -> int:
+    def count_offspring(self, population: int) -> int:
         breeders, litter, mutants = self._plan(population)
         return breeders * litter + mutants
 
     def breed(self, count: int, rng: Rng) -> Offspring:
         breeders, litter, mutants = self._plan(self.size)
-        mutants = count * mutants // self.generation_size(self.size)
-        children, ranked = count - mutants, order(self.standing)[:breeders]
-        first = pick(breeders, -(-children // litter), rng)
-        (second,) = partners(first, breeders, 1, rng)
+        mutants = count * mutants // self.count_offspring(self.size)
+        children, ranked = count - mutants, order(self.sort_keys)[:breeders]
+        first = draw_indices(breeders, -(-children // litter), rng)
+        (second,) = draw_partners(first, breeders, 1, rng)
         mothers, fathers = ranked[np.minimum(first, second)], ranked[np.maximum(first, second)]
         alpha = rng.random((len(first), litter // 2, self.dim))
         if self.adaptive:
-            # Children that all lie between their parents draw the population to its centre.
-            # A small one collapses sooner, unless a model is choosing among the children.
+            # Children that lie between their parents shrink the population, so let them lie beyond.
+            # A small population needs a wider range, unless a surrogate is choosing among the
+            # children.
             alpha = 0.5 + (alpha - 0.5) * (2.2 + (0 if self.screened else 10 / self.size))
         pairs = self.positions.take([mothers, fathers], axis=0)[:, :, None]
         twins = procreate(pairs[0], pairs[1], alpha)
@@ -109,18 +117,22 @@ class BlackWidows(Algorithm):
         points[:children] = np.concatenate(twins, axis=1).reshape(-1, self.dim)[:children]
         for column, entry in enumerate((mothers, np.arange(len(first)), fathers)):
             memos[:children, column] = entry.repeat(litter)[:children]
-        parents = ranked[pick(breeders, mutants, rng)]
+        parents = ranked[draw_indices(breeders, mutants, rng)]
         points[children:], memos[children:, 2], memos[children:, 3] = self.mutate(parents, rng)
         memos[children:, 0], memos[children:, 1] = parents, _MUTANT
         return Offspring(points, memos)
 
     def mutate(self, parents: Indices, rng: Rng) -> tuple[Floats, Indices, Indices]:
-        """The mutants, and the two variables in which each differs from its parent."""
-        points, first = self.positions.take(parents, axis=0), pick(self.dim, len(parents), rng)
-        second = partners(first, self.dim, 1, rng)[0]
+        """Return the mutants, and the two variables in which each differs from its parent."""
+        points, first = (
+            self.positions.take(parents, axis=0),
+            draw_indices(self.dim, len(parents), rng),
+        )
+        second = draw_partners(first, self.dim, 1, rng)[0]
         if self.adaptive:
-            # What is swapped is the offset from the population's centre, in units of its spread.
-            centre, spread = column_means(self.positions), self.spread()
+            # Swap standardized offsets from the population's centre, since variables differ in
+            # scale.
+            centre, spread = average_columns(self.positions), self.compute_spread()
             swapped = swap((points - centre) / spread, first, second)
             rows, columns = np.arange(len(points)), np.array([first, second])
             offsets = rng.standard_cauchy(columns.shape) * swapped[rows, columns]
@@ -131,35 +143,37 @@ class BlackWidows(Algorithm):
         return swap(points, first, second), first, second
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
-        standing, after = compared(self.scores, scores, self.tolerance)
+        standing, after = make_joint_sort_keys(self.scores, scores, self.tolerance)
         families = offspring.memos[:, 1].astype(np.intp)
         (children,), (mutants,) = (families != _MUTANT).nonzero(), (families == _MUTANT).nonzero()
-        spared = children[
-            sibling_survivors(families[children], after[children], self.option("cannibalism_rate"))
+        survivors = children[
+            select_surviving_siblings(
+                families[children], after[children], self.get_option("cannibalism_rate")
+            )
         ]
-        eldest = spared[starts_of_runs(families[spared])]
-        adults = self.parents(offspring)[eldest]  # the mother has eaten the father
+        best_children = survivors[mark_run_starts(families[survivors])]
+        adults = self.get_parents(offspring)[best_children]  # the mother has eaten the father
         if not self.adaptive:  # IBWO section 3.3c: a fitter child eats its mother
-            adults = adults[standing[adults] <= after[eldest]]
+            adults = adults[standing[adults] <= after[best_children]]
         if self.saves_fathers():
-            fathers = offspring.memos[eldest, 2].astype(np.intp) % self.size
-            adults = np.concatenate([adults, fathers[standing[fathers] < after[eldest]]])
+            fathers = offspring.memos[best_children, 2].astype(np.intp) % self.size
+            adults = np.concatenate([adults, fathers[standing[fathers] < after[best_children]]])
         if self.adaptive:
             stays = np.zeros(self.size, dtype=bool)  # once each: copies would crowd out the rest
             stays[adults] = stays[standing.argmin()] = True
             (adults,) = stays.nonzero()
-        young = np.concatenate([spared, mutants])
+        young = np.concatenate([survivors, mutants])
         missing = self.size - len(adults) - len(young)
         if missing > 0:
             adults = np.concatenate([adults, np.setdiff1d(np.arange(self.size), adults)[:missing]])
         size = self.size
         self.keep(adults)
-        # A mother whom the young crowd out of the best has been eaten by them.
+        # `admit` keeps the best, so a mother who is worse than enough of the young is eaten too.
         self.admit(offspring.points.take(young, axis=0), scores.take(young, axis=0), size, rng)
 
 
 class PooledWidows(BlackWidows):
-    """IBWO: half the mutations draw on a pool of the values that successful mutants had."""
+    """IBWO: half of the mutations draw on a pool of values from earlier successful mutants."""
 
     name = "ibwo"
     stored: ClassVar[Keys] = {**Algorithm.stored, "pool": "pool", "pool_counts": "pool_counts"}
@@ -169,12 +183,12 @@ class PooledWidows(BlackWidows):
     ) -> None:
         super().__init__(lower, upper, adaptive, options)
         depth = min(max(self.dim, 2), 1000)
-        self.pool: Floats = np.zeros((depth, self.dim))  # a ring for each variable
+        self.pool: Floats = np.zeros((depth, self.dim))  # a ring buffer for each variable
         self.pool_counts: Indices = np.zeros(self.dim, dtype=np.int64)
 
     def mutate(self, parents: Indices, rng: Rng) -> tuple[Floats, Indices, Indices]:
         points, first, second = super().mutate(parents, rng)
-        if self.screened:  # the population, being the best of many, is the pool
+        if self.screened:  # the guided search keeps no pool, so its best points serve as one
             pool, counts = self.positions, np.full(self.dim, self.size)
         else:
             pool, counts = self.pool, np.minimum(self.pool_counts, len(self.pool))
@@ -184,11 +198,12 @@ class PooledWidows(BlackWidows):
         one = (r1[rows] * counts[columns]).astype(np.intp)
         other = (one + 1 + (r2[rows] * (counts[columns] - 1)).astype(np.intp)) % counts[columns]
         points[rows] = self.positions[parents[rows]]
-        points[rows, columns] = from_pool(pool[one, columns], pool[other, columns], r[rows])
+        points[rows, columns] = draw_from_pool(pool[one, columns], pool[other, columns], r[rows])
         return points, first, second
 
     def learn(self, offspring: Offspring, scores: Scores) -> None:
-        fitter = np.greater(*self.against(self.parents(offspring), scores))
+        """Add to the pool the changed values of the mutants that beat their parents."""
+        fitter = np.greater(*self.compare_with_members(self.get_parents(offspring), scores))
         rows = np.flatnonzero(fitter & (offspring.memos[:, 1] == _MUTANT))
         first, second = offspring.memos[rows, 2:].astype(np.intp).T % self.dim
         rows = np.concatenate([rows, rows[first != second]])
@@ -207,7 +222,7 @@ class PooledWidows(BlackWidows):
 
 
 class ModifiedWidows(BlackWidows):
-    """MBWO: an opposition start, saved fathers, and rates that follow a schedule."""
+    """MBWO: BWO with opposition-based initialization, saved fathers and scheduled rates."""
 
     name = "mbwo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
@@ -216,18 +231,18 @@ class ModifiedWidows(BlackWidows):
         "mutation_min": Parameter(0.25, meaning="Where the mutation rate starts."),
         "mutation_max": Parameter(0.5, meaning="What the mutation rate rises toward."),
         "cannibalism_rate": Parameter(
-            0.44, meaning="The share of each litter that survives.", of_survival=True
+            0.44, meaning="The share of each litter that survives.", survival_only=True
         ),
         "opposition_start": Parameter(True, meaning="Also try the opposite of each first point."),
         "save_fathers": Parameter(
-            True, meaning="Keep a father who is fitter than his children.", of_survival=True
+            True, meaning="Keep a father who is fitter than his children.", survival_only=True
         ),
         "adaptive_rates": Parameter(True, meaning="Let the rates follow their schedules."),
     }
 
     @classmethod
-    def _range(cls, options: Mapping[str, Any], rate: str) -> tuple[float, float]:
-        """An end that the user left alone gives way to the one that they set."""
+    def _get_rate_range(cls, options: Mapping[str, Any], rate: str) -> tuple[float, float]:
+        """Return a rate's minimum and maximum. A default end yields to a given one."""
         low, high = (options.get(f"{rate}_{end}") for end in ("min", "max"))
         paper_low, paper_high = (cls.parameters[f"{rate}_{end}"].paper for end in ("min", "max"))
         if low is None:
@@ -237,19 +252,19 @@ class ModifiedWidows(BlackWidows):
     @classmethod
     def check_options(cls, options: Mapping[str, Any], population: int | None) -> None:
         for rate in ("procreation", "mutation"):
-            low, high = cls._range(options, rate)
+            low, high = cls._get_rate_range(options, rate)
             if low > high:
                 raise ValueError(f"{rate}_min must be at most {rate}_max ({high}), got {low}")
 
     @classmethod
-    def room(cls, name: str, fixed: Mapping[str, Any]) -> tuple[float, float]:
-        (low, high), (rate, _, end) = super().room(name, fixed), name.rpartition("_")
+    def get_option_range(cls, name: str, fixed: Mapping[str, Any]) -> tuple[float, float]:
+        (low, high), (rate, _, end) = super().get_option_range(name, fixed), name.rpartition("_")
         if end == "min":
             return low, fixed.get(f"{rate}_max", high)
         return (fixed.get(f"{rate}_min", low), high) if end == "max" else (low, high)
 
     @classmethod
-    def mend_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+    def repair_options(cls, options: dict[str, Any]) -> dict[str, Any]:
         for rate in ("procreation", "mutation"):
             ends = f"{rate}_min", f"{rate}_max"
             if all(end in options for end in ends):
@@ -257,10 +272,10 @@ class ModifiedWidows(BlackWidows):
                 options = options | {ends[0]: low, ends[1]: high}
         return options
 
-    def rates(self) -> tuple[float, float]:
-        fewest_pairs, most_pairs = self._range(self.options, "procreation")
-        fewest_mutants, most_mutants = self._range(self.options, "mutation")
-        if not self.option("adaptive_rates"):  # BWO's rates, as far as the ranges allow
+    def get_rates(self) -> tuple[float, float]:
+        fewest_pairs, most_pairs = self._get_rate_range(self.options, "procreation")
+        fewest_mutants, most_mutants = self._get_rate_range(self.options, "mutation")
+        if not self.get_option("adaptive_rates"):  # use BWO's rates, clipped to the ranges
             procreation, mutation = (
                 BlackWidows.parameters[f"{rate}_rate"].paper for rate in ("procreation", "mutation")
             )
@@ -269,19 +284,19 @@ class ModifiedWidows(BlackWidows):
                 min(max(mutation, fewest_mutants), most_mutants),
             )
         return (
-            scheduled(most_pairs, fewest_pairs, self.progress),
-            scheduled(fewest_mutants, most_mutants, self.progress),
+            compute_scheduled_rate(most_pairs, fewest_pairs, self.progress),
+            compute_scheduled_rate(fewest_mutants, most_mutants, self.progress),
         )
 
     def saves_fathers(self) -> bool:
-        return bool(self.option("save_fathers"))
+        return bool(self.get_option("save_fathers"))
 
-    def start_size(self, population: int) -> int:
-        return 2 * population if self.option("opposition_start") else population
+    def count_initial_points(self, population: int) -> int:
+        return 2 * population if self.get_option("opposition_start") else population
 
     def start(self, uniform: Floats) -> Floats:
         points = super().start(uniform)
-        if self.option("opposition_start") and not self.size:
+        if self.get_option("opposition_start") and not self.size:
             half = len(points) // 2
-            points[len(points) - half :] = opposite(points[:half], self.lower, self.upper)
+            points[len(points) - half :] = reflect(points[:half], self.lower, self.upper)
         return points

@@ -1,1 +1,1 @@
-"""What every layer shares: arrays, checks, random streams, the search space and scores."""
+"""What every layer shares: array types, argument checks, the search space, scores and state."""

@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""Aliases for the array types that the package uses."""
 
 from __future__ import annotations
 

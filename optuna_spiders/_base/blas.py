@@ -1,4 +1,4 @@
-"""One BLAS thread for our small matrices, given back before the user's code runs."""
+"""Limits BLAS to one thread while we work, because threads slow down small matrices."""
 
 from __future__ import annotations
 
@@ -10,23 +10,28 @@ from typing import Any
 
 
 @functools.cache
-def _libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+def _find_libraries() -> list[Any]:
+    """Return a controller for each loaded BLAS library."""
+    import scipy.linalg  # noqa: F401  (scipy loads its own BLAS)
     from threadpoolctl import ThreadpoolController
 
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
-def single_thread(evaluating: bool = False) -> Iterator[None]:
-    """The limit is process-wide, so it is left alone while another thread may run the objective.
+def limit_blas_threads(evaluating: bool = False) -> Iterator[None]:
+    """Limit BLAS to one thread inside the `with` block, and restore the limits afterwards.
 
-    That is off the main thread, as under Optuna's `n_jobs`, and while points are `evaluating`.
+    The limit applies to the whole process, so it is not set while another thread may be running the
+    user's objective. That is the case outside the main thread (Optuna's `n_jobs`), and when other
+    threads exist and `evaluating` says that some points are being evaluated.
     """
     alone = threading.current_thread() is threading.main_thread() and not (
         evaluating and threading.active_count() > 1
     )
-    counts = [(library, library.get_num_threads()) for library in _libraries()] if alone else []
+    counts = (
+        [(library, library.get_num_threads()) for library in _find_libraries()] if alone else []
+    )
     lowered = [(library, count) for library, count in counts if count != 1]
     try:
         for library, _ in lowered:

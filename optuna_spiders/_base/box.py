@@ -1,4 +1,4 @@
-"""Users' bounds and integrality, checked and turned into a search space."""
+"""Checks the user's bounds and integrality, and turns them into a search space."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from optuna_spiders._base.space import Axis, Space
 
 
 class Box:
-    """The user's variables. Those with low == high are left out of the search space."""
+    """The user's variables, and the conversion between their values and the search's coordinates.
+
+    A "row" holds the user's values for every variable. A "point" holds coordinates in `space`,
+    which leaves out the variables with low == high.
+    """
 
     def __init__(self, bounds: Any, integrality: Any, unit: bool) -> None:
         self.bounds = checks.bounds(bounds)
@@ -32,6 +36,7 @@ class Box:
         self.space = Space(axes, unit)
 
     def to_rows(self, points: Floats) -> Floats:
+        """Convert points of the search space to rows of the user's values."""
         values = self.space.decode(points)
         if len(self._free) == self.dim:
             return values
@@ -40,10 +45,12 @@ class Box:
         return rows
 
     def to_points(self, rows: Floats) -> Floats:
+        """Convert rows of the user's values to points of the search space."""
         return self.space.encode(rows[:, self._free]).clip(self.space.lower, self.space.upper)
 
     def check_inside(self, name: str, rows: Floats) -> None:
-        # Bounds rounded to single precision on their way to a simulation still count as inside.
+        """Raise ValueError if a row is out of bounds, or has a fraction in an integer variable."""
+        # Allow for a bound that a simulation rounded to single precision.
         slack = 1e-7 * np.maximum(np.abs(self.low), np.abs(self.high))
         outside = ~((rows >= self.low - slack) & (rows <= self.high + slack))
         for row, column in np.argwhere(outside):

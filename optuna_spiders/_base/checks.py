@@ -1,4 +1,4 @@
-"""Checks of users' arguments, with errors that name the argument and what was expected."""
+"""Checks of users' arguments. Each error names the argument and says what was expected."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ Seed: TypeAlias = (
     | None
 )
 MAX_DIM = 10_000
-_MAX_BOUND = 1e307  # so that a range's width is a finite number
+_MAX_BOUND = 1e307  # keeps high - low finite
 
 
 def whole_number(name: str, value: object, low: int, high: float = math.inf) -> int:
-    """Floats such as 1e4 pass, since budgets are often written so."""
+    """Return `value` as an int from `low` to `high`. Whole floats such as 1e4 are accepted."""
     expected = f"from {low} to {high:,}" if math.isfinite(high) else f"of at least {low}"
     message = f"{name} must be a whole number {expected}, got {value!r}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -36,6 +36,7 @@ def whole_number(name: str, value: object, low: int, high: float = math.inf) -> 
 
 
 def real_number(name: str, value: object, low: float, high: float = math.inf) -> float:
+    """Return `value` as a finite float from `low` to `high`."""
     expected = f"from {low:g} to {high:g}" if math.isfinite(high) else f"of at least {low:g}"
     message = f"{name} must be a number {expected}, got {value!r}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -46,13 +47,14 @@ def real_number(name: str, value: object, low: float, high: float = math.inf) ->
 
 
 def flag(name: str, value: object) -> bool:
+    """Return `value` as a Python bool. Only Python's and NumPy's bools are accepted."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
-    """The choice that `value` names, in any letter case."""
+    """Return the choice that `value` names, ignoring letter case."""
     known = list(choices)
     if isinstance(value, str) and value.lower() in known:
         return value.lower()
@@ -63,7 +65,7 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def float_array(name: str, value: Any) -> Floats:
-    """A fresh copy, so that the caller's later changes cannot reach it."""
+    """Return `value` as a new float array, which the caller's later changes cannot affect."""
     try:
         array = np.asarray(value)
         if array.dtype.kind in "cSU":
@@ -74,7 +76,7 @@ def float_array(name: str, value: Any) -> Floats:
 
 
 def seed_or_entropy(seed: object) -> int:
-    """A seed as an integer. None draws one from the system, not from a global generator."""
+    """Return the seed as an int. For None, draw one from the operating system."""
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**63, dtype=np.int64))
     if isinstance(seed, np.random.BitGenerator | np.random.SeedSequence | None):
@@ -85,12 +87,14 @@ def seed_or_entropy(seed: object) -> int:
 
 
 def seed_or_rng(seed: Seed, rng: Seed) -> Seed:
+    """Return whichever of the two synonymous arguments was given."""
     if seed is not None and rng is not None:
         raise TypeError("seed and rng are two names for one argument; give only one of them")
     return rng if seed is None else seed
 
 
 def bounds(bounds: Any) -> Floats:
+    """Return the bounds as a (d, 2) array of finite (low, high) pairs."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     if hasattr(bounds, "__len__") and len(bounds) > MAX_DIM:
@@ -112,6 +116,7 @@ def bounds(bounds: Any) -> Floats:
 
 
 def integrality(integrality: Any, dim: int) -> Mask:
+    """Return one bool for each variable, True where it takes whole numbers only."""
     if integrality is None:
         return np.zeros(dim, dtype=bool)
     flags = float_array("integrality", integrality)

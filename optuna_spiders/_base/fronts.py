@@ -1,4 +1,4 @@
-"""Ranking by several objectives, all minimized. moocore is loaded only when they are used."""
+"""Pareto fronts, for several minimized objectives. moocore is imported only when needed."""
 
 from __future__ import annotations
 
@@ -8,36 +8,50 @@ from typing import Any
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
-from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, bounded, score
+from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, clip_values, score
 
 MAX_OBJECTIVES = 20
-_MAX_EXACT = 5  # objectives: the time of an exact hypervolume grows as a power of their number
-_RAYS = (50_000, 2000)  # of an estimate, and of a rough one
-_MAX_TABULATED = 1000  # rows whose pairs are all compared at once, in square memory
-_OUTLIER = 8  # times the next value's distance from the best: past it, the worst sets no scale
+# Exact hypervolume is used up to this many objectives. Its time grows exponentially with them.
+_MAX_EXACT = 5
+_RAYS = (50_000, 2000)  # Monte Carlo samples for a normal and for a rough estimate
+# Up to this many rows, all pairwise distances are computed at once, in quadratic memory.
+_MAX_TABULATED = 1000
+# A front's range is capped at this multiple of its second-worst value's distance from the best, so
+# that one outlier cannot set the scale.
+_OUTLIER_RATIO = 8
 
 
-def score_all(values: Floats, constraints: Floats | None = None) -> Scores:
-    """From a column for each objective. A failure in one is one in all, and no value ranks."""
+def score_objectives(values: Floats, constraints: Floats | None = None) -> Scores:
+    """Return the scores for values with a column for each objective.
+
+    With several objectives, every score's value is 0, because only `rank_by_fronts` can order them.
+    A failure in one objective fails the whole row.
+    """
     if values.shape[1] == 1:
         return score(values[:, 0], constraints)
     return score(np.where((values < np.inf).all(axis=1), 0.0, np.nan), constraints)
 
 
-def on_front(values: Floats) -> Mask:
-    """Of equal rows, only the first counts."""
+def is_nondominated(values: Floats) -> Mask:
+    """Return a mask of the rows that no other dominates. Of equal rows, only the first is set."""
     import moocore
 
     return (
-        np.asarray(moocore.is_nondominated(bounded(values))) if len(values) else np.zeros(0, bool)
+        np.asarray(moocore.is_nondominated(clip_values(values)))
+        if len(values)
+        else np.zeros(0, bool)
     )
 
 
 def hypervolume(values: Floats, reference: Floats, rough: bool = False) -> float:
-    """Past a few objectives it is estimated, from rays through the front."""
+    """Return the volume that the values dominate, up to the reference point.
+
+    It is exact up to `_MAX_EXACT` objectives, and a Monte Carlo estimate for more. `rough` uses
+    fewer samples.
+    """
     import moocore
 
-    values = bounded(values[(values < reference).all(axis=1)]) if len(values) else values
+    values = clip_values(values[(values < reference).all(axis=1)]) if len(values) else values
     if not len(values):
         return 0.0
     if len(reference) <= _MAX_EXACT:
@@ -47,56 +61,58 @@ def hypervolume(values: Floats, reference: Floats, rough: bool = False) -> float
     return float(span.prod() * moocore.hv_approx(shares, corner, nsamples=rays, seed=0))
 
 
-def extent(values: Floats, front: Floats) -> tuple[Floats, Floats]:
-    """The front's best value in each objective and its range, which make the units drop out.
+def find_ideal_and_span(values: Floats, front: Floats) -> tuple[Floats, Floats]:
+    """Return the front's ideal point and its range in each objective, for normalizing values.
 
-    Where the front has no range, that of the other values stands in.
+    If the front has no range in an objective, the distance to the next value in `values` is used.
     """
     ideal = front.min(axis=0)
     gaps = front - ideal
     span = gaps.max(axis=0)
     second = np.where(gaps < span, gaps, 0).max(axis=0)
-    span = np.where(second > 0, np.minimum(span, _OUTLIER * second), span)
+    span = np.where(second > 0, np.minimum(span, _OUTLIER_RATIO * second), span)
     if not span.all():
         others = np.where(values > ideal, values - ideal, np.inf).min(axis=0)
         span = np.where(span > 0, span, np.where(others < np.inf, others, 1.0))
     return ideal, span
 
 
-def spread_out(front: Floats, count: int) -> Indices:
-    """Rows that stand for the whole front: its ends, then always the one that is worst covered.
+def select_diverse(front: Floats, count: int) -> Indices:
+    """Return the indices of `count` rows that represent the whole front.
 
-    A row is covered by how little another is worse than it (Li, Yang and Liu, 2014,
-    doi:10.1109/TEVC.2013.2262178), so rows that have converged further are preferred too.
+    The extreme rows come first. Each next row is the one farthest from those already chosen. The
+    distance is that of shift-based density estimation (Li, Yang and Liu, 2014,
+    doi:10.1109/TEVC.2013.2262178), which also favours rows that have converged further.
     """
-    front = bounded(front)
-    ideal, span = extent(front, front)
-    columns = np.minimum((front - ideal) / span, _OUTLIER).T.copy()
+    front = clip_values(front)
+    ideal, span = find_ideal_and_span(front, front)
+    columns = np.minimum((front - ideal) / span, _OUTLIER_RATIO).T.copy()
     coarse = columns.astype(np.float32)
 
-    def shortfalls(rows: slice) -> Any:
+    def measure_distances(rows: slice) -> Any:
         found: Any = sum(np.maximum(column[rows, None] - column, 0) ** 2 for column in coarse)
         np.fill_diagonal(found[:, rows], -1)
         return found
 
-    table = shortfalls(slice(None)) if len(front) <= _MAX_TABULATED else None
+    table = measure_distances(slice(None)) if len(front) <= _MAX_TABULATED else None
 
-    def from_row(row: int) -> Any:
-        return shortfalls(slice(row, row + 1))[0] if table is None else table[row]
+    def get_distances_from(row: int) -> Any:
+        return measure_distances(slice(row, row + 1))[0] if table is None else table[row]
 
-    # Of the rows that all but tie in one objective, the best in the others is the end.
+    # The extreme row of an objective is its best one. The other objectives break near ties.
     chosen = list(dict.fromkeys((columns + 1e-4 * columns.sum(axis=0)).argmin(axis=1).tolist()))
-    uncovered = np.min([from_row(row) for row in chosen], axis=0)
+    nearest_distances = np.min([get_distances_from(row) for row in chosen], axis=0)
     for _ in range(min(count, len(front)) - len(chosen)):
-        chosen.append(row := int(uncovered.argmax()))
-        np.minimum(uncovered, from_row(row), out=uncovered)
+        chosen.append(row := int(nearest_distances.argmax()))
+        np.minimum(nearest_distances, get_distances_from(row), out=nearest_distances)
     return np.array(chosen[:count])
 
 
 def rank_by_fronts(scores: Scores, values: Floats, count: int, tolerance: float = 0.0) -> Scores:
-    """The scores with each feasible row's place as its value: front by front.
+    """Return a copy of the scores in which each feasible row's value is its Pareto rank.
 
-    Up to `count` rows of the first front are told apart, by `spread_out`.
+    The first `count` rows that `select_diverse` picks from the first front get the values 0, 1, 2
+    and so on. Every other row gets `count` plus the number of its front.
     """
     import moocore
 
@@ -104,17 +120,17 @@ def rank_by_fronts(scores: Scores, values: Floats, count: int, tolerance: float 
     feasible = np.flatnonzero(scores[:, VIOLATION] <= tolerance)
     if not len(feasible):
         return ranked
-    ranks = moocore.pareto_rank(bounded(values[feasible]))
+    ranks = moocore.pareto_rank(clip_values(values[feasible]))
     ranked[feasible, VALUE] = count + ranks
     first = feasible[ranks == ranks.min()]
-    chosen = first[spread_out(values[first], count)]
+    chosen = first[select_diverse(values[first], count)]
     ranked[chosen, VALUE] = np.arange(len(chosen))
     return ranked
 
 
-def reference_for(fronts: Iterable[Floats], objectives: int) -> Floats:
-    """A reference point a tenth beyond the typical front's worst values."""
-    found = [bounded(front) for front in fronts if len(front)]
+def choose_reference_point(fronts: Iterable[Floats], objectives: int) -> Floats:
+    """Return a reference point 10% of the range beyond the fronts' median worst values."""
+    found = [clip_values(front) for front in fronts if len(front)]
     if not found:
         return np.zeros(objectives)
     worst = np.median([front.max(axis=0) for front in found], axis=0)

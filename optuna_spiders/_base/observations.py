@@ -1,4 +1,4 @@
-"""The one record of results, which both front ends write and the search and its models read."""
+"""The table of results, which both front ends write and the search and its models read."""
 
 from __future__ import annotations
 
@@ -9,37 +9,40 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
-from optuna_spiders._base.fronts import score_all
+from optuna_spiders._base.fronts import score_objectives
 from optuna_spiders._base.scores import VALUE, VIOLATION, Scores
 from optuna_spiders._base.state import Keys
 
-COMPLETE, PRUNED, FAILED = range(3)  # states
-OWN, IMPORTED = range(2)  # sources: this run made it, or it was added, copied or told unasked
+COMPLETE, PRUNED, FAILED = range(3)  # values of `Observations.states`
+# Values of `Observations.sources`. A result is imported if this search did not ask for it.
+OWN, IMPORTED = range(2)
 
 
 @dataclass
 class Observations:
-    """A table with a row for each result."""
+    """A table with a row for each result. Each attribute is a column."""
 
-    numbers: Indices  # the count of earlier asks, or the trial's number
-    points: Floats  # NaN for a variable that a point lacks
-    memos: Floats  # what the algorithm noted when it bred the point
-    values: Floats  # a column for each objective, all minimized; infinite if there is none
-    constraints: Floats  # met at or below zero; NaN where not given
-    violations: Floats  # infinite for a point that cannot be the answer
+    numbers: Indices  # the trial's number, or in an engine the count of earlier asks
+    points: Floats  # coordinates, with NaN for a conditional variable that is absent
+    memos: Floats  # the algorithm's record of how it made the point: see `Offspring`
+    values: Floats  # one column for each minimized objective; inf if there is no value
+    constraints: Floats  # satisfied where <= 0; NaN where not given
+    violations: Floats  # inf for a point that cannot be the answer
     states: Indices
     sources: Indices
-    variances: Floats  # of a value's own error, over the signal's; infinite if it has no weight
+    # The error variance of an estimated value, relative to the model's signal variance. It is 0 for
+    # a measured value, and inf for a value that the model must ignore.
+    variances: Floats
     costs: Floats  # NaN where unknown
 
     stored: ClassVar[Keys]
 
     @classmethod
-    def of(
+    def from_results(
         cls, numbers: Indices, points: Floats, memos: Floats, values: Floats, constraints: Floats
     ) -> Observations:
-        """This run's own, exact results. NaN as a value or a constraint is a failure."""
-        count, violations = len(numbers), score_all(values, constraints)[:, VIOLATION]
+        """Build a table of measured results. NaN as a value or a constraint marks a failure."""
+        count, violations = len(numbers), score_objectives(values, constraints)[:, VIOLATION]
         states, sources = np.zeros((2, count), dtype=np.intp)
         if np.count_nonzero(unusable := violations == np.inf):
             states[np.isnan(np.hstack([values, constraints])).any(axis=1)] = FAILED
@@ -50,15 +53,19 @@ class Observations:
         )
 
     @classmethod
-    def none(cls, dim: int, memo_size: int, objectives: int) -> Observations:
+    def empty(cls, dim: int, memo_size: int, objectives: int) -> Observations:
+        """Build a table with no rows."""
         columns = (np.empty((0, width)) for width in (dim, memo_size, objectives, 0))
-        return cls.of(np.empty(0, dtype=np.intp), *columns)
+        return cls.from_results(np.empty(0, dtype=np.intp), *columns)
 
     @classmethod
-    def joined(cls, parts: Sequence[Observations]) -> Observations:
+    def concatenate(cls, parts: Sequence[Observations]) -> Observations:
+        """Join tables, one below the other."""
         if len(parts) == 1:
             return parts[0]
-        return cls(*(_stacked([getattr(part, name) for part in parts]) for name in cls.stored))
+        return cls(
+            *(_stack_columns([getattr(part, name) for part in parts]) for name in cls.stored)
+        )
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -68,12 +75,12 @@ class Observations:
 
     @property
     def measured(self) -> Mask:
-        """The rows whose values a model may learn from."""
+        """A mask of the rows whose values a model may learn from."""
         return np.asarray((self.values[:, 0] < np.inf) & (self.variances < np.inf))
 
     @property
     def scores(self) -> Scores:
-        """With several objectives, all values are alike here: fronts tell them apart."""
+        """The rows' scores. With several objectives every value is 0: see `score_objectives`."""
         scores = np.empty((len(self), 2))
         scores[:, VIOLATION] = self.violations
         scores[:, VALUE] = self.values[:, 0] if self.values.shape[1] == 1 else 0
@@ -83,8 +90,8 @@ class Observations:
 Observations.stored = {field.name: field.name for field in fields(Observations)}
 
 
-def _stacked(columns: list[Any]) -> Any:
-    """A study's constraints may grow in number, so narrower parts are filled up with NaN."""
+def _stack_columns(columns: list[Any]) -> Any:
+    """Concatenate arrays. Narrower ones are padded with NaN, as a study may gain constraints."""
     try:
         return np.concatenate(columns)
     except ValueError:

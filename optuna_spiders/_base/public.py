@@ -1,4 +1,4 @@
-"""Public names report their public module, so that `repr`, `help` and pickles show no other."""
+"""The decorator that marks a public function or class."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ _Class = TypeVar("_Class", bound=type)
 
 
 def public(named: _Named) -> _Named:
+    """Set `__module__` to the public module, so that `help` and pickles name no private one."""
     parts = named.__module__.split(".")
     named.__module__ = ".".join(part for part in parts[:2] if not part.startswith("_"))
     return named

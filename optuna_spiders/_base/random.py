@@ -1,4 +1,4 @@
-"""Random numbers that depend on a key alone, and quick draws."""
+"""Random generators seeded by a key, and a fast way to draw indices."""
 
 from __future__ import annotations
 
@@ -9,8 +9,12 @@ import numpy as np
 from optuna_spiders._base.arrays import Indices, Rng
 
 
-def keyed_rng(*key: int | str, reuse: Rng | None = None) -> Rng:
-    """A generator that depends on the key alone. Resetting one is far quicker than making one."""
+def make_rng(*key: int | str, reuse: Rng | None = None) -> Rng:
+    """Return a generator whose numbers depend only on `key`.
+
+    If `reuse` is given, that generator is reseeded and returned, which is much faster than building
+    a new one.
+    """
     digest = hashlib.blake2b(ascii(key).encode(), digest_size=32).digest()
     rng = reuse or np.random.Generator(np.random.PCG64(0))
     rng.bit_generator.state = {
@@ -22,6 +26,6 @@ def keyed_rng(*key: int | str, reuse: Rng | None = None) -> Rng:
     return rng
 
 
-def pick(size: int, shape: int | tuple[int, ...], rng: Rng) -> Indices:
-    """Uniform indices below `size`; several times faster than `rng.integers` on few."""
+def draw_indices(size: int, shape: int | tuple[int, ...], rng: Rng) -> Indices:
+    """Draw uniform indices below `size`. For few indices this is faster than `rng.integers`."""
     return (rng.random(shape) * size).astype(np.intp)

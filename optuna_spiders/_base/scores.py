@@ -1,7 +1,8 @@
-"""The one ranking: feasible points by value, then the others by violation.
+"""Ranks points: the feasible ones first, by value, and then the others, by violation.
 
-Scores are a table with a row for each point and the columns VIOLATION and VALUE. A point that
-cannot be used at all, such as a failed one, has an infinite violation.
+`Scores` is an array with a row for each point and two columns, VIOLATION and VALUE. The violation
+is the sum of the constraints' positive parts. It is infinite for a point that cannot be used at
+all, such as a failed one.
 """
 
 from __future__ import annotations
@@ -15,12 +16,12 @@ from optuna_spiders._base.arrays import Floats, Indices, Mask
 Scores: TypeAlias = Floats
 
 VIOLATION, VALUE = 0, 1
-_MAX_VIOLATION = 1e290  # sums of violations stay finite
-_MAX_VALUE = 1e150  # differences and squares of values stay finite
+_MAX_VIOLATION = 1e290  # keeps sums of violations finite
+_MAX_VALUE = 1e150  # keeps differences and squares of values finite
 
 
 def score(values: Floats, constraints: Floats | None = None) -> Scores:
-    """NaN or +inf as the value, or NaN as a constraint, is a failure."""
+    """Return the scores. A value of NaN or +inf, or a constraint of NaN, counts as a failure."""
     scores = np.zeros((len(values), 2))
     scores[:, VALUE] = values
     usable = values < np.inf
@@ -33,14 +34,16 @@ def score(values: Floats, constraints: Floats | None = None) -> Scores:
     return scores
 
 
-def failures(count: int) -> Scores:
+def make_failed_scores(count: int) -> Scores:
+    """Return the scores of `count` failed points, which rank below all others."""
     return np.full((count, 2), np.inf)
 
 
-def standing(scores: Scores, tolerance: float = 0.0) -> Floats:
-    """One number a row, lower for a better one: the values if all are feasible, and else ranks.
+def make_sort_keys(scores: Scores, tolerance: float = 0.0) -> Floats:
+    """Return one number for each row, lower for a better row.
 
-    Violations up to `tolerance` are forgiven. Only the numbers from one call can be compared.
+    The keys are the values if every row is feasible, and ranks otherwise. Keys from different calls
+    therefore cannot be compared. A violation up to `tolerance` counts as zero.
     """
     violations, values = scores[:, VIOLATION], scores[:, VALUE]
     if tolerance:
@@ -48,53 +51,56 @@ def standing(scores: Scores, tolerance: float = 0.0) -> Floats:
     if not np.count_nonzero(violations):
         return values
     rows = np.lexsort((values, violations))
-    starts = starts_of_runs(violations[rows]) | starts_of_runs(values[rows])
+    starts = mark_run_starts(violations[rows]) | mark_run_starts(values[rows])
     places = np.empty(len(rows))
     places[rows] = np.maximum.accumulate(np.arange(len(rows)) * starts)
     return places
 
 
-def compared(first: Scores, second: Scores, tolerance: float = 0.0) -> tuple[Floats, Floats]:
-    """The standings of two groups, on one scale."""
-    both = standing(np.concatenate([first, second]), tolerance)
+def make_joint_sort_keys(
+    first: Scores, second: Scores, tolerance: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Return sort keys for two groups of scores, comparable between the groups."""
+    both = make_sort_keys(np.concatenate([first, second]), tolerance)
     return both[: len(first)], both[len(first) :]
 
 
 def beats(first: Floats, second: Floats) -> bool:
-    """For two single rows."""
+    """Return whether one row of scores is strictly better than another."""
     return bool(first.tolist() < second.tolist())
 
 
-def order(standings: Floats) -> Indices:
-    """The rows from best to worst. Equal ones keep their order."""
-    return standings.argsort(kind="stable")
+def order(sort_keys: Floats) -> Indices:
+    """Return the row indices from best to worst. Equal rows keep their order."""
+    return sort_keys.argsort(kind="stable")
 
 
-def ranks(standings: Floats) -> Indices:
-    """0 for the best. Equal rows share a rank."""
-    return np.searchsorted(np.sort(standings), standings)
+def compute_ranks(sort_keys: Floats) -> Indices:
+    """Return each row's rank, with 0 for the best. Equal rows share a rank."""
+    return np.searchsorted(np.sort(sort_keys), sort_keys)
 
 
-def bounded(values: Floats) -> Floats:
-    """Fit for arithmetic."""
+def clip_values(values: Floats) -> Floats:
+    """Clip huge and infinite values, so that arithmetic on them cannot overflow."""
     return np.minimum(np.maximum(values, -_MAX_VALUE), _MAX_VALUE)
 
 
-def best_of_each(groups: Indices, standings: Floats) -> Indices:
-    """The best row in each group, by ascending group."""
+def select_best_per_group(groups: Indices, sort_keys: Floats) -> Indices:
+    """Return the index of the best row in each group, in ascending order of group."""
     if not np.count_nonzero(groups[1:] <= groups[:-1]):
         return np.arange(len(groups))
-    rows = np.lexsort((standings, groups))
-    return rows[starts_of_runs(groups[rows])]
+    rows = np.lexsort((sort_keys, groups))
+    return rows[mark_run_starts(groups[rows])]
 
 
-def starts_of_runs(labels: Indices | Floats) -> Mask:
+def mark_run_starts(labels: Indices | Floats) -> Mask:
+    """Return a mask of the entries that differ from the previous one. The first is marked."""
     starts = np.empty(len(labels), dtype=bool)
     starts[:1], starts[1:] = True, labels[1:] != labels[:-1]
     return starts
 
 
-def winners(groups: Indices, standings: Floats, eligible: Mask) -> Indices:
-    """The best eligible row in each group that has one."""
+def select_winners(groups: Indices, sort_keys: Floats, eligible: Mask) -> Indices:
+    """Return the index of the best eligible row in each group that has one."""
     (rows,) = eligible.nonzero()
-    return rows[best_of_each(groups[rows], standings[rows])]
+    return rows[select_best_per_group(groups[rows], sort_keys[rows])]

@@ -1,4 +1,4 @@
-"""The search space: users' values to and from the coordinates that the algorithms move in."""
+"""The search space, which converts between users' values and the algorithms' coordinates."""
 
 from __future__ import annotations
 
@@ -10,26 +10,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.random import pick
+from optuna_spiders._base.random import draw_indices
 
-_CHEAP_SHARE = 1 / 3  # of a count's range, for a start whose costs are unknown
+# While costs are unknown, counts are drawn from this lowest share of their range.
+_CHEAP_SHARE = 1 / 3
 
 
 class Axis(NamedTuple):
-    """One variable. A category is its index, with a step of 1."""
+    """One variable. A categorical variable holds the index of its choice, with a step of 1."""
 
     low: float
     high: float
-    step: float = 0.0  # 0: continuous
+    step: float = 0.0  # 0 for a continuous variable
     log: bool = False
     categorical: bool = False
 
 
 class Space:
-    """Coordinates are the values (logarithms on a log axis), scaled to [0, 1] if `unit`.
+    """A box of variables, each continuous, on a grid or categorical.
 
-    A grid's range is widened by half a step at each end, so that its end values are as likely
-    as the others. NaN stands for a variable that a point does not have.
+    A coordinate is the variable's value, or its logarithm on a log axis. If `unit` is true,
+    coordinates are also scaled to [0, 1]. A grid's range is widened by half a step at each end, so
+    that its end values are drawn as often as the others. NaN stands for a conditional variable that
+    a point does not have.
+
+    Attributes:
+        low: The lowest value of each variable, in the user's units. `high` is the highest.
+        lower: The lowest coordinate of each variable. `upper` is the highest.
+        levels: The number of values of each discrete variable, and 0 for a continuous one.
+        is_count: True for the variables that take only non-negative whole numbers.
     """
 
     def __init__(self, axes: Sequence[Axis], unit: bool) -> None:
@@ -37,7 +46,7 @@ class Space:
         self.low, self.high, self.step, log, categorical = np.array(axes, dtype=float).T.copy()
         self.log, self.categorical = log > 0, categorical > 0
         self.discrete = self.step > 0
-        self.counting = self.discrete & ~self.categorical & (self.step % 1 == 0) & (self.low >= 0)
+        self.is_count = self.discrete & ~self.categorical & (self.step % 1 == 0) & (self.low >= 0)
         self._grid = np.flatnonzero(self.discrete)
         self.has_grid = len(self._grid) > 0
         self.all_discrete = len(self._grid) == self.dim
@@ -48,7 +57,7 @@ class Space:
         self.lower = np.zeros(self.dim) if unit else start
         self.upper = np.ones(self.dim) if unit else end
         self.width = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
-        # NumPy applies one number several times faster than a short row of equal ones.
+        # Use a scalar where all variables agree, because NumPy broadcasts it several times faster.
         self._decoding = [
             row[0] if (row == row[0]).all() else row
             for row in (self._scale, self._offset, self.low, self.high)
@@ -60,19 +69,21 @@ class Space:
 
     @functools.cached_property
     def size(self) -> int:
-        """The number of points; zero if a variable is continuous."""
+        """The number of points in the space, or 0 if any variable is continuous."""
         return math.prod(int(count) for count in self.levels)
 
     def _warp(self, values: Floats) -> Floats:
+        """Take the logarithm of the variables that are on a log scale."""
         if not self._any_log:
             return values
         return np.where(self.log, np.log(np.maximum(values, 5e-324)), values)
 
     def encode(self, values: Floats) -> Floats:
+        """Convert the user's values to coordinates."""
         return (self._warp(values) - self._offset) / self._scale
 
     def decode(self, points: Floats) -> Floats:
-        """Values within their bounds and on their grids."""
+        """Convert coordinates to the user's values, within their bounds and on their grids."""
         scale, offset, lowest, highest = self._decoding
         values = points * scale
         values += offset
@@ -87,24 +98,25 @@ class Space:
         np.maximum(values, lowest, out=values)
         return np.minimum(values, highest, out=values)
 
-    def at_shares(self, column: int, shares: Floats, low: Any, high: Any) -> Floats:
-        """The values at these shares of a part of one variable's range."""
+    def interpolate(self, column: int, shares: Floats, low: Any, high: Any) -> Floats:
+        """Return one variable's values at these shares of the way from `low` to `high`."""
         start, end = low - self.step[column] / 2, high + self.step[column] / 2
         log = self.log[column] and np.min(start) > 0
         values: Floats = start * (end / start) ** shares if log else start + shares * (end - start)
         return values
 
     def snap(self, points: Floats) -> Floats:
-        """The nearest points that are on every grid."""
+        """Move each discrete coordinate to the nearest point of its grid."""
         if not self.has_grid:
             return points
         return np.where(self.discrete, self.encode(self.decode(points)), points)
 
-    def cheapened(self, points: Floats) -> Floats:
-        """Whole numbers mostly count trees, layers or epochs, so low ones tend to be cheap."""
-        return np.where(self.counting, self.lower + _CHEAP_SHARE * (points - self.lower), points)
+    def shift_to_cheap(self, points: Floats) -> Floats:
+        """Scale the counts toward their lower bounds, where evaluations tend to be cheap."""
+        return np.where(self.is_count, self.lower + _CHEAP_SHARE * (points - self.lower), points)
 
-    def uniform(self, count: int, rng: Rng) -> Floats:
+    def sample_uniform(self, count: int, rng: Rng) -> Floats:
+        """Draw `count` points uniformly."""
         return self.snap(self.lower + rng.random((count, self.dim)) * (self.upper - self.lower))
 
     def vary_discrete(
@@ -114,25 +126,31 @@ class Space:
         donors: Floats,
         mutation: Floats | float,
         rng: Rng,
-        by_chance: bool = False,
+        stochastic_rounding: bool = False,
     ) -> Floats:
-        """Put moved points on their grids.
+        """Round offspring onto their grids, and mutate their discrete variables.
 
-        Categories have no order, so a move along one means taking a donor's category. With
-        chance `mutation` a category is drawn afresh and a number steps to a neighbour, which
-        brings back values that the population has lost.
+        Categories have no order, so an offspring that moved along a categorical variable takes the
+        category of a random donor. A mutation draws a new category, or moves a number by one step.
+        That restores values which the population has lost.
 
-        `by_chance`: a move of part of a step takes the step that often, so that small moves
-        flip bits too, and a mutation at a bound always steps inward.
+        Args:
+            points: The offspring, with continuous coordinates.
+            parents: Each offspring's parent.
+            donors: The points that categories are copied from.
+            mutation: The probability of mutating each discrete variable.
+            rng: The random generator.
+            stochastic_rounding: Round a move of 0.3 steps to a whole step with probability 0.3, so
+                that small moves can flip bits. A mutation at a bound then always steps inward.
         """
         if not self.has_grid:
             return points
         mutated = rng.random(points.shape) < mutation
         draws = rng.random(points.shape)
         steps = np.where(draws < 0.5, -self.step, self.step)
-        if by_chance:
-            shake = (rng.random(points.shape) - 0.5) * (points != parents) * ~self.categorical
-            values = self.decode(points + shake * self.discrete / np.maximum(self.levels, 1))
+        if stochastic_rounding:
+            jitter = (rng.random(points.shape) - 0.5) * (points != parents) * ~self.categorical
+            values = self.decode(points + jitter * self.discrete / np.maximum(self.levels, 1))
             steps = np.where(
                 values <= self.low, self.step, np.where(values >= self.high, -self.step, steps)
             )
@@ -141,7 +159,7 @@ class Space:
         values += mutated * steps
         varied = self.encode(values.clip(self.low, self.high))
         if self.categorical.any():
-            donated = donors[pick(len(donors), points.shape, rng), np.arange(self.dim)]
+            donated = donors[draw_indices(len(donors), points.shape, rng), np.arange(self.dim)]
             inherited = np.where(np.abs(points - parents) > 1e-9, donated, parents)
             fresh = self.lower + draws * self.width
             varied = np.where(self.categorical, np.where(mutated, fresh, inherited), varied)

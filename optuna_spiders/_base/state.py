@@ -1,4 +1,9 @@
-"""Stored state: named arrays, under keys that outlive the attributes' names."""
+"""Saves and restores an object's state as named arrays.
+
+A class opts in with a `stored` mapping, from each key in the file to the attribute that holds the
+value. Attributes can then be renamed without breaking saved files. Changing a key needs a new
+format version, and a migration in `_engine/migrations.py`.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +12,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-# A class's `stored`: each key in a file, and the attribute that it fills. Attributes may be
-# renamed freely. A change of keys is a new format, with a migration in `_engine/migrations.py`.
 Keys: TypeAlias = Mapping[str, str]
 
 
 def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
-    """The attributes that `owner.stored` names, and theirs in turn, by dotted key."""
+    """Return the owner's stored attributes as arrays. Nested objects get dotted keys."""
     state: dict[str, Any] = {}
     for key, attribute in owner.stored.items():
         value = getattr(owner, attribute)
@@ -23,16 +26,20 @@ def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
             for place, part in enumerate(value):
                 state.update(flatten(part, f"{prefix}{key}.{place}."))
         else:
-            state[prefix + key] = as_array(value)
+            state[prefix + key] = to_array(value)
     return state
 
 
-def as_array(value: Any) -> Any:
+def to_array(value: Any) -> Any:
+    """Convert a number, an array or a set of fingerprints to a new array."""
     return np.array(sorted(value), dtype=np.uint64) if isinstance(value, set) else np.array(value)
 
 
 def restore(owner: Any, state: Mapping[str, Any], prefix: str = "", complete: bool = True) -> None:
-    """Fill a fresh `owner` from what `flatten` gave. If not `complete`, keys may be missing."""
+    """Fill a newly built `owner` from the output of `flatten`.
+
+    If `complete` is false, an attribute whose key is missing keeps its initial value.
+    """
     for name, attribute in owner.stored.items():
         fresh, key = getattr(owner, attribute), prefix + name
         if hasattr(fresh, "stored"):
@@ -46,14 +53,14 @@ def restore(owner: Any, state: Mapping[str, Any], prefix: str = "", complete: bo
             fresh.update(state[key].tolist())
         elif not isinstance(fresh, np.ndarray):
             setattr(owner, attribute, type(fresh)(state[key].item()))
-        elif _fits(state[key], fresh):
+        elif _is_compatible(state[key], fresh):
             setattr(owner, attribute, state[key].copy())
         else:
             raise ValueError(f"{key} has the wrong shape or type")
 
 
-def _fits(array: Any, fresh: Any) -> bool:
-    """A length of zero in a fresh object is one that grows."""
+def _is_compatible(array: Any, fresh: Any) -> bool:
+    """Check a stored array's type and shape. An axis that starts empty may have any length."""
     return (
         array.dtype.kind == fresh.dtype.kind
         and array.ndim == fresh.ndim
@@ -62,6 +69,7 @@ def _fits(array: Any, fresh: Any) -> bool:
 
 
 def check_version(what: str, version: object, newest: int) -> int:
+    """Return a stored format version, or raise ValueError if this release cannot read it."""
     if not isinstance(version, int) or not 1 <= version <= newest:
         raise ValueError(
             f"{what} has format version {version!r}, and this release reads up to version "

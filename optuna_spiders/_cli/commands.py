@@ -7,7 +7,7 @@ from argparse import Namespace
 from typing import Any
 
 from optuna_spiders import problems
-from optuna_spiders._base.fronts import hypervolume, spread_out
+from optuna_spiders._base.fronts import hypervolume, select_diverse
 from optuna_spiders._cli.arguments import Report, search_arguments
 from optuna_spiders._engine.engines import ALGORITHMS
 from optuna_spiders._engine.minimize import minimize
@@ -64,7 +64,7 @@ def _front_report(
     ]
     if len(result.fun):
         lines.append("Some of their values (--json has every point and its variables):")
-        shown = result.fun[sorted(spread_out(result.fun, _FRONT_SHOWN))]
+        shown = result.fun[sorted(select_diverse(result.fun, _FRONT_SHOWN))]
         lines += ["".join(f"{value:>14.6g}" for value in row) for row in shown]
     return data, "\n".join(lines)
 

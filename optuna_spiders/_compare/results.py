@@ -13,7 +13,7 @@ from scipy import stats
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.scores import ranks, score, standing
+from optuna_spiders._base.scores import compute_ranks, make_sort_keys, score
 from optuna_spiders._support.plotting import plain, pyplot
 
 
@@ -34,7 +34,7 @@ def holm(p_values: Floats) -> Floats:
 def _standing(runs: pd.DataFrame) -> Floats:
     """Each run's rank: feasible by value, then infeasible by violation, then failed."""
     scores = score(runs["fun"].to_numpy(float), runs[["violation"]].to_numpy(float))
-    return ranks(standing(scores)).astype(float)
+    return compute_ranks(make_sort_keys(scores)).astype(float)
 
 
 class Comparison(pd.DataFrame):
@@ -76,7 +76,9 @@ class Comparison(pd.DataFrame):
         # Means that agree to twelve digits differ by rounding alone.
         means = table["mean"].fillna(0).map(lambda mean: float(f"{mean:.11e}"))
         order = pd.Series(
-            ranks(standing(score(means.to_numpy(), 1 - table[["feasible"]].to_numpy()))),
+            compute_ranks(
+                make_sort_keys(score(means.to_numpy(), 1 - table[["feasible"]].to_numpy()))
+            ),
             table.index,
         )
         return table.assign(
@@ -114,10 +116,10 @@ class Comparison(pd.DataFrame):
             raise ValueError(f"reference must be one of {methods}, got {reference!r}")
         alpha, rows = checks.real_number("alpha", alpha, 0, 1), []
         for problem, runs in self._by("problem"):
-            standing = _standing(runs)
-            theirs = standing[runs["method"] == reference]
+            keys = _standing(runs)
+            theirs = keys[runs["method"] == reference]
             for method in (m for m in runs["method"].unique() if m != reference and len(theirs)):
-                ours = standing[runs["method"] == method]
+                ours = keys[runs["method"] == method]
                 test = stats.mannwhitneyu(ours, theirs)
                 p_value = 1.0 if math.isnan(test.pvalue) else float(test.pvalue)
                 side = "better" if test.statistic < len(ours) * len(theirs) / 2 else "worse"

@@ -13,9 +13,14 @@ import numpy as np
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.fronts import hypervolume, reference_for, score_all, spread_out
+from optuna_spiders._base.fronts import (
+    choose_reference_point,
+    hypervolume,
+    score_objectives,
+    select_diverse,
+)
+from optuna_spiders._base.incumbent import Front, Incumbent
 from optuna_spiders._base.public import public
-from optuna_spiders._base.record import Front, Record
 from optuna_spiders._base.scores import score
 from optuna_spiders._compare.cache import Cache
 from optuna_spiders._compare.results import Comparison
@@ -115,7 +120,7 @@ def _judge_fronts(problem: Problem, outcomes: list[dict[str, Any]]) -> None:
     count, reference = problem.n_objectives, problem.reference_point
     runs = [[np.reshape(front, (-1, count)) for front in each.pop("fronts")] for each in outcomes]
     if reference is None:
-        reference = reference_for([fronts[-1] for fronts in runs], count)
+        reference = choose_reference_point([fronts[-1] for fronts in runs], count)
     for outcome, fronts in zip(outcomes, runs, strict=True):
         volumes = np.maximum.accumulate(
             [hypervolume(each, reference, True) for each in fronts[:-1]]
@@ -169,7 +174,7 @@ class _Referee:
 
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.budget = problem, budget
-        self.record, self.count = Record(problem.dim), 0
+        self.record, self.count = Incumbent(problem.dim), 0
         self.front = Front(problem.dim, problem.n_objectives) if problem.n_objectives > 1 else None
         self.sketches: list[list[float]] = []
         self._lower, self._upper = np.array(problem.bounds).T
@@ -179,7 +184,7 @@ class _Referee:
         if counted := min(len(rows), self.budget - self.count):
             inside = ((rows >= self._lower) & (rows <= self._upper)).all(axis=1)
             judged = np.where(inside, values.T, np.nan).T
-            scores = (score_all if self.front else score)(judged, limits)
+            scores = (score_objectives if self.front else score)(judged, limits)
             self.record.update(rows[:counted], scores[:counted], self.count)
             self.count += counted
             if self.front:
@@ -189,7 +194,7 @@ class _Referee:
 
     def sketch(self, front: Floats, samples: int) -> None:
         if missing := samples - len(self.sketches):
-            few = front[spread_out(front, _SKETCH)] if len(front) > _SKETCH else front
+            few = front[select_diverse(front, _SKETCH)] if len(front) > _SKETCH else front
             self.sketches += [few.ravel().tolist()] * missing
 
     def watched(self) -> Problem:

@@ -12,9 +12,9 @@ from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.box import Box
-from optuna_spiders._base.fronts import score_all
+from optuna_spiders._base.fronts import score_objectives
+from optuna_spiders._base.incumbent import Front, Incumbent
 from optuna_spiders._base.observations import IMPORTED, Observations
-from optuna_spiders._base.record import Front, Record
 from optuna_spiders._base.state import Keys, flatten, restore
 from optuna_spiders._engine import checkpoint, migrations
 from optuna_spiders._engine.open_asks import OpenAsks
@@ -59,7 +59,7 @@ class Core:
             settings.surrogate = handover >= min(settings.budget or 1, _LEAST_GUIDED)
         self.proposer = Proposer(settings, box.space, False, handover)
         self.open = OpenAsks(box.dim, 1 + box.space.dim + algorithm.memo_size)
-        self.record = Record(box.dim)
+        self.record = Incumbent(box.dim)
         # A list, so that a run with one objective stores no front.
         self.fronts = [Front(box.dim, n) for n in [settings.objectives] if n > 1]
         self._asked = 0
@@ -150,10 +150,10 @@ class Core:
         if self.constraint_count < 0 and (constraints is not None or _any_succeeded(observed)):
             self.constraint_count = limits.shape[1]
         numbers, points = records[:, 0].astype(np.intp), records[:, 1 : 1 + dim]
-        new = Observations.of(numbers, points, records[:, 1 + dim :], observed, limits)
+        new = Observations.from_results(numbers, points, records[:, 1 + dim :], observed, limits)
         if imported is not None:
             new.sources[imported] = IMPORTED
-        scores = score_all(observed, limits) if self.fronts else new.scores
+        scores = score_objectives(observed, limits) if self.fronts else new.scores
         for front in self.fronts:
             front.update(rows, observed, scores)
         if (best := self.record.update(rows, scores, search.told)) is not None:

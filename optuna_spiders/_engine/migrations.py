@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.state import as_array, flatten
+from optuna_spiders._base.state import flatten, to_array
 
 VERSION = 3
 State = dict[str, Any]
@@ -75,7 +75,7 @@ def _new_in_3(state: State, memo_size: int) -> State:
     prefix, rows = ("archive.", None) if guided else ("waiting_", int(old["waiting_count"]))
     points, scores, values = (old[prefix + name][:rows] for name in ("points", "scores", "values"))
     count = len(points)
-    table = Observations.of(
+    table = Observations.from_results(
         np.full(count, old["restarts.number"], dtype=np.intp),
         points,
         np.full((count, memo_size), -1.0) if guided else old["waiting_memos"][:rows],
@@ -141,5 +141,5 @@ def _by_path(attributes: Mapping[str, Any], prefix: str = "") -> State:
         if hasattr(value, "__dict__"):
             state |= _by_path(vars(value), f"{prefix}{name}.")
         else:
-            state[prefix + name] = as_array(value)
+            state[prefix + name] = to_array(value)
     return state

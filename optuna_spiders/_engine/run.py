@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.blas import single_thread
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.keep_feasible import Keeper
@@ -48,7 +48,7 @@ class Run:
         self._keeper, self._anchor = keeper, anchor
         self._unsaved = False
         self._batches: deque[Batch] = deque()  # started, and not yet told
-        self._searching = single_thread if workers.elsewhere else contextlib.nullcontext
+        self._searching = limit_blas_threads if workers.elsewhere else contextlib.nullcontext
 
     def _note_finished(self) -> None:
         """Hand the core the results that wait for the rest of their batch."""

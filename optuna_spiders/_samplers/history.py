@@ -13,7 +13,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from optuna_spiders._base.observations import FAILED, IMPORTED, Observations
-from optuna_spiders._base.scores import order, standing
+from optuna_spiders._base.scores import make_sort_keys, order
 from optuna_spiders._samplers import snapshots, storage
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import Numeric, range_of
@@ -162,7 +162,7 @@ class History:
         proposer, table = self._start(self.results[: self._inherited])
         if len(table):
             kept = np.arange(len(table)) >= len(table) - _CARRIED_OVER
-            kept[order(standing(overall_scores(table[~kept])))[:_CARRIED_OVER]] = True
+            kept[order(make_sort_keys(overall_scores(table[~kept])))[:_CARRIED_OVER]] = True
             proposer.search.told = int(np.count_nonzero(~kept))
             proposer.observe(table[kept])
         return proposer, self.results[self._inherited :]

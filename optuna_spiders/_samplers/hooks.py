@@ -65,7 +65,7 @@ class Sampler(BaseSampler):
         population = settings.fixed_population
         if population and (settings.startup is None or not settings.surrogate):
             algorithm = self._algorithm(np.zeros(1), np.ones(1), False, settings.options)
-            start = population if settings.surrogate else algorithm.start_size(population)
+            start = population if settings.surrogate else algorithm.count_initial_points(population)
             first, cause = max((first, cause), (start, "population_size"))
         if settings.budget is not None and first >= settings.budget:
             warnings.warn(

@@ -8,7 +8,7 @@ import numpy as np
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_spiders._base.optuna_versions import feasible_ones
+from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._base.public import public
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._surrogate.denoising import believed_best
@@ -33,7 +33,7 @@ def likely_best(study: Study) -> FrozenTrial:
             f"study must have one objective, and has {len(study.directions)}; see its best_trials"
         )
     trials = sorted(study.get_trials(False, [TrialState.COMPLETE]), key=lambda trial: trial.number)
-    feasible = np.array(feasible_ones(trials), dtype=bool)
+    feasible = np.array(check_feasibility(trials), dtype=bool)
     if not feasible.any():
         raise ValueError("study has no completed, feasible trial yet")
     sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1

@@ -15,7 +15,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_spiders._base.random import keyed_rng
+from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.costs import CostOption
@@ -107,11 +107,11 @@ class Planner:
 
     def _first_value(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
         """For a parameter that no other trial has shown yet."""
-        rng = keyed_rng(self._settings.seed, INDEPENDENT, trial.number, name)
+        rng = make_rng(self._settings.seed, INDEPENDENT, trial.number, name)
         space = Space([axis(distribution)], unit=True)
         uniform = rng.random((_DRAWS if space.has_grid else 1, 1))
         if self._settings.cost_aware:
-            uniform = space.cheapened(uniform)
+            uniform = space.shift_to_cheap(uniform)
         values = space.decode(uniform)[:, 0].tolist()
         taken = [  # by other threads, at this very moment
             plan.params[name]

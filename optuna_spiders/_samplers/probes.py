@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from optuna.distributions import CategoricalDistribution
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.random import keyed_rng
+from optuna_spiders._base.random import make_rng
 from optuna_spiders._samplers.distributions import new_part
 from optuna_spiders._samplers.history import History
 from optuna_spiders._search.experience.scope import Range
@@ -33,7 +33,7 @@ def probes(
         found = {column: Range(at, at) for column, at in untried.items() if column not in known}
     for name, (before, first) in layout.grown.items():
         if 0 <= number - first < _PROBES:
-            rng = keyed_rng(settings.seed, INDEPENDENT, first, name, "probes")
+            rng = make_rng(settings.seed, INDEPENDENT, first, name, "probes")
             share = (rng.permutation(_PROBES) + rng.random(_PROBES))[number - first] / _PROBES
             value = new_part(before, layout.distributions[name], share)
             column = list(layout.distributions).index(name)

@@ -12,7 +12,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.observations import COMPLETE, FAILED, IMPORTED, OWN, PRUNED, Observations
-from optuna_spiders._base.optuna_versions import constraints_of
+from optuna_spiders._base.optuna_versions import get_constraints
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.costs import CostOption, cost_of
@@ -49,7 +49,7 @@ class Judge:
         self._curves = CurveModel(ordered=not storage.prunes_by_instance(study))
 
     def result(self, trial: FrozenTrial, tag: storage.Tag | None) -> Result:
-        given, state, signs = constraints_of(trial), _STATES[trial.state], self._signs
+        given, state, signs = get_constraints(trial), _STATES[trial.state], self._signs
         self._constraint_columns |= dict.fromkeys(sorted(given))
         constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
         curve = {step: signs[0] * value for step, value in trial.intermediate_values.items()}
@@ -75,7 +75,7 @@ def observations(
     constraints = np.full((len(results), len(results[-1].constraints)), np.nan)
     for row, result in zip(constraints, results, strict=True) if constraints.size else ():
         row[: len(result.constraints)] = result.constraints
-    table = Observations.of(
+    table = Observations.from_results(
         np.array([result.number for result in results]),
         points.clip(space.lower - _FARTHEST * space.width, space.upper + _FARTHEST * space.width),
         np.array([r.tag.memo if r.tag else [NO_PARENT] * memo_size for r in results], dtype=float),

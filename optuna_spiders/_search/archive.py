@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.fronts import extent, on_front, rank_by_fronts
+from optuna_spiders._base.fronts import find_ideal_and_span, is_nondominated, rank_by_fronts
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.scores import VALUE, Scores, bounded, order, standing
+from optuna_spiders._base.scores import VALUE, Scores, clip_values, make_sort_keys, order
 from optuna_spiders._surrogate.warping import penalties
 
 SIZE = 400  # rows, past which it is thinned
@@ -32,13 +32,13 @@ def thinned(known: Observations) -> Observations:
         return known
     best, latest = _KEPT[known.values.shape[1] > 1]
     kept = np.arange(len(known)) >= len(known) - latest
-    kept[order(standing(overall_scores(known)))[:best]] = True
+    kept[order(make_sort_keys(overall_scores(known)))[:best]] = True
     return known[kept]
 
 
 def is_flat(known: Observations) -> bool:
     """Does nothing yet tell one point from another?"""
-    return not ((known.values != known.values[0]).any() or np.ptp(standing(known.scores)))
+    return not ((known.values != known.values[0]).any() or np.ptp(make_sort_keys(known.scores)))
 
 
 def without_penalties(known: Observations) -> Observations:
@@ -74,9 +74,9 @@ def scores_for(known: Observations, number: int) -> Scores:
     """With several objectives, a row's value is how far it lies along this ask's ray."""
     scores, (rows,) = known.scores, known.measured.nonzero()
     if known.values.shape[1] > 1 and len(rows):
-        values, violations = bounded(known.values[rows]), known.violations[rows]
+        values, violations = clip_values(known.values[rows]), known.violations[rows]
         best = values[violations == violations.min()]
-        ideal, span = extent(values, best[on_front(best)])
+        ideal, span = find_ideal_and_span(values, best[is_nondominated(best)])
         shares, weights = (values - ideal) / span + _OVERSHOOT, _ray(number, len(ideal))
         scores[rows, VALUE] = (shares / weights).max(axis=1) + _TIE_BREAK * shares.sum(axis=1)
     return scores

@@ -13,7 +13,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.observations import IMPORTED, OWN, Observations
-from optuna_spiders._base.scores import bounded, order
+from optuna_spiders._base.scores import clip_values, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 
@@ -98,7 +98,7 @@ class Audit:
         """The neighbours' scatter, by Qn (Rousseeuw and Croux, 1993), and their distances."""
         distances = self._distances(known.points[others], known.points[row])
         nearest = order(distances)[: _NEIGHBOURS + 1]
-        values = bounded(known.values[others[nearest], objective])
+        values = clip_values(known.values[others[nearest], objective])
         differences = np.sort((values[:, None] - values).ravel())
         differences = differences[differences > 0]
         scatter = _QN * differences[len(differences) // 4] if len(differences) else np.inf
@@ -116,7 +116,7 @@ class Audit:
         for objective, values in enumerate(known.values.T):
             if len(claims := self._claims(known, earlier, objective)) < _FEWEST:
                 return
-            misses = bounded(values[latest]) - values[claims[0]]
+            misses = clip_values(values[latest]) - values[claims[0]]
             if not (misses > 0).all() and (misses < 0).sum() < _WITNESSES_OF_BETTER:
                 continue
             scatter, reach = self._around(known, claims[0], claims, objective)
@@ -139,7 +139,9 @@ class Audit:
     def _aim(self, known: Observations, point: Floats, rng: Rng) -> None:
         """The replica is an untried point very near this one; on a grid, the nearest."""
         space, distances = self._space, self._distances(known.points, point)
-        filled = np.tile(np.where(np.isnan(point), space.uniform(1, rng), point), (_TRIES, 1))
+        filled = np.tile(
+            np.where(np.isnan(point), space.sample_uniform(1, rng), point), (_TRIES, 1)
+        )
         if (continuous := ~space.discrete & ~np.isnan(point)).any():
             step = _NUDGE * distances[distances > 0].min(initial=1) / np.sqrt(continuous.sum())
             near = filled + continuous * step * space.width * rng.uniform(-1, 1, filled.shape)

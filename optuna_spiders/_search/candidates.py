@@ -34,7 +34,7 @@ def most_promising(
     for stage, algorithm.progress in enumerate(_STAGES):
         candidates = _moves(algorithm, members, scores, space, metric, stage == 0, rng)
         if stage == 0:
-            candidates = np.concatenate([candidates, space.uniform(_UNIFORM, rng)])
+            candidates = np.concatenate([candidates, space.sample_uniform(_UNIFORM, rng)])
         candidates = scope.confine(candidates)
         masked = scope.mask(candidates)
         found = promise(masked)
@@ -61,9 +61,9 @@ def _moves(
     if turned:
         frame = members - centre
         frame[:, columns] = frame[:, columns] @ metric.matrix
-    algorithm.settle(frame, scores, rng)
+    algorithm.set_population(frame, scores, rng)
     offspring = algorithm.breed(_BRED, rng)
-    points, parents = offspring.points, members[algorithm.parents(offspring)]
+    points, parents = offspring.points, members[algorithm.get_parents(offspring)]
     if turned:
         points[:, columns] = points[:, columns] @ np.linalg.inv(metric.matrix)
         points += centre

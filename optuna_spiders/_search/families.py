@@ -13,7 +13,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Mask
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.scores import order, standing
+from optuna_spiders._base.scores import make_sort_keys, order
 
 _EVERY = 2  # asks: the others are left to the best family
 _FAIR_START = 3.0  # results for each variable of the nearest rival's own, and for its level
@@ -28,7 +28,7 @@ def rival(known: Observations, choosing: list[int], number: int) -> Family | Non
     """The family that is owed most, if any is. The further behind, the less it is owed."""
     if number % _EVERY or not choosing:
         return None
-    found, most, points, best_first = None, 1.0, known.points, order(standing(known.scores))
+    found, most, points, best_first = None, 1.0, known.points, order(make_sort_keys(known.scores))
     for column in choosing:
         choices = points[best_first, column]
         ranked = dict.fromkeys(choices[~np.isnan(choices)].tolist())

@@ -11,7 +11,7 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.scores import order, standing
+from optuna_spiders._base.scores import make_sort_keys, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search import schedule
@@ -65,7 +65,7 @@ class Generations(Search):
         )
         self.quadratic_step = QuadraticStep(space.dim)
         self._begin()
-        rows = self.algorithm.generation_size(self.first_size)
+        rows = self.algorithm.count_offspring(self.first_size)
         if rows * space.dim > MAX_BATCH_NUMBERS:
             raise ValueError(
                 f"population_size {self.first_size:,} makes generations of {rows:,} points in "
@@ -97,7 +97,7 @@ class Generations(Search):
         self.restart()
         self._begin()
         if self._front and len(guided.known) >= self.first_size:
-            best = order(standing(overall_scores(guided.known)))[: self.first_size]
+            best = order(make_sort_keys(overall_scores(guided.known)))[: self.first_size]
             self._found(guided.known[best], self.rng(FOLD, self.told))
 
     def replan(self) -> None:
@@ -116,15 +116,15 @@ class Generations(Search):
     @property
     def waiting(self) -> Observations:
         """The results of the unfinished generation."""
-        self._waiting = [Observations.joined(self._waiting or [self.no_observations()])]
+        self._waiting = [Observations.concatenate(self._waiting or [self.no_observations()])]
         return self._waiting[0]
 
     def _generation_size(self) -> int:
         algorithm, first = self.algorithm, self.first_size
         if not algorithm.size:
-            return algorithm.start_size(first)
+            return algorithm.count_initial_points(first)
         least = schedule.least_generation(self.settings, self.space.dim, self.horizon, first)
-        return max(algorithm.generation_size(algorithm.size), least)
+        return max(algorithm.count_offspring(algorithm.size), least)
 
     def natural_batch(self, number: int) -> int:
         size = self._generation_size()
@@ -176,9 +176,9 @@ class Generations(Search):
         """A variable that a point lacks is taken from a member, or drawn at first."""
         algorithm, rng = self.algorithm, self.rng(DESIGN, self.told)
         if algorithm.size:
-            donors = algorithm.positions[algorithm.leaders(len(points), _DONORS, rng)]
+            donors = algorithm.positions[algorithm.draw_leaders(len(points), _DONORS, rng)]
         else:
-            donors = self.space.uniform(len(points), rng)
+            donors = self.space.sample_uniform(len(points), rng)
         return np.where(np.isnan(points), donors, points)
 
     def _end_generation(self, generation: Observations) -> None:
@@ -210,8 +210,8 @@ class Generations(Search):
         if self._front:
             return  # a front needs all its members to the end
         algorithm, first = self.algorithm, self.first_size
-        final = algorithm.final_size(first, fixed=self.settings.population_size is not None)
-        size = algorithm.next_size(first, final)
+        final = algorithm.get_final_size(first, fixed=self.settings.population_size is not None)
+        size = algorithm.get_next_size(first, final)
         if "n_min" not in algorithm.options:
             size = max(size, min(self._width_for_workers(), first) // 2)
         algorithm.shrink(size)

@@ -9,9 +9,9 @@ import numpy as np
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
-from optuna_spiders._base.blas import single_thread
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.observations import FAILED, OWN, Observations
-from optuna_spiders._base.scores import Scores, failures, order, standing
+from optuna_spiders._base.scores import Scores, make_failed_scores, make_sort_keys, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search import archive, families, idle, region
@@ -69,7 +69,7 @@ class Guided(Search):
         size = self.settings.fixed_population or max(
             _MEMBERS, self.settings.options.get("n_min", 0)
         )
-        return order(standing(scores))[:size]
+        return order(make_sort_keys(scores))[:size]
 
     @property
     def population(self) -> Floats:
@@ -79,7 +79,7 @@ class Guided(Search):
         """Is the first run still improving?"""
         if self.restarts.count or not len(self.known):
             return False
-        return int(standing(self.known.scores).argmin()) >= len(self.known) - _LATELY
+        return int(make_sort_keys(self.known.scores).argmin()) >= len(self.known) - _LATELY
 
     def natural_batch(self, number: int) -> int:
         return max(1, self._design_size - max(number - self.restarts.number, len(self.known)))
@@ -90,7 +90,10 @@ class Guided(Search):
             return
         if len(new) > 1 or self.age % min(1 + self.age // _SETTLING, _LONGEST_PAUSE) == 0:
             self._learn(number, 1, open_asks)  # before they join, since their ask's fit then serves
-        self.known, self._fitted = archive.thinned(Observations.joined([self.known, new])), None
+        self.known, self._fitted = (
+            archive.thinned(Observations.concatenate([self.known, new])),
+            None,
+        )
         self.age += int(np.count_nonzero(new.sources == OWN))
         if self.settings.adaptive:
             self._believe(self.audit.review(self.known, new, self.rng(FOLD, self.told)))
@@ -124,7 +127,7 @@ class Guided(Search):
 
     def _learn(self, number: int, steps: int, open_asks: int) -> None:
         if steps and len(self.known) >= MIN_POPULATION:
-            with single_thread(open_asks > 0):
+            with limit_blas_threads(open_asks > 0):
                 for step in range(steps):
                     self._fit(number - step)
                     self.surrogate.learn()
@@ -139,9 +142,9 @@ class Guided(Search):
                 known = archive.without_the_plateau(known)
             if family is not None:  # the others' values still inform the model
                 known = replace(known, violations=np.where(family, known.violations, np.inf))
-            standings = standing(scores := archive.scores_for(known, number))
-            centre = self._filled(np.array([standings.argmin()]), scores)[0]
-            self.surrogate.fit(Evidence(known, standings, centre))
+            sort_keys = make_sort_keys(scores := archive.scores_for(known, number))
+            centre = self._filled(np.array([sort_keys.argmin()]), scores)[0]
+            self.surrogate.fit(Evidence(known, sort_keys, centre))
             self._fitted = purpose, scores
         return self._fitted[1]
 
@@ -149,15 +152,15 @@ class Guided(Search):
         """These points, with each variable that one lacks taken from the best that has it."""
         points = self.known.points[rows]
         if (gaps := np.isnan(points)).any():
-            drawn = self.space.uniform(1, self.rng(DESIGN, self.told))
-            everyone = np.concatenate([self.known.points[order(standing(scores))], drawn])
+            drawn = self.space.sample_uniform(1, self.rng(DESIGN, self.told))
+            everyone = np.concatenate([self.known.points[order(make_sort_keys(scores))], drawn])
             best = everyone[np.isnan(everyone).argmin(axis=0), np.arange(self.space.dim)]
             points = np.where(gaps, best, points)
         return points
 
     def propose(self, number: int, count: int, scope: Scope) -> Offspring:
         points = np.empty((count, self.space.dim))
-        with single_thread(len(scope.running) > 0), np.errstate(all="ignore"):
+        with limit_blas_threads(len(scope.running) > 0), np.errstate(all="ignore"):
             for row in range(count):
                 points[row] = self._choose(number + row, scope, self.rng(BREED, number + row))
                 if row + 1 < count:
@@ -186,8 +189,8 @@ class Guided(Search):
         rows = self._members(scores)
         members, scores = self._filled(rows, scores).clip(space.lower, space.upper), scores[rows]
         if (missing := MIN_POPULATION - len(rows)) > 0:
-            members = np.concatenate([members, space.uniform(missing, rng)])
-            scores = np.concatenate([scores, failures(missing)])
+            members = np.concatenate([members, space.sample_uniform(missing, rng)])
+            scores = np.concatenate([scores, make_failed_scores(missing)])
         surrogate, algorithm = self.surrogate, self.new_algorithm()
         algorithm.screened, algorithm.iteration = True, count
         kernel = surrogate.gain.kernels[0]

@@ -28,7 +28,7 @@ def redrawn(point: Floats, members: Floats, surrogate: Surrogate, scope: Scope, 
         or not (idle := idle & (members.std(axis=0) > _STILL_SPREAD * space.width)).any()
     ):
         return point
-    both = scope.confine(np.array([point, np.where(idle, space.uniform(1, rng)[0], point)]))
+    both = scope.confine(np.array([point, np.where(idle, space.sample_uniform(1, rng)[0], point)]))
     masked = scope.mask(both)
     for process in processes:
         mean, deviation, _, _ = process.predict(masked)

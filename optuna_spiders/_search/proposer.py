@@ -11,7 +11,7 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.random import pick
+from optuna_spiders._base.random import draw_indices
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.experience.scope import Experience, Range, Scope
@@ -153,7 +153,7 @@ class Proposer:
         """Move each repeat of a batch one step in one variable, in place, until it is new."""
         space = self.space
         for _ in range(_SIDE_STEPS):
-            chosen = np.arange(space.dim) == pick(space.dim, (len(repeats), 1), rng)
+            chosen = np.arange(space.dim) == draw_indices(space.dim, (len(repeats), 1), rng)
             rows = points[repeats]
             points[repeats] = space.vary_discrete(rows, rows, rows, 1.0 * chosen, rng, True)
             repeats = np.flatnonzero(~self._is_new(points, scope))
@@ -184,12 +184,12 @@ class Proposer:
         if found is not None or (not search.settings.adaptive and space.all_discrete):
             return found
         neighbours = np.where(
-            rng.random((32, space.dim)) < 1 / space.dim, space.uniform(32, rng), repeat
+            rng.random((32, space.dim)) < 1 / space.dim, space.sample_uniform(32, rng), repeat
         )
         found = (
             first_untried(search.parentless(neighbours))
             or first_untried(
-                search.parentless(scope.confine(space.uniform(256, rng), rescale=True))
+                search.parentless(scope.confine(space.sample_uniform(256, rng), rescale=True))
             )
             or first_untried(search.parentless(self._whole_grid()))
         )

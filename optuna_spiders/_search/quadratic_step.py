@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.blas import single_thread
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.scores import Scores, compared
+from optuna_spiders._base.scores import Scores, make_joint_sort_keys
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.quadratic import quadratic_minimum, terms
 
@@ -46,7 +46,7 @@ class QuadraticStep:
         points = new.points
         if len(self.proposal):
             tried = np.abs(points - self.proposal).sum(axis=1).argmin()
-            before, after = compared(members, new.scores)
+            before, after = make_joint_sort_keys(members, new.scores)
             missed = not after[tried] < before.min() or after[tried] > after.min()
             self.proposal = self.proposal[:0]
             if missed:
@@ -58,7 +58,7 @@ class QuadraticStep:
         self.points = np.concatenate([self.points, points[usable]])
         self.values = np.concatenate([self.values, new.values[usable, 0]])
         if len(self.values) >= self._needed:
-            with single_thread(evaluating):
+            with limit_blas_threads(evaluating):
                 found = quadratic_minimum(self.points, self.values)
             self.proposal = self.points[:1] if found is None else found[None].clip(0, 1)
             self.points, self.values = self.points[:0], self.values[:0]

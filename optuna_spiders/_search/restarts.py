@@ -6,7 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, beats, failures, order, standing
+from optuna_spiders._base.scores import (
+    VALUE,
+    VIOLATION,
+    Scores,
+    beats,
+    make_failed_scores,
+    make_sort_keys,
+    order,
+)
 from optuna_spiders._base.state import Keys
 
 _ROUNDING = 1e-13  # values that differ by this share of their size are equal
@@ -27,11 +35,11 @@ class Restarts:
         self.number = 0  # the first ask after the last restart
         self.told = 0  # the results told by then
         self.idle = 0  # this run's own results since the median member last improved
-        self.best_median = failures(1)
+        self.best_median = make_failed_scores(1)
 
     def is_due(self, scores: Scores, generation: int, patience: float) -> bool:
         """Have these members settled on one value, or been idle?"""
-        best, median, worst = scores[order(standing(scores))[[0, len(scores) // 2, -1]]]
+        best, median, worst = scores[order(make_sort_keys(scores))[[0, len(scores) // 2, -1]]]
         if beats(median, self.best_median[0]):
             self.best_median[0], self.idle = median, 0
         level = np.abs(worst - best).max() <= _ROUNDING * max(best[VIOLATION], abs(best[VALUE]))
@@ -42,4 +50,4 @@ class Restarts:
         self.begin_again()
 
     def begin_again(self) -> None:
-        self.best_median, self.idle = failures(1), 0
+        self.best_median, self.idle = make_failed_scores(1), 0

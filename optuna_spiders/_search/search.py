@@ -16,7 +16,7 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.random import keyed_rng
+from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._search.experience.scope import Scope
@@ -36,7 +36,7 @@ class Search(ABC):
 
     def __init__(self, settings: Settings, space: Space) -> None:
         self.settings, self.space = settings, space
-        self._streams = [keyed_rng() for _ in (DESIGN, BREED, FOLD, REDRAW)]
+        self._streams = [make_rng() for _ in (DESIGN, BREED, FOLD, REDRAW)]
         self.told = 0
         self.next_number = 0  # one past the highest number told
         self.restarts = Restarts()
@@ -49,11 +49,11 @@ class Search(ABC):
 
     def no_observations(self) -> Observations:
         settings = self.settings
-        return Observations.none(self.space.dim, settings.algorithm.memo_size, settings.objectives)
+        return Observations.empty(self.space.dim, settings.algorithm.memo_size, settings.objectives)
 
     def rng(self, stream: int, *key: int) -> Rng:
         """It holds until the next call for the same stream."""
-        return keyed_rng(self.settings.seed, stream, *map(int, key), reuse=self._streams[stream])
+        return make_rng(self.settings.seed, stream, *map(int, key), reuse=self._streams[stream])
 
     def parentless(self, points: Floats) -> Offspring:
         return Offspring(
@@ -78,7 +78,7 @@ class Search(ABC):
             uniform = self.design(size, self.rng(DESIGN, self.restarts.number, lap))
             points[place] = self.new_algorithm().start(uniform)[row]
         if self.settings.cost_aware and not self.restarts.count:
-            points = self.space.cheapened(points)
+            points = self.space.shift_to_cheap(points)
         return self.parentless(scope.confine(self.space.snap(points), rescale=True))
 
     def restart(self) -> None:

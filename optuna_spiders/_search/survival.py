@@ -25,7 +25,7 @@ class OwnSurvival:
     stored: ClassVar[Keys] = {}
 
     def found(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
-        algorithm.settle(_inside(first.points, algorithm), first.scores, rng)
+        algorithm.set_population(_inside(first.points, algorithm), first.scores, rng)
         algorithm.keep_best(size)
 
     def replace(self, algorithm: Algorithm, new: Observations, rng: Rng) -> None:
@@ -52,7 +52,7 @@ class FrontSurvival(OwnSurvival):
 
     def found(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
         scores = rank_by_fronts(first.scores, first.values, size)
-        algorithm.settle(_inside(first.points, algorithm), scores, rng)
+        algorithm.set_population(_inside(first.points, algorithm), scores, rng)
         self._keep_best(algorithm, first.values, size)
 
     def replace(self, algorithm: Algorithm, new: Observations, rng: Rng) -> None:
@@ -66,6 +66,6 @@ class FrontSurvival(OwnSurvival):
         self._keep_best(algorithm, values, size)
 
     def _keep_best(self, algorithm: Algorithm, values: Floats, size: int) -> None:
-        kept = np.sort(order(algorithm.standing)[:size])
+        kept = np.sort(order(algorithm.sort_keys)[:size])
         algorithm.keep(kept)
         self.values = values[kept]

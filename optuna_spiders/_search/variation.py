@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, outside, partners
+from optuna_spiders._algorithms.algorithm import (
+    Algorithm,
+    Offspring,
+    draw_partners,
+    find_out_of_bounds,
+)
 from optuna_spiders._base.arrays import Rng
-from optuna_spiders._base.random import pick
+from optuna_spiders._base.random import draw_indices
 from optuna_spiders._base.space import Space
 from optuna_spiders._search.search import NO_PARENT
 
@@ -34,7 +39,7 @@ def bred(
         return offspring
     # Paper mode has no mutation of its own for categories, which the papers lack.
     mutation = _GRID_MUTATIONS / space.dim * (1 if adaptive else space.categorical)
-    parents = algorithm.positions[algorithm.parents(offspring)]
+    parents = algorithm.positions[algorithm.get_parents(offspring)]
     points = space.vary_discrete(
         offspring.points, parents, algorithm.positions, mutation, rng, adaptive
     )
@@ -48,15 +53,17 @@ def _reach_out(algorithm: Algorithm, offspring: Offspring, rng: Rng) -> None:
     points[stopped] = points[stopped].clip(0, 1)
     share = np.interp(algorithm.progress, (0, 1), _FRONT_MUTANTS)
     rows = np.flatnonzero(rng.random(len(points)) < share)
-    columns = pick(algorithm.dim, len(rows), rng)
-    points[rows] = algorithm.positions[algorithm.parents(offspring)[rows]]
+    columns = draw_indices(algorithm.dim, len(rows), rng)
+    points[rows] = algorithm.positions[algorithm.get_parents(offspring)[rows]]
     points[rows, columns] += rng.normal(0, np.exp(rng.uniform(*_LOG_MUTATION_STEPS, len(rows))))
     memos[rows] = NO_PARENT
 
 
 def _set_apart(algorithm: Algorithm, offspring: Offspring, space: Space, rng: Rng) -> None:
     """Blur the points along the population's shape: moves cut at a limit would repeat."""
-    a, b = algorithm.positions[partners(algorithm.parents(offspring), algorithm.size, 2, rng)]
+    a, b = algorithm.positions[
+        draw_partners(algorithm.get_parents(offspring), algorithm.size, 2, rng)
+    ]
     offspring.points[:] += _BLUR * rng.standard_normal((len(a), 1)) * (a - b) * ~space.discrete
     _pull_inside(algorithm, offspring)
 
@@ -66,7 +73,9 @@ def _pull_inside(algorithm: Algorithm, offspring: Offspring) -> None:
     points, lower, upper = offspring.points, algorithm.lower, algorithm.upper
     if algorithm.adaptive and points.min() >= 0 and points.max() <= 1:
         return
-    rows, columns = outside(points, *((0.0, 1.0) if algorithm.adaptive else (lower, upper)))
+    rows, columns = find_out_of_bounds(
+        points, *((0.0, 1.0) if algorithm.adaptive else (lower, upper))
+    )
     bound = np.where(points[rows, columns] > upper[columns], upper[columns], lower[columns])
-    parents = algorithm.parents(offspring)[rows]
+    parents = algorithm.get_parents(offspring)[rows]
     points[rows, columns] = bound / 2 + algorithm.positions[parents, columns] / 2

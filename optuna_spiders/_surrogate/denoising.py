@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
-from optuna_spiders._base.blas import single_thread
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.space import Space
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.warping import Warp, penalties
@@ -46,7 +46,7 @@ def believed_best(space: Space, points: Floats, values: Floats, eligible: Mask) 
         return process, near
 
     try:
-        with single_thread(), np.errstate(all="ignore"):
+        with limit_blas_threads(), np.errstate(all="ignore"):
             process, near = fitted(*_WIDE)
             believed = process.smoothed[:, 0]
             best = int(near[np.where(eligible[near], believed, np.inf).argmin()])

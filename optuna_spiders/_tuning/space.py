@@ -53,7 +53,9 @@ class SettingsSpace:
                 f"options fix every parameter of {settings.algorithm.name}, so none is left to tune"
             )
         survives = any(map(_uses_the_papers_survival, cores))
-        self.inert = [name for name in self.names if parameters[name].of_survival and not survives]
+        self.inert = [
+            name for name in self.names if parameters[name].survival_only and not survives
+        ]
         self.distributions = {
             name: _distribution(settings, name) for name in self.names if name not in self.inert
         }
@@ -85,7 +87,7 @@ class SettingsSpace:
 
     def mended(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The nearest settings that go together, since each was drawn by itself."""
-        mended = self._settings.algorithm.mend_options(dict(params))
+        mended = self._settings.algorithm.repair_options(dict(params))
         if POPULATION in mended:
             mended[POPULATION] = max(mended[POPULATION], self._settings.options.get("n_min", 0))
             if "n_min" in mended:
@@ -105,4 +107,6 @@ def _distribution(settings: Settings, name: str) -> BaseDistribution:
     if isinstance(parameter.paper, int):  # a number of members
         population = settings.population_size or settings.algorithm.paper_population
         return IntDistribution(int(parameter.low), min(int(parameter.high), population))
-    return FloatDistribution(*settings.algorithm.room(name, settings.options), log=parameter.log)
+    return FloatDistribution(
+        *settings.algorithm.get_option_range(name, settings.options), log=parameter.log
+    )

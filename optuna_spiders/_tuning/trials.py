@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.fronts import hypervolume, reference_for
+from optuna_spiders._base.fronts import choose_reference_point, hypervolume
 from optuna_spiders._engine.minimize import minimize
 from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders.problems import Problem
@@ -56,7 +56,9 @@ class Runner:
             if problem.n_objectives > 1:
                 runs, reference = outcomes[place::count], problem.reference_point
                 if reference is None:
-                    reference = reference_for([front for front, _ in runs], problem.n_objectives)
+                    reference = choose_reference_point(
+                        [front for front, _ in runs], problem.n_objectives
+                    )
                 corner = np.array(self.references.setdefault(str(place), reference.tolist()))
                 outcomes[place::count] = [(-hypervolume(f, corner), excess) for f, excess in runs]
         self._seconds += time.monotonic() - start

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from optuna_spiders._base import checks
-from optuna_spiders._base.blas import single_thread
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import Method, check_method, minimize
 from optuna_spiders.problems._diode import root_mean_square, thermal_voltage
@@ -192,7 +192,7 @@ class Fitter:
             **self._search,
         )
         found = landscape.from_search(search.x[None])[0]
-        with single_thread():
+        with limit_blas_threads():
             logs = np.array([found, polished(landscape, found) if self._polish else found])
         values = np.exp(logs).clip(*landscape.bounds.T)
         rmse = root_mean_square(landscape.errors(values))

@@ -8,8 +8,8 @@ from numpy import array
 from numpy.testing import assert_allclose, assert_array_equal
 
 from optuna_spiders._algorithms import esoa, jsoa, swo, widows
-from optuna_spiders._algorithms.algorithm import Offspring, partners
-from optuna_spiders._base.scores import order, score, standing
+from optuna_spiders._algorithms.algorithm import Offspring, draw_partners
+from optuna_spiders._base.scores import make_sort_keys, order, score
 
 X, A, B, C = array([1.0, -2.0]), array([3.0, 4.0]), array([-1.0, 0.5]), array([2.0, 2.0])
 
@@ -18,7 +18,7 @@ def seated(kind, positions, values, **options):
     positions = array(positions, dtype=float)
     edge = np.full(positions.shape[1], 100.0)
     algorithm = kind(-edge, edge, False, options)
-    algorithm.settle(positions, score(array(values, dtype=float)), rng())
+    algorithm.set_population(positions, score(array(values, dtype=float)), rng())
     return algorithm
 
 
@@ -37,11 +37,11 @@ def tell(algorithm, points, memos, values):
 def test_ranking_is_feasible_then_infeasible_then_failed():
     values = array([np.nan, -9, 5, np.inf, -50, 1, 0])
     limits = array([[0], [0.1], [-1], [0], [2], [0], [np.nan]])
-    assert order(standing(score(values, limits))).tolist() == [5, 2, 1, 4, 0, 3, 6]
+    assert order(make_sort_keys(score(values, limits))).tolist() == [5, 2, 1, 4, 0, 3, 6]
 
 
 def test_partners_differ_and_are_uniform():
-    drawn = np.column_stack(partners(np.zeros(6000, dtype=int), 5, 3, rng()))
+    drawn = np.column_stack(draw_partners(np.zeros(6000, dtype=int), 5, 3, rng()))
     assert all(len({0, *row}) == 4 for row in drawn.tolist())
     for column in drawn.T:
         assert_allclose(np.bincount(column)[1:] / 6000, 0.25, atol=0.02)
@@ -68,12 +68,12 @@ class TestSWO:
         assert_allclose(swo.nest_apart(X, A, B, C, 0.25, -2.0, array([True, False])), [1.75, 7])
 
     def test_levy_is_mantegnas(self):
-        assert swo.levy(2.0, -8.0) == pytest.approx(0.05 * 0.6965745 * 2 / 4)
+        assert swo.compute_levy_step(2.0, -8.0) == pytest.approx(0.05 * 0.6965745 * 2 / 4)
 
     def test_male_eq_22_to_24(self):
-        assert_allclose(swo.male_weights(math.log(0.25), -2.0, -4.0), [0.5, 3])
+        assert_allclose(swo.compute_male_weights(math.log(0.25), -2.0, -4.0), [0.5, 3])
         points, scores = array([X, A]), array([5.0, 1.0])
-        steps = swo.downhill(points, scores, array([0, 1]), array([1, 0]), array([1, 0.5]))
+        steps = swo.step_downhill(points, scores, array([0, 1]), array([1, 0]), array([1, 0.5]))
         assert_allclose(steps, [[2, 6], [1, 3]])
 
     @pytest.mark.parametrize("cr", [0.0, 0.2, 1.0])
@@ -106,10 +106,10 @@ class TestSWO:
     def test_reduction_eq_25_uses_the_current_size_and_keeps_the_best_apart(self):
         wasps = seated(swo.SpiderWasps, np.arange(60.0)[:, None], -np.arange(60))
         wasps.progress = 0.25
-        assert wasps.next_size(100, 20) == 50
+        assert wasps.get_next_size(100, 20) == 50
         wasps.shrink(50)
         assert wasps.positions.max() == 49
-        assert wasps._best_so_far()[0] == 59
+        assert wasps._get_best_so_far()[0] == 59
 
     def test_a_wasp_moves_only_to_a_better_point(self):
         wasps = seated(swo.SpiderWasps, [[0], [1], [2], [3]], [5, 5, 5, 5])
@@ -135,8 +135,8 @@ class TestJSOA:
         assert_allclose(jsoa.search_globally(A, X, -0.5), [2, 1])
 
     def test_pheromone_eq_9(self):
-        assert_allclose(jsoa.pheromone(array([2.0, 10, 4])), [1, 0, 0.75])
-        assert_allclose(jsoa.pheromone(array([3.0, 3])), [1, 1])
+        assert_allclose(jsoa.compute_pheromone(array([2.0, 10, 4])), [1, 0, 0.75])
+        assert_allclose(jsoa.compute_pheromone(array([3.0, 3])), [1, 1])
 
     def test_repair_eq_10(self):
         assert_allclose(jsoa.replace_weak(A, X, C, 0), [2.5, 2])
@@ -156,11 +156,13 @@ class TestJSOA:
 
 class TestESOA:
     def test_error_direction_eq_2_to_4(self):
-        directions = esoa.error_direction(np.ones((3, 2)), array([A, A, A]), array([1.0, 7, 9]))
+        directions = esoa.compute_error_direction(
+            np.ones((3, 2)), array([A, A, A]), array([1.0, 7, 9])
+        )
         assert_allclose(directions, [[0.6, 0.8], [0, 0], [-0.6, -0.8]])
 
     def test_correction_eq_5_and_6(self):
-        found = esoa.correction(array([A, [0, 0]]), array([-50.0, 0]), array([1.0, 0]))
+        found = esoa.compute_correction(array([A, [0, 0]]), array([-50.0, 0]), array([1.0, 0]))
         assert_allclose(found, [[-5, -8], [1, 0]])
 
     def test_integrated_gradient_eq_7(self):
@@ -168,7 +170,7 @@ class TestESOA:
         assert_allclose(found, [[0.6, 0.8]])
 
     def test_adam_eq_8(self):
-        weights, m, v = esoa.adam(array([5.0]), array([1.0]), array([4.0]), array([2.0]))
+        weights, m, v = esoa.take_adam_step(array([5.0]), array([1.0]), array([4.0]), array([2.0]))
         assert_allclose([weights[0], m[0], v[0]], [4.45, 1.1, 4])
 
     def test_three_egrets_eq_9_11_13(self):
@@ -196,7 +198,7 @@ class TestWidows:
 
     def test_a_generation_is_640_points_at_the_papers_settings(self):
         colony = seated(widows.BlackWidows, rng().normal(size=(100, 10)), range(100))
-        assert colony.generation_size(100) == 640
+        assert colony.count_offspring(100) == 640
         points, memos = colony.breed(640, rng())
         assert memos[:, 0].max() < 60
         children, mothers, fathers = points[:600], *memos[:600, [0, 2]].astype(int).T
@@ -209,7 +211,7 @@ class TestWidows:
 
     def test_siblings_eat_each_other(self):
         families, values = array([0] * 10 + [1] * 2), array([*range(10, 0, -1), 50.0, 40])
-        assert widows.sibling_survivors(families, values, 0.44).tolist() == [9, 8, 7, 6, 11]
+        assert widows.select_surviving_siblings(families, values, 0.44).tolist() == [9, 8, 7, 6, 11]
 
     @pytest.mark.parametrize(
         ("kind", "left"),
@@ -234,7 +236,7 @@ class TestWidows:
         assert colony.pool.tolist() == [[4, 2], [3, 0]]
 
     def test_ibwo_eq_3_serves_half_the_mutations_once_a_column_has_two_values(self):
-        assert widows.from_pool(2.0, 10.0, 0.25) == 4
+        assert widows.draw_from_pool(2.0, 10.0, 0.25) == 4
         colony = seated(widows.PooledWidows, np.zeros((4, 2)), range(4))
         colony.pool[:], colony.pool_counts[:] = [[3, 7], [4, 0]], [2, 1]
         mutants = colony.mutate(np.zeros(4000, dtype=int), rng())[0]
@@ -245,7 +247,7 @@ class TestWidows:
 
     def test_mbwo_opposition_eq_2(self):
         colony = widows.ModifiedWidows(array([-5.0]), array([10.0]), False, {})
-        assert colony.start_size(2) == 4
+        assert colony.count_initial_points(2) == 4
         assert_allclose(colony.start(array([[0.2], [0.6], [0], [0]])).ravel(), [-2, 4, 7, 1])
 
     def test_mbwo_rates_eq_3_and_4(self):

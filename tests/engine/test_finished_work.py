@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy import optimize
 
 from optuna_spiders import SWO, minimize, scipy_method
-from optuna_spiders._base.fronts import hypervolume, spread_out
+from optuna_spiders._base.fronts import hypervolume, select_diverse
 from tests.helpers import bowl
 
 BOX = [(-5, 5)] * 3
@@ -186,6 +186,6 @@ def test_a_hypervolume_of_many_objectives_is_estimated():
 def test_a_large_front_is_thinned_as_a_small_one_is(monkeypatch):
     x = np.random.default_rng(0).random(300)
     front = np.column_stack([x, 1 - np.sqrt(x)])
-    tabulated = spread_out(front, 20)
+    tabulated = select_diverse(front, 20)
     monkeypatch.setattr("optuna_spiders._base.fronts._MAX_TABULATED", 10)
-    assert_array_equal(spread_out(front, 20), tabulated)
+    assert_array_equal(select_diverse(front, 20), tabulated)

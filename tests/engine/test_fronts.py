@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from optuna_spiders import SWO, minimize, problems
-from optuna_spiders._base.fronts import hypervolume, on_front
+from optuna_spiders._base.fronts import hypervolume, is_nondominated
 from tests.helpers import drive
 
 ZDT1 = problems.get("zdt1", dim=5)
@@ -19,7 +19,7 @@ def test_every_algorithm_gives_a_bounded_front_near_the_true_one(engine):
     result = minimize(ZDT1, method=engine.__name__, max_evals=6000, **PLAIN)
     assert len(result.x) == len(result.fun) <= 500
     assert_allclose(ZDT1.fun(result.x), result.fun)
-    assert on_front(result.fun).all()
+    assert is_nondominated(result.fun).all()
     assert hypervolume(result.fun, ZDT1.reference_point) > 0.86  # the true front has 0.877
 
 

@@ -8,7 +8,7 @@ import optuna
 import pytest
 
 import optuna_spiders
-from optuna_spiders._base.optuna_versions import constraints_of
+from optuna_spiders._base.optuna_versions import get_constraints
 from tests.conftest import NAMES
 from tests.storages import open_storage
 
@@ -124,4 +124,4 @@ def late(study, count=15):
 def best_of(trials):
     """The best first value among the completed, feasible trials."""
     completed = [trial for trial in trials if trial.state == optuna.trial.TrialState.COMPLETE]
-    return min(t.values[0] for t in completed if all(g <= 0 for g in constraints_of(t).values()))
+    return min(t.values[0] for t in completed if all(g <= 0 for g in get_constraints(t).values()))

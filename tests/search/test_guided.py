@@ -104,9 +104,9 @@ def test_conditions_are_inferred_for_choices_counts_and_nestings():
         return points
 
     rng, conditions = np.random.default_rng(0), ConditionalVariables(space)
-    for point in with_gaps(space.uniform(40, rng)):
+    for point in with_gaps(space.sample_uniform(40, rng)):
         conditions.learn(point[None])
-    fresh = space.uniform(200, rng)
+    fresh = space.sample_uniform(200, rng)
     np.testing.assert_array_equal(conditions.mask(fresh), with_gaps(fresh))
 
 

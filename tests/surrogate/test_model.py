@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.scores import standing
+from optuna_spiders._base.scores import make_sort_keys
 from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.surrogate import Surrogate
@@ -63,8 +63,10 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     values, limits = ((points - 0.5) ** 2).sum(axis=1), points[:, 1:] - 0.7
     values[points[:, 0] > 0.7] = np.nan
     surrogate = Surrogate(Space([Axis(0, 1)] * 2, unit=True))
-    known = Observations.of(np.arange(50), points, np.zeros((50, 1)), values[:, None], limits)
-    surrogate.fit(Evidence(known, standing(known.scores), points[np.nanargmin(values)]))
+    known = Observations.from_results(
+        np.arange(50), points, np.zeros((50, 1)), values[:, None], limits
+    )
+    surrogate.fit(Evidence(known, make_sort_keys(known.scores), points[np.nanargmin(values)]))
     asked = np.array([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5], [0.5, 0.9]])
     assert (
         surrogate.promise(Ask(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0)))(

@@ -74,7 +74,7 @@ class Scope:
         def confine(column: int, low: Floats | float, high: Floats | float, step: float) -> Floats:
             wanted = first[:, column]
             if rescale:
-                wanted = space.at_shares(column, shares[:, column], low, high)
+                wanted = space.interpolate(column, shares[:, column], low, high)
             if step:
                 wanted = low + np.rint((wanted - low) / step) * step
             confined: Floats = np.minimum(np.maximum(wanted, low), high)

@@ -23,7 +23,7 @@ class Cost(Term):
     def _prior(self, points: Floats) -> Floats:
         """Of the logarithm. Whole numbers mostly count trees, layers, units or epochs."""
         space = self.space
-        counts = np.fmax(space.decode(points)[:, space.counting], space.low[space.counting])
+        counts = np.fmax(space.decode(points)[:, space.is_count], space.low[space.is_count])
         prior: Floats = _GROWTH * np.log(np.maximum(counts, 1)).sum(axis=1)
         return prior
 

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Rng
-from optuna_spiders._base.fronts import extent, on_front
-from optuna_spiders._base.scores import bounded
+from optuna_spiders._base.fronts import find_ideal_and_span, is_nondominated
+from optuna_spiders._base.scores import clip_values
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Prediction
 from optuna_spiders._surrogate.terms.term import Ask, Evidence, LogScore, Term
 from optuna_spiders._surrogate.warping import Warp
@@ -33,10 +33,10 @@ class FrontGain(Term):
         known, usable = evidence.observations, evidence.observations.measured
         if np.count_nonzero(usable) < 2:
             return []
-        values, processes = bounded(known.values), []
-        self._attained, self._focus = values[evidence.attained], values[evidence.standings.argmin()]
+        values, processes = clip_values(known.values), []
+        self._attained, self._focus = values[evidence.attained], values[evidence.sort_keys.argmin()]
         good = self._attained if len(self._attained) else values[usable]
-        spans, self._warps = extent(good, good[on_front(good)])[1], []
+        spans, self._warps = find_ideal_and_span(good, good[is_nondominated(good)])[1], []
         for kernel, column, span in zip(self.kernels, values.T, spans, strict=True):
             process, rows = kernel.near(known.points, usable, evidence.centre, known.variances)
             self._warps.append(Warp(column[rows], process.misfit, _STRAIGHT * span))
@@ -51,8 +51,10 @@ class FrontGain(Term):
         if len(running):  # what they are expected to give counts as won
             models = zip(self.processes, self._warps, strict=True)
             expected = np.hstack([warp.undo(each.predict(running).mean) for each, warp in models])
-            values = np.concatenate([values, bounded(np.nan_to_num(expected))])
-        samples, volumes = _undominated_samples(values, values[on_front(values)], self._focus, rng)
+            values = np.concatenate([values, clip_values(np.nan_to_num(expected))])
+        samples, volumes = _undominated_samples(
+            values, values[is_nondominated(values)], self._focus, rng
+        )
         wanted = [warp(column) for warp, column in zip(self._warps, samples.T, strict=True)]
 
         def log_score(points: Floats) -> Floats:
@@ -69,7 +71,7 @@ def _undominated_samples(
 ) -> tuple[Floats, Floats]:
     """Points just beyond the front, around `focus`, and the volume that each stands for."""
     count, objectives = front.shape
-    ideal, span = extent(values, front)
+    ideal, span = find_ideal_and_span(values, front)
     # A front that has not yet found its ends must sometimes be rewarded for growing far.
     typical = (np.quantile(values, _FARTHEST_REFERENCE, axis=0) - ideal) / span - 1
     margin = _MARGINS[0] * (np.maximum(typical, _MARGINS[1]) / _MARGINS[0]) ** (rng.random() ** 2)

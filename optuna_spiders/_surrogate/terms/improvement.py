@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.scores import ranks
+from optuna_spiders._base.scores import compute_ranks
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess
 from optuna_spiders._surrogate.terms.term import Ask, Evidence, LogScore, Term
 from optuna_spiders._surrogate.warping import Warp
@@ -33,7 +33,10 @@ class Improvement(Term):
         self._all_count = not known.violations.any()
         if np.count_nonzero(usable) < min(_LEAST_VALUES, len(known)):
             usable = attained = np.ones(len(known), dtype=bool)
-            values, variances = ranks(evidence.standings).astype(float), np.zeros(len(known))
+            values, variances = (
+                compute_ranks(evidence.sort_keys).astype(float),
+                np.zeros(len(known)),
+            )
         process, rows = self.kernels[0].near(known.points, usable, evidence.centre, variances)
         process.fit(Warp(values[rows], process.misfit).fitted)
         self._target = float(process.smoothed[attained[rows]].min(initial=np.inf))

@@ -22,7 +22,7 @@ LogScore = Callable[[Floats], Floats]  # of each of some candidates
 
 class Evidence(NamedTuple):
     observations: Observations
-    standings: Floats  # for this ask
+    sort_keys: Floats  # for this ask
     centre: Floats  # the best point, around which the models are fitted
 
     @property

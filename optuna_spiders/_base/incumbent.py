@@ -1,4 +1,4 @@
-"""The best so far: a point and how it improved, or a front."""
+"""The best result so far: one point with its history, or a Pareto front."""
 
 from __future__ import annotations
 
@@ -7,21 +7,33 @@ from typing import ClassVar
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.fronts import on_front, spread_out
-from optuna_spiders._base.scores import VALUE, VIOLATION, Scores, beats, failures, standing
+from optuna_spiders._base.fronts import is_nondominated, select_diverse
+from optuna_spiders._base.scores import (
+    VALUE,
+    VIOLATION,
+    Scores,
+    beats,
+    make_failed_scores,
+    make_sort_keys,
+)
 from optuna_spiders._base.state import Keys
 
+# When the history is this long, every second entry is dropped.
 _MAX_HISTORY = 2000
+# A front that grows past the first size is thinned to the second, so that thinning is rare.
 MAX_FRONT, _THINNED_FRONT = 500, 400
 
 
-class Record:
+class Incumbent:
+    """The best point so far, and the history of its improvements."""
+
     stored: ClassVar[Keys] = {"row": "row", "score": "score", "steps": "steps", "length": "length"}
 
     def __init__(self, dim: int) -> None:
         self.row: Floats = np.full(dim, np.nan)
-        self.score: Scores = failures(1)
-        self.steps: Floats = np.zeros((_MAX_HISTORY, 2))  # evaluations and value, when feasible
+        self.score: Scores = make_failed_scores(1)
+        # The evaluation count and the value at each feasible improvement. `length` rows are in use.
+        self.steps: Floats = np.zeros((_MAX_HISTORY, 2))
         self.length = 0
 
     @property
@@ -33,8 +45,11 @@ class Record:
         return float(self.score[0, VIOLATION])
 
     def update(self, rows: Floats, scores: Scores, evaluations: int) -> int | None:
-        """The row that is the new best, if any. `evaluations` counts those before these rows."""
-        best = int(standing(scores).argmin())
+        """Take new results, and return the index of the new best row, or None if none is better.
+
+        `evaluations` is the number of results that came before these.
+        """
+        best = int(make_sort_keys(scores).argmin())
         if not beats(scores[best], self.score[0]):
             return None
         self.row, self.score = rows[best].copy(), scores[best : best + 1].copy()
@@ -57,13 +72,15 @@ class Front:
         self.values: Floats = np.empty((0, objectives))
 
     def update(self, rows: Floats, values: Floats, scores: Scores) -> None:
+        """Merge new results into the front, which stays sorted by the first objective."""
         feasible = scores[:, VIOLATION] == 0
         rows, values = rows[feasible], values[feasible]
-        for start in range(0, len(rows), MAX_FRONT):  # in parts, as thinning takes square memory
+        # Merge in chunks, because thinning needs quadratic memory.
+        for start in range(0, len(rows), MAX_FRONT):
             part = slice(start, start + MAX_FRONT)
             joined = np.concatenate([self.values, values[part]])
-            kept = np.flatnonzero(on_front(joined))
+            kept = np.flatnonzero(is_nondominated(joined))
             if len(kept) > MAX_FRONT:
-                kept = kept[spread_out(joined[kept], _THINNED_FRONT)]
+                kept = kept[select_diverse(joined[kept], _THINNED_FRONT)]
             kept = kept[joined[kept, 0].argsort(kind="stable")]
             self.rows, self.values = np.concatenate([self.rows, rows[part]])[kept], joined[kept]
