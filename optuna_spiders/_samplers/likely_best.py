@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._base.public import public
 from optuna_spiders._samplers.layout import Layout
-from optuna_spiders._surrogate.denoising import believed_best
+from optuna_spiders._surrogate.denoising import find_likely_best
 
 
 @public
@@ -47,5 +47,5 @@ def likely_best(study: Study) -> FrozenTrial:
         space = layout.space(unit=True)
         points = space.encode(np.array([layout.values(trial.params) for trial in trials]))
         values[np.isnan(points).all(axis=1) & (np.arange(len(trials)) != best)] = np.inf
-        best = believed_best(space, points.clip(-3, 4), values, feasible)
+        best = find_likely_best(space, points.clip(-3, 4), values, feasible)
     return copy.deepcopy(trials[best])

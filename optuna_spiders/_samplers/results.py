@@ -59,7 +59,10 @@ class Judge:
             self._curves.learn(curve, values[0], all(each <= 0 for each in given.values()))
         elif state == PRUNED and curve and len(signs) == 1:
             # With no estimate, its report only ranks it among its like.
-            mean, deviation = self._curves.estimate(curve) or (self._curves.level(curve), math.inf)
+            mean, deviation = self._curves.estimate(curve) or (
+                self._curves.get_level(curve),
+                math.inf,
+            )
             values, variance = [mean], deviation**2
         source = OWN if tag or storage.enqueued_params(trial) else IMPORTED
         point = trial.number, trial.params, trial.distributions

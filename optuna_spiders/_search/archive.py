@@ -10,7 +10,7 @@ from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.fronts import find_ideal_and_span, is_nondominated, rank_by_fronts
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.scores import VALUE, Scores, clip_values, make_sort_keys, order
-from optuna_spiders._surrogate.warping import penalties
+from optuna_spiders._surrogate.warping import find_penalties
 
 SIZE = 400  # rows, past which it is thinned
 _KEPT = ((100, 200), (250, 100))  # of the best and the latest: for one objective, and for a front
@@ -45,7 +45,7 @@ def without_penalties(known: Observations) -> Observations:
     """Values that only say that a run went wrong become failures."""
     (rows,) = known.measured.nonzero()
     for column in known.values[rows].T if len(rows) else ():
-        if len(wrong := rows[penalties(column, known.points[rows])]):
+        if len(wrong := rows[find_penalties(column, known.points[rows])]):
             known = replace(known, values=known.values.copy(), violations=known.violations.copy())
             known.values[wrong] = known.violations[wrong] = np.inf
     return known

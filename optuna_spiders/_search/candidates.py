@@ -56,7 +56,7 @@ def _moves(
     wide: bool,
     rng: Rng,
 ) -> Floats:
-    columns, centre, frame = metric.rotated, members[0], members
+    columns, centre, frame = metric.rotated_columns, members[0], members
     turned = algorithm.adaptive and len(columns) > 0 and rng.random() < _TURNED
     if turned:
         frame = members - centre

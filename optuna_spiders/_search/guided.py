@@ -22,7 +22,7 @@ from optuna_spiders._search.experience.seen import fingerprints
 from optuna_spiders._search.search import BREED, DESIGN, FOLD, Search
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._surrogate.surrogate import Surrogate
-from optuna_spiders._surrogate.terms.term import Ask, Evidence
+from optuna_spiders._surrogate.terms.term import Context, TrainingData
 
 _MEMBERS = 10  # few, so that they close in quickly
 _SETTLING, _LONGEST_PAUSE = 60, 4  # as the kernels settle, they learn from fewer of the results
@@ -144,7 +144,7 @@ class Guided(Search):
                 known = replace(known, violations=np.where(family, known.violations, np.inf))
             sort_keys = make_sort_keys(scores := archive.scores_for(known, number))
             centre = self._filled(np.array([sort_keys.argmin()]), scores)[0]
-            self.surrogate.fit(Evidence(known, sort_keys, centre))
+            self.surrogate.fit(TrainingData(known, sort_keys, centre))
             self._fitted = purpose, scores
         return self._fitted[1]
 
@@ -193,15 +193,15 @@ class Guided(Search):
             scores = np.concatenate([scores, make_failed_scores(missing)])
         surrogate, algorithm = self.surrogate, self.new_algorithm()
         algorithm.screened, algorithm.iteration = True, count
-        kernel = surrogate.gain.kernels[0]
+        kernel = surrogate.improvement.kernels[0]
         surveying = region.is_surveying(
             self.age, space.dim, self.restarts.count, self.budget_left()
         )
-        trusted = region.trust_region(surrogate.trust, surveying, self._front)
+        trusted = region.trust_region(surrogate.rank_correlation, surveying, self._front)
         estimated = self.known.variances[self.known.measured] > 0
         if estimated.any() and np.count_nonzero(~estimated) >= _FEWEST_TO_PRUNE_BY:
             trusted = region.under_a_pruner(trusted, rng)
-        promise = surrogate.promise(Ask(scope.running, trusted, rng))
+        promise = surrogate.build_acquisition(Context(scope.running, trusted, rng))
         members = scope.confine(members)
         point = most_promising(algorithm, members, scores, kernel.metric, promise, scope, rng)
         return idle.redrawn(point, members, surrogate, scope, rng)

@@ -11,7 +11,7 @@ from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.scores import Scores, make_joint_sort_keys
 from optuna_spiders._base.state import Keys
-from optuna_spiders._surrogate.quadratic import quadratic_minimum, terms
+from optuna_spiders._surrogate.quadratic import count_coefficients, find_quadratic_minimum
 
 _MAX_DIM = 50  # past this a fit outweighs the rest of a run
 _POINTS_PER_TERM = 1.4  # a few more points than unknowns, so that the fit is not exact by force
@@ -30,7 +30,7 @@ class QuadraticStep:
     }
 
     def __init__(self, dim: int) -> None:
-        self._needed = int(_POINTS_PER_TERM * terms(dim)) + 2 if dim <= _MAX_DIM else 0
+        self._needed = int(_POINTS_PER_TERM * count_coefficients(dim)) + 2 if dim <= _MAX_DIM else 0
         self.points: Floats = np.empty((0, dim))
         self.values: Floats = np.empty(0)
         self.proposal: Floats = np.empty((0, dim))  # for the next generation, if there is one
@@ -59,6 +59,6 @@ class QuadraticStep:
         self.values = np.concatenate([self.values, new.values[usable, 0]])
         if len(self.values) >= self._needed:
             with limit_blas_threads(evaluating):
-                found = quadratic_minimum(self.points, self.values)
+                found = find_quadratic_minimum(self.points, self.values)
             self.proposal = self.points[:1] if found is None else found[None].clip(0, 1)
             self.points, self.values = self.points[:0], self.values[:0]

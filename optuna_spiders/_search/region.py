@@ -34,13 +34,15 @@ def is_surveying(age: int, dim: int, restarts: int, budget: float) -> bool:
 def trust_region(trust: float, surveying: bool, front: bool) -> TrustRegion:
     distrust = min(1.0, max(0.0, (_FULL_TRUST - trust) / (_FULL_TRUST - _NO_TRUST)))
     return TrustRegion(
-        boldness=_BOLDNESS[front] + _SURVEY_BOLDNESS * distrust * surveying,
-        least_gap=(_SURVEY_GAP if surveying else _LATER_GAP) * distrust,
-        most_reach=_REACH,
+        exploration_scale=_BOLDNESS[front] + _SURVEY_BOLDNESS * distrust * surveying,
+        min_distance=(_SURVEY_GAP if surveying else _LATER_GAP) * distrust,
+        max_distance=_REACH,
     )
 
 
 def under_a_pruner(region: TrustRegion, rng: Rng) -> TrustRegion:
     if rng.random() > _PRUNED_BOLD_SHARE:
         return region
-    return region._replace(boldness=_PRUNED_BOLDNESS * region.boldness, most_reach=math.inf)
+    return region._replace(
+        exploration_scale=_PRUNED_BOLDNESS * region.exploration_scale, max_distance=math.inf
+    )

@@ -1,1 +1,4 @@
-"""Points and values in, predictions out. It knows no search, engine or sampler."""
+"""The surrogate model: observations in, predictions and acquisition values out.
+
+It knows nothing of the search, the engine or the samplers.
+"""

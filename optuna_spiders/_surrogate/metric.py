@@ -1,4 +1,13 @@
-"""The distance that the model measures in: a weight for each variable, and a rotation."""
+"""The kernel's distance metric: a weight for each variable (ARD) and a learnt linear map.
+
+For a point x, let u = (x - centre) / range. Its features are
+
+    z = u A        the "rotated" features, where A is `Metric.matrix`
+    v = u * w      the "scaled only" features, where w = exp(`Metric.log_weights`)
+
+A variable's weight is the length of its row of A. A coarse grid is weighted but not rotated, and a
+categorical variable becomes weighted one-hot features. z and v agree in those features.
+"""
 
 from __future__ import annotations
 
@@ -10,25 +19,30 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 
-_MAX_ROTATED = 24  # a local model's few points cannot determine a larger rotation
-_MIN_LEVELS = 20  # coarser grids are weighted but not rotated
-_ONE_HOT = 0.35  # so that two categories are half a range apart
-_WEIGHT_RATE, _TURN_RATE = 0.2, 0.08
-_WIDE_RATE = 0.3  # with no rotation to learn as well, the weights can move faster
-# The prior keeps the log weights alike, with a bounded pull that strong evidence overcomes.
-_WEIGHT_PRECISION, _MOST_PULL = 4, 6
-_LIKELY_TO_MATTER = 10  # variables. The more there are beyond that, the less it resists a fall
-_UNMIXING = 5  # the strength of an LKJ prior on the rotation
-_NO_BASIS = np.empty(0), np.empty(0)
+_MAX_ROTATED = 24  # with more variables, a local model has too few points to learn a rotation
+_MIN_LEVELS = 20  # a grid with fewer values is weighted but not rotated
+_ONE_HOT_SCALE = 0.35  # puts two categories half a range apart
+_WEIGHT_RATE, _ROTATION_RATE = 0.2, 0.08
+# The weights can learn faster when no rotation is learnt with them.
+_UNROTATED_WEIGHT_RATE = 0.3
+# A normal prior pulls the log weights together. Its gradient is capped, so that clear evidence can
+# still make a variable irrelevant.
+_WEIGHT_PRECISION, _MAX_PRIOR_GRADIENT = 4, 6
+# With more variables than this, some are probably irrelevant, so the cap on falling weights drops.
+_LIKELY_TO_MATTER = 10
+_LKJ_STRENGTH = 5  # of the LKJ prior, which favours a matrix that does not mix the variables
+_NO_CATEGORIES = np.empty(0), np.empty(0)
 
 
 class Features(NamedTuple):
-    turned: Floats  # weighted and rotated
-    upright: Floats  # only weighted
+    """The two sets of features of some points. See the module's docstring."""
+
+    rotated: Floats  # z
+    scaled_only: Floats  # v
 
 
-class Ascent:
-    """Adam steps (Kingma and Ba, 2015) with short memories, since the optimum keeps moving."""
+class Adam:
+    """The Adam optimizer (Kingma and Ba, 2015), with short memories as the data keep changing."""
 
     stored: ClassVar[Keys] = {"mean": "mean", "square": "square"}
 
@@ -37,6 +51,7 @@ class Ascent:
         self.square: Floats = np.ones(shape)
 
     def step(self, gradient: Floats) -> Floats:
+        """Return the ascent direction for this gradient, before the learning rate is applied."""
         self.mean += 0.5 * (gradient - self.mean)
         self.square += 0.1 * (gradient**2 - self.square)
         step: Floats = self.mean / np.sqrt(self.square + 0.1)
@@ -44,87 +59,101 @@ class Ascent:
 
 
 class Metric:
-    """Maps points to features whose Euclidean distance is the model's.
+    """Maps points to features, whose Euclidean distance is the kernel's distance.
 
-    It is learnt a step at a time and carried along the run, so that it can follow a narrow
-    valley which no single set of points would reveal.
+    It takes one gradient step for each new result, and is kept for the whole run. It can therefore
+    learn a narrow valley that no single set of nearby points would reveal.
     """
 
     stored: ClassVar[Keys] = {
         "matrix": "matrix",
         "log_weights": "log_weights",
-        "matrix_ascent": "matrix_ascent",
-        "weight_ascent": "weight_ascent",
+        "matrix_ascent": "matrix_adam",
+        "weight_ascent": "weight_adam",
     }
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        fine = ~space.categorical & (~space.discrete | (space.levels >= _MIN_LEVELS))
-        fine &= 1 < fine.sum() <= _MAX_ROTATED
-        self.rotated = np.flatnonzero(fine)
-        self._numeric = np.concatenate([self.rotated, np.flatnonzero(~fine & ~space.categorical)])
+        rotatable = ~space.categorical & (~space.discrete | (space.levels >= _MIN_LEVELS))
+        rotatable &= 1 < rotatable.sum() <= _MAX_ROTATED
+        self.rotated_columns = np.flatnonzero(rotatable)
+        self._numeric = np.concatenate(
+            [self.rotated_columns, np.flatnonzero(~rotatable & ~space.categorical)]
+        )
         self._categories = np.flatnonzero(space.categorical)
-        self.matrix: Floats = np.eye(len(self.rotated))
+        self.matrix: Floats = np.eye(len(self.rotated_columns))
         self.log_weights: Floats = np.zeros(space.dim)
-        self.matrix_ascent = Ascent(self.matrix.shape)
-        self.weight_ascent = Ascent(space.dim)
+        self.matrix_adam = Adam(self.matrix.shape)
+        self.weight_adam = Adam(space.dim)
 
-    def basis(self, points: Floats) -> tuple[Floats, Floats]:
-        """The variable and the category of each one-hot feature: those that `points` have."""
+    def list_categories(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the (variable, category) pairs in `points`, one for each one-hot feature."""
         if not len(self._categories):
-            return _NO_BASIS
+            return _NO_CATEGORIES
         pairs = [
-            (column, level)
+            (column, mean_log_weight)
             for column in self._categories
-            for level in np.unique(points[:, column])
-            if not np.isnan(level)
+            for mean_log_weight in np.unique(points[:, column])
+            if not np.isnan(mean_log_weight)
         ]
         columns, levels = np.array(pairs).reshape(-1, 2).T
         return columns, levels
 
-    def features(self, points: Floats, centre: Floats, basis: tuple[Floats, Floats]) -> Features:
-        """A variable that a point lacks counts as the centre's."""
+    def transform(
+        self, points: Floats, centre: Floats, categories: tuple[Floats, Floats]
+    ) -> Features:
+        """Return the points' features. An absent variable is treated as equal to the centre's."""
         offsets = (points - centre) / self._space.width
         offsets[np.isnan(offsets)] = 0
         weights = np.exp(self.log_weights)
-        if len(self.rotated) == self._space.dim:
+        if len(self.rotated_columns) == self._space.dim:
             return Features(offsets @ self.matrix, offsets * weights)
-        upright = offsets[:, self._numeric] * weights[self._numeric]
+        scaled_only = offsets[:, self._numeric] * weights[self._numeric]
         if len(self._categories):
-            columns, levels = basis[0].astype(int), basis[1]
+            columns, levels = categories[0].astype(int), categories[1]
             values = points[:, columns]
             hot = (values == levels).astype(float) - (centre[columns] == levels)
             hot[np.isnan(values)] = 0
-            upright = np.concatenate([upright, hot * (_ONE_HOT * weights[columns])], axis=1)
-        turned = upright.copy()
-        turned[:, : len(self.rotated)] = offsets[:, self.rotated] @ self.matrix
-        return Features(turned, upright)
-
-    def learn(self, features: Features, slopes: Features, basis: tuple[Floats, Floats]) -> None:
-        """One step uphill, given the log likelihood's gradient at each feature."""
-        size, dim = len(self.rotated), self._space.dim
-        per_feature = np.einsum("ij,ij->j", features.upright, slopes.upright)
-        per_feature[size:] += np.einsum(
-            "ij,ij->j", features.turned[:, size:], slopes.turned[:, size:]
-        )
-        owners = np.concatenate([self._numeric, basis[0].astype(int)])
-        share = min(max(_LIKELY_TO_MATTER / dim, 0.25), 1)
-        pull = (_WEIGHT_PRECISION * self.log_weights).clip(-_MOST_PULL * share, _MOST_PULL)
-        gradient = np.bincount(owners, per_feature, minlength=dim) - pull
-        rows = self.matrix / np.exp(self.log_weights[self.rotated, None])
-        if size < dim:
-            self.log_weights += (_WEIGHT_RATE if size else _WIDE_RATE) * self.weight_ascent.step(
-                gradient
+            scaled_only = np.concatenate(
+                [scaled_only, hot * (_ONE_HOT_SCALE * weights[columns])], axis=1
             )
+        rotated = scaled_only.copy()
+        rotated[:, : len(self.rotated_columns)] = offsets[:, self.rotated_columns] @ self.matrix
+        return Features(rotated, scaled_only)
+
+    def learn(
+        self, features: Features, gradients: Features, categories: tuple[Floats, Floats]
+    ) -> None:
+        """Take one Adam step, given the log likelihood's gradient with respect to the features."""
+        size, dim = len(self.rotated_columns), self._space.dim
+        per_feature = np.einsum("ij,ij->j", features.scaled_only, gradients.scaled_only)
+        per_feature[size:] += np.einsum(
+            "ij,ij->j", features.rotated[:, size:], gradients.rotated[:, size:]
+        )
+        variable_of_feature = np.concatenate([self._numeric, categories[0].astype(int)])
+        share = min(max(_LIKELY_TO_MATTER / dim, 0.25), 1)
+        prior_gradient = (_WEIGHT_PRECISION * self.log_weights).clip(
+            -_MAX_PRIOR_GRADIENT * share, _MAX_PRIOR_GRADIENT
+        )
+        gradient = np.bincount(variable_of_feature, per_feature, minlength=dim) - prior_gradient
+        rows = self.matrix / np.exp(self.log_weights[self.rotated_columns, None])
+        if size < dim:
+            self.log_weights += (
+                _WEIGHT_RATE if size else _UNROTATED_WEIGHT_RATE
+            ) * self.weight_adam.step(gradient)
         if size:
-            turn = features.turned[:, :size].T @ slopes.turned[:, :size]
-            turn = (turn + turn.T) / 2 + rows.T @ (gradient[self.rotated, None] * rows)
-            turn -= _UNMIXING * (rows.T @ rows - np.eye(size))
-            rates = _TURN_RATE + (_WEIGHT_RATE - _TURN_RATE) * np.eye(size)
-            step = rates * self.matrix_ascent.step(turn)
+            matrix_gradient = features.rotated[:, :size].T @ gradients.rotated[:, :size]
+            matrix_gradient = (matrix_gradient + matrix_gradient.T) / 2 + rows.T @ (
+                gradient[self.rotated_columns, None] * rows
+            )
+            matrix_gradient -= _LKJ_STRENGTH * (rows.T @ rows - np.eye(size))
+            rates = _ROTATION_RATE + (_WEIGHT_RATE - _ROTATION_RATE) * np.eye(size)
+            step = rates * self.matrix_adam.step(matrix_gradient)
+            # Multiply by exp(step), to second order, which keeps the matrix invertible.
             self.matrix = self.matrix @ (np.eye(size) + step + step @ step / 2)
-            self.log_weights[self.rotated] = np.log(np.linalg.norm(self.matrix, axis=1))
-        level = self.log_weights.mean()
-        bounded = (self.log_weights - level).clip(-9, 9)
-        self.matrix *= np.exp(bounded - self.log_weights)[self.rotated, None]
+            self.log_weights[self.rotated_columns] = np.log(np.linalg.norm(self.matrix, axis=1))
+        # Only the ratios of the weights matter, so keep their logarithms centred and bounded.
+        mean_log_weight = self.log_weights.mean()
+        bounded = (self.log_weights - mean_log_weight).clip(-9, 9)
+        self.matrix *= np.exp(bounded - self.log_weights)[self.rotated_columns, None]
         self.log_weights = bounded

@@ -7,15 +7,16 @@ from scipy.linalg import blas, lapack
 
 from optuna_spiders._base.arrays import Floats
 
-_REACH = 4.0  # deviations of the points along each principal axis, that the step may go
+_MAX_STEP = 4.0  # in standard deviations of the points, along each direction
 
 
-def terms(dim: int) -> int:
+def count_coefficients(dim: int) -> int:
+    """Return the number of coefficients of a full quadratic in `dim` variables."""
     return (dim + 1) * (dim + 2) // 2
 
 
-def quadratic_minimum(points: Floats, values: Floats) -> Floats | None:
-    """The model's lowest point near the data, or None if the fit is singular."""
+def find_quadratic_minimum(points: Floats, values: Floats) -> Floats | None:
+    """Fit a quadratic and return its lowest point near the data. None if the fit is singular."""
     count, dim = points.shape
     centre = points.mean(axis=0)
     variances, axes = np.linalg.eigh((points - centre).T @ (points - centre) / count)
@@ -34,6 +35,7 @@ def quadratic_minimum(points: Floats, values: Floats) -> Floats | None:
     half[first, second] = weights[: len(first)]
     curvatures, directions = np.linalg.eigh(half + half.T)
     slopes = weights[len(first) : -1] @ directions
-    steps = -slopes / np.maximum(curvatures, np.abs(slopes) / _REACH + 1e-300)
+    # A Newton step, limited to _MAX_STEP where the curvature is small or negative.
+    steps = -slopes / np.maximum(curvatures, np.abs(slopes) / _MAX_STEP + 1e-300)
     minimum: Floats = centre + (axes * deviations) @ (directions @ steps)
     return minimum

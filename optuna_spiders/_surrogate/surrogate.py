@@ -10,12 +10,12 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess
-from optuna_spiders._surrogate.terms.cost import Cost
+from optuna_spiders._surrogate.terms.cost import CostPenalty
 from optuna_spiders._surrogate.terms.feasibility import Feasibility
-from optuna_spiders._surrogate.terms.front_gain import FrontGain
-from optuna_spiders._surrogate.terms.improvement import Improvement
+from optuna_spiders._surrogate.terms.hypervolume import HypervolumeImprovement
+from optuna_spiders._surrogate.terms.improvement import ExpectedImprovement
 from optuna_spiders._surrogate.terms.success import Success
-from optuna_spiders._surrogate.terms.term import Ask, Evidence, LogScore
+from optuna_spiders._surrogate.terms.term import Context, LogScore, TrainingData
 
 _MAX_RUNNING = 48  # points whose results are anticipated; each adds to a prediction's time
 
@@ -24,10 +24,19 @@ class Surrogate:
     stored: ClassVar[Keys] = {"terms": "terms"}
 
     def __init__(self, space: Space, objectives: int = 1, costly: bool = False) -> None:
-        self.gain = Improvement(space) if objectives == 1 else FrontGain(space, objectives)
-        self.terms = [self.gain, Feasibility(space), Success(space), *[Cost(space)] * costly]
+        self.improvement = (
+            ExpectedImprovement(space)
+            if objectives == 1
+            else HypervolumeImprovement(space, objectives)
+        )
+        self.terms = [
+            self.improvement,
+            Feasibility(space),
+            Success(space),
+            *[CostPenalty(space)] * costly,
+        ]
 
-    def fit(self, evidence: Evidence) -> None:
+    def fit(self, evidence: TrainingData) -> None:
         for term in self.terms:
             try:
                 term.processes = term.fit(evidence)
@@ -44,15 +53,15 @@ class Surrogate:
         return [process for term in self.terms for process in term.processes]
 
     @property
-    def trust(self) -> float:
+    def rank_correlation(self) -> float:
         """How well the models of the values rank the best points, when each is left out."""
-        found = [process.rank_correlation() for process in self.gain.processes]
+        found = [process.compute_rank_correlation() for process in self.improvement.processes]
         return sum(found) / len(found) if found else 1.0
 
-    def promise(self, ask: Ask) -> LogScore:
+    def build_acquisition(self, ask: Context) -> LogScore:
         """With no model, every point is as good as the next."""
         ask = ask._replace(running=ask.running[-_MAX_RUNNING:])
-        scores = [term.log_score(ask) for term in self.terms if term.processes]
+        scores = [term.build_log_score(ask) for term in self.terms if term.processes]
 
         def total(points: Floats) -> Floats:
             try:

@@ -12,8 +12,8 @@ from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.surrogate import Surrogate
 from optuna_spiders._surrogate.terms.improvement import log_expected_improvement
-from optuna_spiders._surrogate.terms.term import Ask, Evidence, TrustRegion
-from optuna_spiders._surrogate.warping import penalties
+from optuna_spiders._surrogate.terms.term import Context, TrainingData, TrustRegion
+from optuna_spiders._surrogate.warping import find_penalties
 
 
 def test_the_likelihoods_gradient_matches_finite_differences():
@@ -22,9 +22,9 @@ def test_the_likelihoods_gradient_matches_finite_differences():
 
     def fitted(index=0, nudge=0.0):
         kernel = Kernel(Space([Axis(0, 1)] * 3, unit=True))
-        kernel.logs[1] = -3
+        kernel.log_parameters[1] = -3
         if index < 5:
-            kernel.logs[index] += nudge
+            kernel.log_parameters[index] += nudge
         else:
             kernel.metric.matrix[0, 1] += nudge
         model = GaussianProcess(kernel, points, points[0])
@@ -32,12 +32,15 @@ def test_the_likelihoods_gradient_matches_finite_differences():
         return model
 
     def loss(model):
-        return model.misfit(targets)[0] - np.log(model._whiten.diagonal()).sum()
+        return (
+            model.negative_log_likelihood(targets)[0]
+            - np.log(model._inverse_cholesky.diagonal()).sum()
+        )
 
     numeric = [(loss(fitted(i, -1e-6)) - loss(fitted(i, 1e-6))) / 2e-6 for i in range(6)]
-    gradient, slopes = fitted().gradient()
+    gradient, slopes = fitted().compute_gradient()
     assert_allclose(
-        [*gradient, fitted()._fitted.turned[:, 0] @ slopes.turned[:, 1]],
+        [*gradient, fitted()._fitted.rotated[:, 0] @ slopes.rotated[:, 1]],
         numeric,
         rtol=1e-4,
         atol=1e-6,
@@ -66,12 +69,12 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     known = Observations.from_results(
         np.arange(50), points, np.zeros((50, 1)), values[:, None], limits
     )
-    surrogate.fit(Evidence(known, make_sort_keys(known.scores), points[np.nanargmin(values)]))
+    surrogate.fit(TrainingData(known, make_sort_keys(known.scores), points[np.nanargmin(values)]))
     asked = np.array([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5], [0.5, 0.9]])
     assert (
-        surrogate.promise(Ask(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0)))(
-            asked
-        ).argmax()
+        surrogate.build_acquisition(
+            Context(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0))
+        )(asked).argmax()
         == 0
     )
 
@@ -87,5 +90,5 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     ],
 )
 def test_penalties_are_told_from_ordinary_values(values, count):
-    found = penalties(np.array(values, dtype=float), np.random.default_rng(0).random((5, 2)))
+    found = find_penalties(np.array(values, dtype=float), np.random.default_rng(0).random((5, 2)))
     assert found.tolist() == [False] * (5 - count) + [True] * count

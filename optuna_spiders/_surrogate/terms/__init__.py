@@ -1,1 +1,1 @@
-"""The terms of a candidate's promise: one concern, with its model, in each file."""
+"""The terms of the acquisition function, one in each file."""

@@ -1,4 +1,4 @@
-"""What a point costs, beside what the run has spent so far."""
+"""A penalty for candidates that are expensive, compared with what the run has spent so far."""
 
 from __future__ import annotations
 
@@ -6,40 +6,42 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess
-from optuna_spiders._surrogate.terms.term import Ask, Evidence, LogScore, Term
+from optuna_spiders._surrogate.terms.term import Context, LogScore, Term, TrainingData
 
-_GROWTH = 0.5  # the power of a whole number by which cost is taken to grow, until results show it
-_AFFORDABLE = 0.25  # of all that was spent so far
-_WEIGHT = 2.0  # the power by which promise falls with cost, beyond that
+_PRIOR_EXPONENT = 0.5  # until results show otherwise, cost grows as each count to this power
+_AFFORDABLE_SHARE = 0.25  # of the total cost so far
+_WEIGHT = 2.0  # beyond that, the acquisition value falls as the cost to this power
 
 
-class Cost(Term):
-    """A run may be stopped at any time, so a point is dear if it costs much of the run so far.
+class CostPenalty(Term):
+    """Scores a candidate by -2 log(1 + predicted cost / affordable cost).
 
-    Below that, being cheaper earns nothing: more trials of a cheap corner give no better model.
-    And as the run goes on, every point becomes affordable.
+    A run may be stopped at any time, so no single trial should use a large share of it. Below the
+    affordable cost, being cheaper earns almost nothing, since more trials in a cheap corner do not
+    find a better model. The affordable cost grows with the run, so every point becomes affordable
+    in the end.
     """
 
-    def _prior(self, points: Floats) -> Floats:
-        """Of the logarithm. Whole numbers mostly count trees, layers, units or epochs."""
+    def _guess_log_cost(self, points: Floats) -> Floats:
+        """Return the prior mean of the log cost. Counts are usually trees, layers or epochs."""
         space = self.space
         counts = np.fmax(space.decode(points)[:, space.is_count], space.low[space.is_count])
-        prior: Floats = _GROWTH * np.log(np.maximum(counts, 1)).sum(axis=1)
+        prior: Floats = _PRIOR_EXPONENT * np.log(np.maximum(counts, 1)).sum(axis=1)
         return prior
 
-    def fit(self, evidence: Evidence) -> list[GaussianProcess]:
-        points, costs = evidence.observations.points, evidence.observations.costs
+    def fit(self, data: TrainingData) -> list[GaussianProcess]:
+        points, costs = data.observations.points, data.observations.costs
         if np.count_nonzero(usable := costs > 0) < 2:
             return []
-        self._log_affordable = np.log(_AFFORDABLE * costs[usable].sum())
-        process, rows = self.kernels[0].near(points, usable, evidence.centre)
-        process.fit((np.log(costs[rows]) - self._prior(points[rows]))[:, None])
+        self._log_affordable = np.log(_AFFORDABLE_SHARE * costs[usable].sum())
+        process, rows = self.kernels[0].build_local_process(points, usable, data.centre)
+        process.fit((np.log(costs[rows]) - self._guess_log_cost(points[rows]))[:, None])
         return [process]
 
-    def log_score(self, ask: Ask) -> LogScore:
-        def log_share(points: Floats) -> Floats:
-            log_cost = self.processes[0].predict(points).mean[:, 0] + self._prior(points)
-            dearness: Floats = np.logaddexp(0, log_cost - self._log_affordable)
-            return -_WEIGHT * dearness
+    def build_log_score(self, context: Context) -> LogScore:
+        def log_score(points: Floats) -> Floats:
+            log_cost = self.processes[0].predict(points).mean[:, 0] + self._guess_log_cost(points)
+            penalty: Floats = np.logaddexp(0, log_cost - self._log_affordable)
+            return -_WEIGHT * penalty
 
-        return log_share
+        return log_score

@@ -1,4 +1,4 @@
-"""The chance that a point meets every constraint."""
+"""The probability that a candidate satisfies every constraint."""
 
 from __future__ import annotations
 
@@ -7,36 +7,45 @@ from scipy.special import log_ndtr
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess
-from optuna_spiders._surrogate.terms.term import Ask, Evidence, LogScore, Term
+from optuna_spiders._surrogate.terms.term import Context, LogScore, Term, TrainingData
 
-_LINEAR_WITHIN = 3  # typical sizes of a constraint
-_WELL_MET = -0.3  # for one that reports only its violation, and so is zero wherever it is met
+_LINEAR_WITHIN = 3  # the transform is nearly linear within this many median sizes of the limit
+# Some constraints report only their violation, and are 0 wherever they are satisfied. The model
+# sees this value instead, so that it does not take those points to lie on the limit.
+_SATISFIED = -0.3
 
 
 def _squash(constraints: Floats) -> Floats:
-    """Linear near the limit and logarithmic far from it. A constraint not given counts as met."""
-    known = np.nan_to_num(constraints, nan=0.0).clip(-1e150, 1e150)
-    typical = np.median(np.abs(known), axis=0)
-    typical = np.where(typical > 0, typical, np.abs(known).mean(axis=0) + 1e-300)
-    return np.where(known == 0, _WELL_MET, np.arcsinh(known / (_LINEAR_WITHIN * typical)))
+    """Transform constraints by arcsinh, which compresses large ones. NaN counts as satisfied."""
+    filled = np.nan_to_num(constraints, nan=0.0).clip(-1e150, 1e150)
+    typical = np.median(np.abs(filled), axis=0)
+    typical = np.where(typical > 0, typical, np.abs(filled).mean(axis=0) + 1e-300)
+    return np.where(filled == 0, _SATISFIED, np.arcsinh(filled / (_LINEAR_WITHIN * typical)))
 
 
 class Feasibility(Term):
-    def fit(self, evidence: Evidence) -> list[GaussianProcess]:
-        known = evidence.observations
-        if not known.constraints.size:
+    """Scores a candidate by the sum of log P(constraint <= 0) (Gardner et al., 2014).
+
+    Only the constraints that some result has violated are modelled.
+    """
+
+    def fit(self, data: TrainingData) -> list[GaussianProcess]:
+        observations = data.observations
+        if not observations.constraints.size:
             return []
-        binding = (known.constraints[known.measured] > 0).any(axis=0)
+        binding = (observations.constraints[observations.measured] > 0).any(axis=0)
         if not binding.any():
             return []
-        process, rows = self.kernels[0].near(known.points, known.measured, evidence.centre)
-        process.fit(_squash(known.constraints[rows][:, binding]))
+        process, rows = self.kernels[0].build_local_process(
+            observations.points, observations.measured, data.centre
+        )
+        process.fit(_squash(observations.constraints[rows][:, binding]))
         return [process]
 
-    def log_score(self, ask: Ask) -> LogScore:
-        def log_chance(points: Floats) -> Floats:
+    def build_log_score(self, context: Context) -> LogScore:
+        def log_score(points: Floats) -> Floats:
             mean, deviation, _, _ = self.processes[0].predict(points)
-            chance: Floats = log_ndtr(-mean / deviation).sum(axis=1)
-            return chance
+            log_probability: Floats = log_ndtr(-mean / deviation).sum(axis=1)
+            return log_probability
 
-        return log_chance
+        return log_score

@@ -1,4 +1,4 @@
-"""What a term is, and what it is told of the ask that it serves."""
+"""The base class of the acquisition function's terms, and the inputs that a term gets."""
 
 from __future__ import annotations
 
@@ -14,45 +14,59 @@ from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel, Prediction
 
-VETO = 1e4  # outweighs any difference in promise between reasonable candidates
-_RADIUS_NEIGHBOURS = 1.3  # for each variable: a few more than it takes to span them
+PENALTY = 1e4  # larger than any difference in log acquisition between reasonable candidates
+_NEIGHBOURS_PER_VARIABLE = 1.3  # a few more neighbours than it takes to span the space
 
-LogScore = Callable[[Floats], Floats]  # of each of some candidates
+LogScore = Callable[[Floats], Floats]  # maps candidates, one in each row, to their log scores
 
 
-class Evidence(NamedTuple):
+class TrainingData(NamedTuple):
+    """The results that the terms are fitted to."""
+
     observations: Observations
-    sort_keys: Floats  # for this ask
+    sort_keys: Floats  # the observations' ranking; with several objectives it differs for each ask
     centre: Floats  # the best point, around which the models are fitted
 
     @property
-    def attained(self) -> Mask:
-        """The rows to improve on: the feasible ones, and of those the exact ones if any are."""
-        known = self.observations
-        rows = known.violations == 0
-        if not (rows.any() or (known.constraints[known.measured] > 0).any()):
-            rows = known.measured
-        exact = rows & (known.variances == 0)
+    def reference_rows(self) -> Mask:
+        """A mask of the rows that a new point should improve on.
+
+        These are the feasible rows, without the estimated ones if any is measured exactly. If no
+        row is eligible although no constraint is violated, all measured rows count.
+        """
+        observations = self.observations
+        rows = observations.violations == 0
+        if not (rows.any() or (observations.constraints[observations.measured] > 0).any()):
+            rows = observations.measured
+        exact = rows & (observations.variances == 0)
         return np.asarray(exact if exact.any() else rows)
 
 
 class TrustRegion(NamedTuple):
-    """Distances are in units of the radius that holds the best point's nearest neighbours."""
+    """How widely to look for the next point.
 
-    boldness: float = 1.0  # a factor on the model's uncertainty
-    least_gap: float = 0.0  # to any point that was tried
-    most_reach: float = np.inf  # from the best point
+    Distances are in units of the radius around the best point that holds its nearest neighbours.
+    """
 
-    def penalty(self, process: GaussianProcess, prediction: Prediction, dim: int) -> Floats:
-        radius = process.radius(int(_RADIUS_NEIGHBOURS * dim) + 2) + 1e-300
-        too_near = np.maximum(0, 1 - prediction.gap / (self.least_gap * radius + 1e-300))
-        too_far = np.maximum(0, prediction.reach / (self.most_reach * radius) - 1)
-        penalty: Floats = VETO * (too_near + too_far)
+    exploration_scale: float = 1.0  # multiplies the model's standard deviation
+    min_distance: float = 0.0  # from every point that was tried
+    max_distance: float = np.inf  # from the best point
+
+    def compute_penalty(self, process: GaussianProcess, prediction: Prediction, dim: int) -> Floats:
+        """Return what to subtract from each candidate's log score for lying outside the region."""
+        radius = process.measure_radius(int(_NEIGHBOURS_PER_VARIABLE * dim) + 2) + 1e-300
+        too_near = np.maximum(
+            0, 1 - prediction.nearest_distance / (self.min_distance * radius + 1e-300)
+        )
+        too_far = np.maximum(0, prediction.centre_distance / (self.max_distance * radius) - 1)
+        penalty: Floats = PENALTY * (too_near + too_far)
         return penalty
 
 
-class Ask(NamedTuple):
-    running: Floats
+class Context(NamedTuple):
+    """What the terms know of the ask that they are scoring candidates for."""
+
+    running: Floats  # the points that are being evaluated
     region: TrustRegion
     rng: Rng
 
@@ -68,8 +82,8 @@ class Term(ABC):
         self.processes: list[GaussianProcess] = []
 
     @abstractmethod
-    def fit(self, evidence: Evidence) -> list[GaussianProcess]:
+    def fit(self, evidence: TrainingData) -> list[GaussianProcess]:
         """The fitted processes. With none, the term has nothing to say."""
 
     @abstractmethod
-    def log_score(self, ask: Ask) -> LogScore | None: ...
+    def build_log_score(self, ask: Context) -> LogScore | None: ...
