@@ -18,8 +18,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import optuna_spiders
 from optuna_spiders import SWOSampler, compare, tune_algorithm
+from optuna_spiders._base.state import rename_keys
 from optuna_spiders._engine import migrations
 from optuna_spiders._samplers import storage
+from optuna_spiders._search.migrations import name_terms
 from optuna_spiders._surrogate.surrogate import Surrogate
 from tests.conftest import NAMES
 from tests.helpers import bowl, drive
@@ -73,6 +75,13 @@ def write_fixtures(folder):
     (folder / "snapshot.json").write_text(json.dumps(trials) + "\n")
 
 
+def todays_key(key, version):
+    state = {key: None}
+    state = rename_keys(state, migrations._RENAMED_IN_2) if version < 2 else state
+    state = rename_keys(state, migrations._RENAMED_IN_3) if version < 3 else state
+    return next(iter(name_terms(state, SEARCH) if version < 4 else state))
+
+
 def column_of_the_table(state, old_name):
     """Version 3 joined the arrays of results into one table."""
     table = SEARCH + ("known." if old_name.startswith("archive") else "waiting.")
@@ -100,9 +109,8 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
     with np.load(path) as old, np.load(folder / "again.ckpt") as new:
         version = json.loads(old["header.json"])["version"]
         for entry in set(old) - {"header.json"}:
-            key = migrations._RENAMED_IN_2.get(entry, entry) if version == 1 else entry
-            key = migrations.renamed_in_3(key) if version < 3 else key
-            expected, name = migrations.as_scores(old[entry]), key.removeprefix(SEARCH)
+            key = todays_key(entry, version)
+            expected, name = migrations.convert_scores(old[entry]), key.removeprefix(SEARCH)
             if name.endswith("champion_score"):  # a copy of an earlier best, which the record has
                 assert new["record.score"].tolist() <= expected.tolist()
                 continue

@@ -22,9 +22,9 @@ def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
         value = getattr(owner, attribute)
         if hasattr(value, "stored"):
             state.update(flatten(value, f"{prefix}{key}."))
-        elif isinstance(value, list):
-            for place, part in enumerate(value):
-                state.update(flatten(part, f"{prefix}{key}.{place}."))
+        elif isinstance(value, list | dict):
+            for name, part in value.items() if isinstance(value, dict) else enumerate(value):
+                state.update(flatten(part, f"{prefix}{key}.{name}."))
         else:
             state[prefix + key] = to_array(value)
     return state
@@ -38,7 +38,9 @@ def to_array(value: Any) -> Any:
 def restore(owner: Any, state: Mapping[str, Any], prefix: str = "", complete: bool = True) -> None:
     """Fill a newly built `owner` from the output of `flatten`.
 
-    If `complete` is false, an attribute whose key is missing keeps its initial value.
+    An attribute that is a dict holds optional parts, by name. A part that was not saved keeps its
+    initial state, so that adding one leaves older files readable. If `complete` is false, any other
+    attribute may be missing too.
     """
     for name, attribute in owner.stored.items():
         fresh, key = getattr(owner, attribute), prefix + name
@@ -47,6 +49,10 @@ def restore(owner: Any, state: Mapping[str, Any], prefix: str = "", complete: bo
         elif isinstance(fresh, list):
             for place, part in enumerate(fresh):
                 restore(part, state, f"{key}.{place}.", complete)
+        elif isinstance(fresh, dict):
+            for part_name, part in fresh.items():
+                if any(each.startswith(f"{key}.{part_name}.") for each in state):
+                    restore(part, state, f"{key}.{part_name}.", complete)
         elif not complete and key not in state:
             continue
         elif isinstance(fresh, set):
@@ -66,6 +72,16 @@ def _is_compatible(array: Any, fresh: Any) -> bool:
         and array.ndim == fresh.ndim
         and all(wanted in (0, got) for got, wanted in zip(array.shape, fresh.shape, strict=True))
     )
+
+
+def rename_keys(state: Mapping[str, Any], renamed: Mapping[str, str]) -> dict[str, Any]:
+    """Return the state with keys renamed. Renaming a key also renames those nested under it."""
+
+    def rename(key: str) -> str:
+        old = next((old for old in renamed if f"{key}.".startswith(f"{old}.")), None)
+        return key if old is None else renamed[old] + key[len(old) :]
+
+    return {rename(key): array for key, array in state.items()}
 
 
 def check_version(what: str, version: object, newest: int) -> int:

@@ -139,7 +139,7 @@ class Optimizer:
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         attributes = dict(attributes)
-        stored = attributes.pop(_PICKLED, None) or (1, *migrations.from_first_pickle(attributes))
+        stored = attributes.pop(_PICKLED, None) or (1, *migrations.read_first_pickle(attributes))
         check_version("this pickled engine", stored[0], migrations.VERSION)
         vars(self).update(attributes, _core=Core.restored(self._algorithm, *stored))
 

@@ -1,4 +1,4 @@
-"""Engines' state from earlier releases, brought up to today's format."""
+"""Converts an engine's saved state from earlier format versions to the current one."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.state import flatten, to_array
+from optuna_spiders._base.state import flatten, rename_keys, to_array
+from optuna_spiders._search.migrations import name_terms
 
-VERSION = 3
+VERSION = 4
 State = dict[str, Any]
 
 _RENAMED_IN_2 = {
@@ -29,47 +30,54 @@ _RENAMED_IN_2 = {
     }.items()
 }
 _SEARCH = "proposer.search."
-_RENAMED_IN_3 = {  # keys of the search, and beginnings of keys
-    "restarts": "restarts.count",
-    "restart_number": "restarts.number",
-    "restart_told": "restarts.told",
-    "best_median": "restarts.best_median",
-    "waiting": "waiting_count",
-    "shortcut": "quadratic_step",
-    "surrogate.value_kernel": "surrogate.terms.0.kernels.0",
-    "surrogate.constraint_kernel": "surrogate.terms.1.kernels.0",
-    "surrogate.failure_kernel": "surrogate.terms.2.kernels.0",
-    **{f"surrogate.further_kernels.{n}": f"surrogate.terms.0.kernels.{n + 1}" for n in range(20)},
+_RENAMED_IN_3 = {
+    _SEARCH + old: _SEARCH + new
+    for old, new in {
+        "restarts": "restarts.count",
+        "restart_number": "restarts.number",
+        "restart_told": "restarts.told",
+        "best_median": "restarts.best_median",
+        "waiting": "waiting_count",
+        "shortcut": "quadratic_step",
+        "surrogate.value_kernel": "surrogate.terms.0.kernels.0",
+        "surrogate.constraint_kernel": "surrogate.terms.1.kernels.0",
+        "surrogate.failure_kernel": "surrogate.terms.2.kernels.0",
+        **{
+            f"surrogate.further_kernels.{n}": f"surrogate.terms.0.kernels.{n + 1}"
+            for n in range(20)
+        },
+    }.items()
 }
 
 
 def migrate(version: int, state: State, memo_size: int) -> State:
-    """What a later version added and this leaves out keeps the value that a new engine has."""
+    """Convert the state of this format version to the current one.
+
+    A key that a later version added may be missing from the result. It then keeps the value that
+    a new engine has.
+    """
     if version < 2:
-        state = {_RENAMED_IN_2.get(key, key): array for key, array in state.items()}
-        state |= {f"proposer.{key}": np.asarray(new) for key, new in _new_in_2(state).items()}
+        state = rename_keys(state, _RENAMED_IN_2)
+        state |= {f"proposer.{key}": np.asarray(new) for key, new in _add_keys_of_2(state).items()}
     if version < 3:
-        state = {renamed_in_3(key): as_scores(array) for key, array in state.items()}
-        state |= {
-            _SEARCH + key: np.asarray(new) for key, new in _new_in_3(state, memo_size).items()
+        state = {
+            key: convert_scores(array) for key, array in rename_keys(state, _RENAMED_IN_3).items()
         }
+        state |= {
+            _SEARCH + key: np.asarray(new) for key, new in _add_keys_of_3(state, memo_size).items()
+        }
+    if version < 4:
+        state = name_terms(state, _SEARCH)
     return state
 
 
-def renamed_in_3(key: str) -> str:
-    for old, new in _RENAMED_IN_3.items():
-        if f"{key}.".startswith(f"{_SEARCH}{old}."):
-            return key.replace(old, new, 1)
-    return key
-
-
-def as_scores(array: Any) -> Any:
-    """Before version 3, a score was the complex number `violation + value * 1j`."""
+def convert_scores(array: Any) -> Any:
+    """Convert scores from their form before version 3, the complex `violation + value * 1j`."""
     return np.stack([array.real, array.imag], axis=-1) if array.dtype.kind == "c" else array
 
 
-def _new_in_3(state: State, memo_size: int) -> State:
-    """The results that a search held in arrays of its own become one table."""
+def _add_keys_of_3(state: State, memo_size: int) -> State:
+    """Return the keys that version 3 added. It joined the arrays of results into one table."""
     old = {key.removeprefix(_SEARCH): array for key, array in state.items()}
     guided, new = bool(state["proposer.guided"]), {}
     prefix, rows = ("archive.", None) if guided else ("waiting_", int(old["waiting_count"]))
@@ -92,8 +100,8 @@ def _new_in_3(state: State, memo_size: int) -> State:
     return new | flatten(table, "known." if guided else "waiting.")
 
 
-def _new_in_2(state: State) -> State:
-    """A run of version 1 has one objective, and keeps to the search that it began with."""
+def _add_keys_of_2(state: State) -> State:
+    """Return the keys that version 2 added, for several objectives and the change of search."""
     if (scores := state.get("proposer.search.archive.scores")) is not None:
         return {
             "handover": -1,
@@ -112,8 +120,8 @@ def _new_in_2(state: State) -> State:
     }
 
 
-def from_first_pickle(attributes: State) -> tuple[State, State]:
-    """Version 1's arguments and state, taken out of the attributes that its pickles held."""
+def read_first_pickle(attributes: State) -> tuple[State, State]:
+    """Remove a version 1 pickle's attributes, and return them as arguments and state."""
     settings, box, asks = (attributes.pop(name) for name in ("_settings", "_box", "_open"))
     arguments = {
         "bounds": box.bounds.tolist(),
@@ -123,7 +131,7 @@ def from_first_pickle(attributes: State) -> tuple[State, State]:
         **settings.options,
     }
     names = ("asked", "tells", "constraint_count", "record", "proposer")
-    state = _by_path({name: attributes.pop(f"_{name}") for name in names})
+    state = _flatten_by_path({name: attributes.pop(f"_{name}") for name in names})
     old = vars(asks)
     for part, (name, width) in enumerate((("rows", box.dim), ("records", old["_record_size"]))):
         packed = b"".join(entry[part] for entry in old["_by_ticket"].values())
@@ -132,14 +140,14 @@ def from_first_pickle(attributes: State) -> tuple[State, State]:
     return arguments, state
 
 
-def _by_path(attributes: Mapping[str, Any], prefix: str = "") -> State:
-    """Version 1's keys were the paths of public attributes."""
+def _flatten_by_path(attributes: Mapping[str, Any], prefix: str = "") -> State:
+    """Flatten objects as version 1 did, with the dotted paths of public attributes as keys."""
     state: State = {}
     for name, value in attributes.items():
         if name.startswith("_") or name in ("settings", "space", "options"):
             continue
         if hasattr(value, "__dict__"):
-            state |= _by_path(vars(value), f"{prefix}{name}.")
+            state |= _flatten_by_path(vars(value), f"{prefix}{name}.")
         else:
             state[prefix + name] = to_array(value)
     return state

@@ -18,9 +18,10 @@ from optuna_spiders._base.identity import digest
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.state import flatten, restore
 from optuna_spiders._search.guided import Guided
+from optuna_spiders._search.migrations import name_terms
 from optuna_spiders._search.proposer import Proposer
 
-VERSION = 1
+VERSION = 2
 _ROWS = "search.known."  # the trials themselves hold these, so only their numbers are kept
 _MAX_BYTES = 2**26
 
@@ -48,7 +49,8 @@ def is_readable(found: object, number: int) -> bool:
     """As the snapshot of this trial. A retry's copy of one, or another study's, names another."""
     return (
         isinstance(found, dict)
-        and (found.get("version"), found.get("trial")) == (VERSION, number)
+        and found.get("version") in range(1, VERSION + 1)
+        and found.get("trial") == number
         and isinstance(found.get("results"), int)
         and isinstance(found.get("unfinished"), list)
     )
@@ -68,6 +70,8 @@ def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations)
     """Bring a new proposer to the state after these results. If False, it is of no more use."""
     try:
         state = _unpacked(snapshot["state"])
+        if snapshot["version"] < 2:
+            state = name_terms(state, "search.")
         by_number = table.numbers.argsort()
         known = table[by_number[np.searchsorted(table.numbers, state["numbers"], sorter=by_number)]]
         if snapshot["points"] != _of_the_points(known):

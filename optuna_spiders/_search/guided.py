@@ -22,7 +22,7 @@ from optuna_spiders._search.experience.seen import fingerprints
 from optuna_spiders._search.search import BREED, DESIGN, FOLD, Search
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._surrogate.surrogate import Surrogate
-from optuna_spiders._surrogate.terms.term import Context, TrainingData
+from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData
 
 _MEMBERS = 10  # few, so that they close in quickly
 _SETTLING, _LONGEST_PAUSE = 60, 4  # as the kernels settle, they learn from fewer of the results
@@ -56,7 +56,9 @@ class Guided(Search):
         self._unlearn()
 
     def _unlearn(self) -> None:
-        self.surrogate = Surrogate(self.space, self.settings.objectives, self.settings.cost_aware)
+        self.surrogate = Surrogate(
+            Task(self.space, self.settings.objectives, self.settings.cost_aware)
+        )
         self._fitted: tuple[object, Scores] | None = None  # what for, and the ranking
 
     @property

@@ -252,6 +252,6 @@ class TestWidows:
 
     def test_mbwo_rates_eq_3_and_4(self):
         colony = seated(widows.ModifiedWidows, np.zeros((4, 1)), range(4))
-        assert colony.rates() == (0.83, 0.25)
+        assert colony.get_rates() == (0.83, 0.25)
         colony.progress = 0.5
-        assert_allclose(colony.rates(), [0.798873, 0.283834], atol=1e-6)
+        assert_allclose(colony.get_rates(), [0.798873, 0.283834], atol=1e-6)

@@ -12,7 +12,7 @@ from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.surrogate import Surrogate
 from optuna_spiders._surrogate.terms.improvement import log_expected_improvement
-from optuna_spiders._surrogate.terms.term import Context, TrainingData, TrustRegion
+from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData, TrustRegion
 from optuna_spiders._surrogate.warping import find_penalties
 
 
@@ -65,7 +65,7 @@ def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
     points = points[np.argsort(-points[:, 0])]  # the failures came first, so it is not on guard
     values, limits = ((points - 0.5) ** 2).sum(axis=1), points[:, 1:] - 0.7
     values[points[:, 0] > 0.7] = np.nan
-    surrogate = Surrogate(Space([Axis(0, 1)] * 2, unit=True))
+    surrogate = Surrogate(Task(Space([Axis(0, 1)] * 2, unit=True)))
     known = Observations.from_results(
         np.arange(50), points, np.zeros((50, 1)), values[:, None], limits
     )

@@ -22,6 +22,8 @@ class CostPenalty(Term):
     in the end.
     """
 
+    kernel_count = 1
+
     def _guess_log_cost(self, points: Floats) -> Floats:
         """Return the prior mean of the log cost. Counts are usually trees, layers or epochs."""
         space = self.space

@@ -29,6 +29,8 @@ class Feasibility(Term):
     Only the constraints that some result has violated are modelled.
     """
 
+    kernel_count = 1
+
     def fit(self, data: TrainingData) -> list[GaussianProcess]:
         observations = data.observations
         if not observations.constraints.size:

@@ -16,7 +16,7 @@ from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.fronts import find_ideal_and_span, is_nondominated
 from optuna_spiders._base.scores import clip_values
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Prediction
-from optuna_spiders._surrogate.terms.term import Context, LogScore, Term, TrainingData
+from optuna_spiders._surrogate.terms.term import Context, LogScore, Task, Term, TrainingData
 from optuna_spiders._surrogate.warping import Warp
 
 _LINEAR_RANGES = 3  # the warp is nearly linear over this many ranges of the front
@@ -34,6 +34,10 @@ _LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the norm
 
 class HypervolumeImprovement(Term):
     """Scores a candidate by log expected hypervolume improvement, with a model per objective."""
+
+    def __init__(self, task: Task) -> None:
+        self.kernel_count = task.objectives
+        super().__init__(task)
 
     def fit(self, data: TrainingData) -> list[GaussianProcess]:
         observations, usable = data.observations, data.observations.measured

@@ -32,6 +32,8 @@ def log_expected_improvement(gain: Floats, deviation: Floats) -> Floats:
 class ExpectedImprovement(Term):
     """Scores a candidate by its log expected improvement on the best posterior mean so far."""
 
+    kernel_count = 1
+
     def fit(self, data: TrainingData) -> list[GaussianProcess]:
         observations, reference = data.observations, data.reference_rows
         usable, values, variances = (

@@ -22,6 +22,8 @@ class Success(Term):
     is closer to a success than to a failure by some factor, the margin.
     """
 
+    kernel_count = 1
+
     def fit(self, data: TrainingData) -> list[GaussianProcess]:
         points, failed = data.observations.points, ~data.observations.measured
         if failed.all() or not failed.any():

@@ -20,6 +20,14 @@ _NEIGHBOURS_PER_VARIABLE = 1.3  # a few more neighbours than it takes to span th
 LogScore = Callable[[Floats], Floats]  # maps candidates, one in each row, to their log scores
 
 
+class Task(NamedTuple):
+    """What is known of the problem before any result arrives."""
+
+    space: Space
+    objectives: int = 1
+    cost_aware: bool = False
+
+
 class TrainingData(NamedTuple):
     """The results that the terms are fitted to."""
 
@@ -72,18 +80,30 @@ class Context(NamedTuple):
 
 
 class Term(ABC):
-    """The kernels are all that outlives a fit."""
+    """One concern in choosing the next point, expressed as a log score for each candidate.
+
+    A term that needs no model implements only `build_log_score`. A term with a Gaussian process
+    also sets `kernel_count` and implements `fit`. Its kernels are then learnt and saved for it.
+    Anything else that it needs must be recomputed in `fit`, because nothing else is saved.
+    """
 
     stored: ClassVar[Keys] = {"kernels": "kernels"}
+    kernel_count = 0
 
-    def __init__(self, space: Space, kernels: int = 1) -> None:
-        self.space = space
-        self.kernels = [Kernel(space) for _ in range(kernels)]
+    def __init__(self, task: Task) -> None:
+        self.space = task.space
+        self.kernels = [Kernel(task.space) for _ in range(self.kernel_count)]
         self.processes: list[GaussianProcess] = []
 
-    @abstractmethod
-    def fit(self, evidence: TrainingData) -> list[GaussianProcess]:
-        """The fitted processes. With none, the term has nothing to say."""
+    @property
+    def is_ready(self) -> bool:
+        """Whether the term can score candidates: it has a fitted process, or needs none."""
+        return bool(self.processes) or not self.kernels
+
+    def fit(self, data: TrainingData) -> list[GaussianProcess]:
+        """Fit to the results, and return the fitted processes, or none if data are lacking."""
+        return []
 
     @abstractmethod
-    def build_log_score(self, ask: Context) -> LogScore | None: ...
+    def build_log_score(self, context: Context) -> LogScore | None:
+        """Return the function that scores this ask's candidates, or None to abstain."""
