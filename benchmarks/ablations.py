@@ -39,7 +39,7 @@ def _never(*arguments: Any) -> bool:
 
 
 def _region(title: str, suites: Sequence[str], **constants: Any) -> Ablation:
-    return Ablation(title, suites, _in("_search.region", **constants))
+    return Ablation(title, suites, _in("_search.trust_region", **constants))
 
 
 def _candidates(title: str, suites: Sequence[str], **constants: Any) -> Ablation:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,11 +15,12 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.box import Box
 from optuna_spiders._base.fronts import score_objectives
 from optuna_spiders._base.incumbent import Front, Incumbent
+from optuna_spiders._base.log import logger
 from optuna_spiders._base.observations import IMPORTED, Observations
 from optuna_spiders._base.state import Keys, flatten, restore
 from optuna_spiders._engine import checkpoint, migrations
 from optuna_spiders._engine.open_asks import OpenAsks
-from optuna_spiders._search.proposer import Proposer, guided_share
+from optuna_spiders._search.proposer import Proposer, count_guided_evaluations
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
 
@@ -55,7 +57,9 @@ class Core:
         self._check_batch("population_size", settings.population_size or 0)
         handover = -1
         if arguments.get("surrogate") is None and settings.surrogate:
-            handover = guided_share(settings.budget, box.space) if settings.budget else 0
+            handover = (
+                count_guided_evaluations(settings.budget, box.space) if settings.budget else 0
+            )
             settings.surrogate = handover >= min(settings.budget or 1, _LEAST_GUIDED)
         self.proposer = Proposer(settings, box.space, False, handover)
         self.open = OpenAsks(box.dim, 1 + box.space.dim + algorithm.memo_size)
@@ -74,7 +78,7 @@ class Core:
     def describe(self) -> str:
         told = self.proposer.search.told
         state = f"{told:,} evaluations, {self.best_in_words()}" if told else "no evaluation yet"
-        return f"{self.box.dim} variables ({self.settings.shown('max_evals')}): {state}"
+        return f"{self.box.dim} variables ({self.settings.format_arguments('max_evals')}): {state}"
 
     def _check_batch(self, name: str, rows: int) -> None:
         if rows * self.box.dim > MAX_BATCH_NUMBERS:
@@ -88,14 +92,14 @@ class Core:
             value = checks.whole_number("max_evals", value, max(self._asked, 1))
         if value != self.settings.budget:
             self.settings.budget = value
-            self.proposer.search.replan()
+            self.proposer.search.update_budget()
 
     @property
     def done(self) -> bool:
         return self.settings.budget is not None and self._asked >= self.settings.budget
 
     def ask(self, n: int | None = None) -> Floats:
-        count = self.natural_batch() if n is None else checks.whole_number("n", n, 0)
+        count = self.suggest_batch_size() if n is None else checks.whole_number("n", n, 0)
         if self.settings.budget is not None:
             count = min(count, self.settings.budget - self._asked)
         if count <= 0:
@@ -105,13 +109,16 @@ class Core:
         running = np.empty((0, dim))
         if self.proposer.distinct:
             running = self.open.records[:, 1 : 1 + dim]
-        points, memos = self.proposer.propose(self._asked, count, running)
-        rows = self.box.to_rows(points)
-        self._open_rows(rows, Offspring(points, memos))
+        proposal = self.proposer.propose(self._asked, count, running)
+        if logger.isEnabledFor(logging.DEBUG):
+            for number, policy in enumerate(proposal.chosen_by, self._asked):
+                logger.debug("Trial %d was chosen by %s", number, policy)
+        rows = self.box.to_rows(proposal.points)
+        self._open_rows(rows, Offspring(proposal.points, proposal.memos))
         return rows.copy()
 
-    def natural_batch(self) -> int:
-        return self.proposer.search.natural_batch(self._asked)
+    def suggest_batch_size(self) -> int:
+        return self.proposer.search.suggest_batch_size(self._asked)
 
     def population(self) -> Floats:
         return self.box.to_rows(self.proposer.search.population)
@@ -131,7 +138,7 @@ class Core:
 
     def hand_out(self, rows: Floats) -> None:
         """Open the user's own starting points as if they had been asked for."""
-        self._open_rows(rows, self.proposer.search.parentless(self.box.to_points(rows)))
+        self._open_rows(rows, self.proposer.search.make_parentless(self.box.to_points(rows)))
 
     def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
         rows, observed, limits = self._check_results(X, values, constraints)
@@ -267,9 +274,9 @@ class Core:
             else f"best {self.record.value:.8g}"
         )
 
-    def arguments(self) -> dict[str, Any]:
+    def get_arguments(self) -> dict[str, Any]:
         box = {"bounds": self.box.bounds.tolist(), "integrality": self.box.integrality.tolist()}
-        return box | self.settings.arguments("max_evals")
+        return box | self.settings.get_arguments("max_evals")
 
     def state(self) -> dict[str, Any]:
         question = {f"question.{name}": np.array(text) for name, text in self.question.items()}
@@ -289,7 +296,7 @@ class Core:
         return core
 
     def save(self, path: checkpoint.PathLike) -> None:
-        checkpoint.write(path, self.settings.algorithm.name, self.arguments(), self.state())
+        checkpoint.write(path, self.settings.algorithm.name, self.get_arguments(), self.state())
 
     @classmethod
     def load(cls, algorithm: type[Algorithm], path: checkpoint.PathLike) -> Core:

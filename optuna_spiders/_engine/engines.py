@@ -125,7 +125,7 @@ class Optimizer:
         """The engine that `save` wrote. It goes on exactly as that one would have."""
         core = Core.load(cls._algorithm, path)
         core.tell_finished()  # of a batch in which `minimize` was stopped
-        optimizer = cls(**core.arguments())
+        optimizer = cls(**core.get_arguments())
         optimizer._core = core
         return optimizer
 
@@ -134,7 +134,7 @@ class Optimizer:
         theirs = {name: value for name, value in vars(self).items() if name != "_core"}
         return {
             **theirs,
-            _PICKLED: (migrations.VERSION, self._core.arguments(), self._core.state()),
+            _PICKLED: (migrations.VERSION, self._core.get_arguments(), self._core.state()),
         }
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:

@@ -21,7 +21,7 @@ _NOISE = 1000  # times the scatter of two evaluations, which noise all but never
 
 def resume(path: PathLike, fresh: Core, given: Mapping[str, Any], objective: Objective) -> Core:
     saved = Core.load(fresh.settings.algorithm, path)
-    wanted, found = fresh.arguments(), saved.arguments()
+    wanted, found = fresh.get_arguments(), saved.get_arguments()
     open_to_choice = {name for name in ("seed", "surrogate") if given.get(name) is None}
     if not isinstance(given["seed"], numbers.Real):  # a generator gives a new seed every time
         open_to_choice.add("seed")

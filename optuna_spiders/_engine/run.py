@@ -112,7 +112,7 @@ class Run:
         while batches or not core.done:
             overlap = may_overlap and core.proposer.guided
             while len(batches) <= overlap and not core.done:
-                count = workers.count if overlap else size or max(core.natural_batch(), least)
+                count = workers.count if overlap else size or max(core.suggest_batch_size(), least)
                 batches.append(self._ask(count))
                 workers.start(batches[-1])
             workers.finish(batches[0], self._save)

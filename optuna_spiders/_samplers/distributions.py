@@ -14,7 +14,7 @@ from optuna.distributions import (
 )
 
 from optuna_spiders._base.space import Axis, Space
-from optuna_spiders._search.experience.scope import Range
+from optuna_spiders._search.structure.scope import Range
 
 Numeric = FloatDistribution | IntDistribution
 

@@ -20,11 +20,11 @@ from optuna_spiders._samplers.distributions import Numeric, range_of
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.reader import Reader
 from optuna_spiders._samplers.results import Judge, Result, observations
-from optuna_spiders._search.archive import overall_scores
-from optuna_spiders._search.experience.scope import Range
+from optuna_spiders._search.archive import score_overall
 from optuna_spiders._search.proposer import Proposer
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._search.settings import Settings
+from optuna_spiders._search.structure.scope import Range
 
 _CARRIED_OVER = 100  # the best and the latest trials, each, when the parameters change
 _SNAPSHOT_EVERY = 25  # results, whose replay takes a few hundredths of a second
@@ -89,7 +89,7 @@ class History:
             for name, distribution in trial.distributions.items():
                 self.make_room(name, distribution, trial.number)
             layout.add_new(trial.distributions, trial.number)
-        layout.follow(trial.distributions, trial.params, tag.fixed if tag else None)
+        layout.update(trial.distributions, trial.params, tag.fixed if tag else None)
         if tag is not None:
             fixed = trial.params.keys() & set(tag.fixed) - storage.enqueued_params(trial).keys()
             self.last_fixed = {name: trial.params[name] for name in fixed}
@@ -112,7 +112,7 @@ class History:
             size = len(results) if source == IMPORTED and proposer.guided else 1
             for start in range(0, len(results), size):
                 rows, tag = slice(start, start + size), results[start].tag
-                self._experience(proposer, results[rows], part := table[rows])
+                self._structure(proposer, results[rows], part := table[rows])
                 proposer.observe(part, tag.open_asks if tag else 0)
         return proposer
 
@@ -125,7 +125,7 @@ class History:
         """If one is due. It is of all the results but those of the trials that it names."""
         due = len(self.results) >= self._snapshot["results"] + _SNAPSHOT_EVERY
         if due and self.settings.surrogate and max(r.number for r in self.results) < trial.number:
-            self.proposer.experience.relearn()
+            self.proposer.structure.relearn()
             where = {"trial": trial.number, "unfinished": sorted(self.reader.unfinished)}
             what = {"results": len(self.results), "mode": self.settings.mode}
             self._snapshot = snapshots.take(self.proposer) | where | what
@@ -135,10 +135,10 @@ class History:
         """A search that knows which points these trials had, and nothing of their values."""
         proposer = Proposer(self.settings, self.layout.space(self.settings.adaptive), True)
         if not results:
-            return proposer, proposer.search.no_observations()
+            return proposer, proposer.search.make_empty_table()
         table = self._observations(proposer, results)
         table.memos[:] = NO_PARENT
-        self._experience(proposer, results, table)
+        self._structure(proposer, results, table)
         proposer.seen.add(table.points)
         return proposer, table
 
@@ -152,7 +152,7 @@ class History:
         if len(earlier) != snapshot["results"] or not self.settings.surrogate:
             return None
         proposer, table = self._start(earlier)
-        proposer.experience.relearn()
+        proposer.structure.relearn()
         if not snapshots.resume(proposer, snapshot, table):
             return None
         return proposer, [result for result in self.results if result.number in later]
@@ -162,7 +162,7 @@ class History:
         proposer, table = self._start(self.results[: self._inherited])
         if len(table):
             kept = np.arange(len(table)) >= len(table) - _CARRIED_OVER
-            kept[order(make_sort_keys(overall_scores(table[~kept])))[:_CARRIED_OVER]] = True
+            kept[order(make_sort_keys(score_overall(table[~kept])))[:_CARRIED_OVER]] = True
             proposer.search.told = int(np.count_nonzero(~kept))
             proposer.observe(table[kept])
         return proposer, self.results[self._inherited :]
@@ -170,14 +170,14 @@ class History:
     def _observations(self, proposer: Proposer, results: Sequence[Result]) -> Observations:
         return observations(results, self.layout, proposer.space, self.settings.algorithm.memo_size)
 
-    def _experience(self, proposer: Proposer, results: Sequence[Result], new: Observations) -> None:
+    def _structure(self, proposer: Proposer, results: Sequence[Result], new: Observations) -> None:
         varying = self.layout.varying
         bounds = {
             column: np.array([_bounds(each.distributions.get(name)) for each in results])
             for column, name in enumerate(self.layout.distributions if varying else ())
             if name in varying
         }
-        proposer.experience.learn(new, bounds)
+        proposer.structure.learn(new, bounds)
 
 
 def _bounds(distribution: BaseDistribution | None) -> Range:

@@ -108,7 +108,8 @@ class Sampler(BaseSampler):
         seed = f", seed={self._settings.seed}" if self._seeded else ""
         limits = f", constraints_func={self._constraints_func!r}" if self._constraints_func else ""
         cost = f", cost={self._cost!r}" if self._cost else ""
-        return f"{type(self).__name__}({self._settings.shown('n_trials')}{seed}{limits}{cost})"
+        options = self._settings.format_arguments("n_trials")
+        return f"{type(self).__name__}({options}{seed}{limits}{cost})"
 
     @contextlib.contextmanager
     def _planner(self, study: Study) -> Iterator[Planner]:

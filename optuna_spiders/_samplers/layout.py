@@ -74,7 +74,7 @@ class Layout:
         if self._trials >= SETTLED and name not in self.varying and self._widest[name] != before:
             self.grown[name] = Growth(before, number)
 
-    def follow(
+    def update(
         self,
         distributions: Mapping[str, BaseDistribution],
         params: Mapping[str, Any],

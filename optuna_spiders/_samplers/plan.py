@@ -13,14 +13,15 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.log import logger
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.distributions import range_of
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.layout import Layout
-from optuna_spiders._samplers.probes import probes
-from optuna_spiders._search.experience.scope import Range
+from optuna_spiders._samplers.new_ranges import find_new_ranges
 from optuna_spiders._search.proposer import Proposer
-from optuna_spiders._search.search import NO_PARENT, REDRAW
+from optuna_spiders._search.search import NO_PARENT, REPLACE
+from optuna_spiders._search.structure.scope import Range
 
 _ROUNDING = 1e-9  # of a range: a bound that was expected this closely was expected
 _NUDGE_OFF_A_BOUND, _NUDGE = 5e-8, 1e-10  # of a range; inside, it must not blur a converged search
@@ -35,6 +36,7 @@ class Plan:
     checked: int = 0  # how many of the trial's parameters the plan is known to agree with
     revision: int = -1
     tag: storage.Tag | None = None
+    exhausted: bool = False  # no untried point was left
 
     def still_holds(
         self, layout: Layout, trial: FrozenTrial, name: str, given: BaseDistribution, usual: bool
@@ -72,6 +74,7 @@ class Plan:
         """Choose the parameters, beside those of other running trials. It gives their memo."""
         layout, number = history.layout, trial.number
         if not layout.distributions:
+            logger.debug("Trial %d is drawn at random, as no parameter is known yet", number)
             return [NO_PARENT] * history.settings.algorithm.memo_size
         proposer, names = history.proposer, list(layout.distributions)
         known = {
@@ -80,17 +83,17 @@ class Plan:
             if name in layout.varying or expected != range_of(layout.distributions[name])
         }
         running = layout.points(proposer.space, [other for other in others if other])
-        blind = history.usable < (history.settings.startup or 0)
-        probing = probes(history, number, known, running)
-        points, memos = proposer.propose(number, 1, running, known | probing, blind)
-        if probing and proposer.used_up:
-            points, memos = proposer.propose(number, 1, running, known, blind)
+        startup = history.usable < (history.settings.startup or 0)
+        new_ranges = find_new_ranges(history, number, known)
+        proposal = proposer.propose(number, 1, running, known, startup, new_ranges)
+        logger.debug("Trial %d was chosen by %s", number, proposal.chosen_by[0])
+        points, self.exhausted = proposal.points, proposal.exhausted
         values = proposer.space.decode(points if all(others) else _nudge(proposer, points, number))
-        self.params, dependent = layout.params(values[0]) | trial.params, proposer.experience.ranges
+        self.params, dependent = layout.params(values[0]) | trial.params, proposer.structure.ranges
         for column in set(dependent.columns) - known.keys():
             low, high = dependent.predict(values, column)[0]
             self.ranges[names[column]] = Range(low, high, dependent.steps[column])
-        return memos[0].tolist()
+        return proposal.memos[0].tolist()
 
 
 def _nudge(proposer: Proposer, points: Floats, number: int) -> Floats:
@@ -98,5 +101,5 @@ def _nudge(proposer: Proposer, points: Floats, number: int) -> Floats:
     space = proposer.space
     inward = np.where(points < (space.lower + space.upper) / 2, space.width, -space.width)
     size = np.where((points <= space.lower) | (points >= space.upper), _NUDGE_OFF_A_BOUND, _NUDGE)
-    step = size * inward * proposer.search.rng(REDRAW, number, 1).random(points.shape)
+    step = size * inward * proposer.search.seed_rng(REPLACE, number, 1).random(points.shape)
     return np.where(space.discrete, points, points + step)

@@ -99,7 +99,7 @@ class Planner:
             return
         plan.tag = storage.Tag(memo, len(others), sorted(fixed))
         storage.write_tag(study, trial, history.label, plan.tag)
-        if history.layout.distributions and history.proposer.used_up and not plan.enqueued:
+        if plan.exhausted and not plan.enqueued:
             self._warn(
                 "Every point of the search space has been tried, so further trials repeat one. "
                 "Lower n_trials or widen the ranges, unless you want to average out noise."

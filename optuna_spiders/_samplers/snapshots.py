@@ -32,8 +32,8 @@ def _of_the_points(known: Observations) -> str:
 
 def take(proposer: Proposer) -> dict[str, Any]:
     assert isinstance(proposer.search, Guided)
-    known = proposer.search.known
-    state = flatten(proposer.search, "search.") | flatten(proposer.accidents, "failed.")
+    known = proposer.search.observations
+    state = flatten(proposer.search, "search.") | flatten(proposer.failures, "failed.")
     state = {key: array for key, array in state.items() if not key.startswith(_ROWS)}
     state["numbers"] = known.numbers
     index = json.dumps([(key, array.dtype.str, array.shape) for key, array in state.items()])
@@ -77,7 +77,7 @@ def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations)
         if snapshot["points"] != _of_the_points(known):
             return False
         restore(proposer.search, state | flatten(known, _ROWS), "search.")
-        restore(proposer.accidents, state, "failed.")
+        restore(proposer.failures, state, "failed.")
     except (KeyError, IndexError, TypeError, ValueError, zlib.error):
         return False
     return True

@@ -1,4 +1,4 @@
-"""The algorithm breeds on the surrogate, and the most promising of its offspring is tried."""
+"""Maximizes the acquisition function, with the algorithm's own moves as the optimizer."""
 
 from __future__ import annotations
 
@@ -8,46 +8,50 @@ from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.scores import Scores, order, score
 from optuna_spiders._base.space import Space
-from optuna_spiders._search.experience.scope import Scope
+from optuna_spiders._search.structure.scope import Scope
 from optuna_spiders._surrogate.metric import Metric
 from optuna_spiders._surrogate.terms.term import LogScore
 
-_STAGES = (0.3, 0.6)  # t / t_max in each generation: the first is wide, and the last refines
-_BRED = 96  # in each generation: fewer would take hardly less time
-_POOL = 12  # the candidates that breed the next generation
-_STRETCH = 5.0  # the most that a move is lengthened, since a model can afford to see wild ones
-_TURNED = 0.5  # the chance of breeding in the frame that the model has learnt
-_UNIFORM = 16  # points from anywhere, since the members may have settled early
+# The algorithm's t / t_max in each generation. The first explores, and the second refines.
+_STAGES = (0.3, 0.6)
+_CANDIDATES = 96  # in each generation; fewer would save little time
+_POOL = 12  # the number of best candidates that are the next generation's parents
+_MAX_STRETCH = 5.0  # first moves are lengthened by up to this factor, since poor ones cost nothing
+_ROTATED_CHANCE = 0.5  # the chance of breeding in the coordinates of the kernel's metric
+_UNIFORM = 16  # uniform candidates, in case the population has converged too early
 
 
-def most_promising(
+def find_best_candidate(
     algorithm: Algorithm,
     members: Floats,
     scores: Scores,
     metric: Metric,
-    promise: LogScore,
+    acquisition: LogScore,
     scope: Scope,
     rng: Rng,
 ) -> Floats:
-    """`members` are the population, best first."""
-    space, pool, promises = scope.space, members[:0], np.empty(0)
+    """Breed two generations of candidates, and return the one of highest acquisition value.
+
+    `members` is the population, best first, and `scores` are its scores.
+    """
+    space, pool, values = scope.space, members[:0], np.empty(0)
     for stage, algorithm.progress in enumerate(_STAGES):
-        candidates = _moves(algorithm, members, scores, space, metric, stage == 0, rng)
+        candidates = _breed(algorithm, members, scores, space, metric, stage == 0, rng)
         if stage == 0:
             candidates = np.concatenate([candidates, space.sample_uniform(_UNIFORM, rng)])
-        candidates = scope.confine(candidates)
+        candidates = scope.project(candidates)
         masked = scope.mask(candidates)
-        found = promise(masked)
-        if space.has_grid:  # elsewhere a repeat is rare, and promises nothing
-            found[~scope.untried(masked)] = -np.inf
-        pool, promises = np.concatenate([pool, candidates]), np.concatenate([promises, found])
-        best = order(-promises)[:_POOL]
+        new_values = acquisition(masked)
+        if space.has_grid:  # without a grid, duplicates are rare and score poorly anyway
+            new_values[~scope.is_untried(masked)] = -np.inf
+        pool, values = np.concatenate([pool, candidates]), np.concatenate([values, new_values])
+        best = order(-values)[:_POOL]
         members = pool = pool[best]
-        promises, scores = promises[best], score(np.arange(float(len(pool))))
+        values, scores = values[best], score(np.arange(float(len(pool))))
     return pool[0, :]
 
 
-def _moves(
+def _breed(
     algorithm: Algorithm,
     members: Floats,
     scores: Scores,
@@ -56,25 +60,26 @@ def _moves(
     wide: bool,
     rng: Rng,
 ) -> Floats:
+    """Return one generation of candidates, within the bounds and on their grids."""
     columns, centre, frame = metric.rotated_columns, members[0], members
-    turned = algorithm.adaptive and len(columns) > 0 and rng.random() < _TURNED
-    if turned:
+    rotated = algorithm.adaptive and len(columns) > 0 and rng.random() < _ROTATED_CHANCE
+    if rotated:
         frame = members - centre
         frame[:, columns] = frame[:, columns] @ metric.matrix
     algorithm.set_population(frame, scores, rng)
-    offspring = algorithm.breed(_BRED, rng)
+    offspring = algorithm.breed(_CANDIDATES, rng)
     points, parents = offspring.points, members[algorithm.get_parents(offspring)]
-    if turned:
+    if rotated:
         points[:, columns] = points[:, columns] @ np.linalg.inv(metric.matrix)
         points += centre
     if wide:
-        stretch = np.maximum(1, _STRETCH ** (2 * rng.random((_BRED, 1)) - 1))
+        stretch = np.maximum(1, _MAX_STRETCH ** (2 * rng.random((_CANDIDATES, 1)) - 1))
         points = parents + stretch * (points - parents)
     if not algorithm.adaptive:
         points = algorithm.repair(points, rng)
     points = np.where(np.isnan(points), parents, points)
     # Half the points that left the box stop on the bound, and half stop short of it.
     inside = np.minimum(np.maximum(points, space.lower), space.upper)
-    short = (inside != points) & (rng.random((_BRED, 1)) < 0.5)
+    short = (inside != points) & (rng.random((_CANDIDATES, 1)) < 0.5)
     points = np.where(short, inside / 2 + parents / 2, inside)
     return space.vary_discrete(points, parents, members, 1 / space.dim, rng, algorithm.adaptive)

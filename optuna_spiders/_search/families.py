@@ -1,7 +1,8 @@
-"""Families: the choices that bring variables of their own, as a choice of model does.
+"""Gives each family of a conditional space a fair number of trials.
 
-One poor draw says little of a family, and the model would never go back to it. So some asks tune
-a rival of the leading family for its own sake, until it has had a fair start.
+A family is a choice that brings variables of its own, such as a choice of model. One poor result
+says little about a family, yet the surrogate would never return to it. So some asks tune a family
+other than the leading one, until it has had its share.
 """
 
 from __future__ import annotations
@@ -15,28 +16,44 @@ from optuna_spiders._base.arrays import Mask
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.scores import make_sort_keys, order
 
-_EVERY = 2  # asks: the others are left to the best family
-_FAIR_START = 3.0  # results for each variable of the nearest rival's own, and for its level
+_EVERY = 2  # only every second ask may go to a rival
+# The runner-up is due this many results for each variable of its own, and as many again for the
+# choice itself. The family at rank k is due 1 / sqrt(k) of that.
+_RESULTS_PER_VARIABLE = 3.0
 
 
 class Family(NamedTuple):
-    column: int  # of the variable that makes the choice
+    """One choice of a categorical variable, and the results that made that choice."""
+
+    column: int
     rows: Mask
 
 
-def rival(known: Observations, choosing: list[int], number: int) -> Family | None:
-    """The family that is owed most, if any is. The further behind, the less it is owed."""
-    if number % _EVERY or not choosing:
+def choose_rival(
+    observations: Observations, branching_columns: list[int], number: int
+) -> Family | None:
+    """Return the family that is furthest short of its share, or None if none is short."""
+    if number % _EVERY or not branching_columns:
         return None
-    found, most, points, best_first = None, 1.0, known.points, order(make_sort_keys(known.scores))
-    for column in choosing:
+    chosen, largest_deficit, points, best_first = (
+        None,
+        1.0,
+        observations.points,
+        order(make_sort_keys(observations.scores)),
+    )
+    for column in branching_columns:
         choices = points[best_first, column]
         ranked = dict.fromkeys(choices[~np.isnan(choices)].tolist())
         members = [points[:, column] == choice for choice in ranked]
-        had = [~np.isnan(points[rows]).all(axis=0) for rows in members]
+        variables = [~np.isnan(points[rows]).all(axis=0) for rows in members]
         for rank in range(1, len(members)):
-            own = np.count_nonzero(had[rank] & ~had[0])
-            owed = _FAIR_START * (own + 1) / math.sqrt(rank) / np.count_nonzero(members[rank])
-            if own and owed > most:
-                found, most = Family(column, members[rank]), float(owed)
-    return found
+            own = np.count_nonzero(variables[rank] & ~variables[0])
+            deficit = (
+                _RESULTS_PER_VARIABLE
+                * (own + 1)
+                / math.sqrt(rank)
+                / np.count_nonzero(members[rank])
+            )
+            if own and deficit > largest_deficit:
+                chosen, largest_deficit = Family(column, members[rank]), float(deficit)
+    return chosen

@@ -1,45 +1,65 @@
-"""Search guided by the surrogate: the algorithm breeds many candidates, and the best is tried."""
+"""The guided search: the algorithm breeds many candidates, and the surrogate picks the best."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from optuna_spiders._algorithms.algorithm import MIN_POPULATION, Offspring
+from optuna_spiders._algorithms.algorithm import MIN_POPULATION
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.blas import limit_blas_threads
+from optuna_spiders._base.log import logger
 from optuna_spiders._base.observations import FAILED, OWN, Observations
 from optuna_spiders._base.scores import Scores, make_failed_scores, make_sort_keys, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search import archive, families, idle, region
+from optuna_spiders._search import archive, trust_region
 from optuna_spiders._search.audit import Audit
-from optuna_spiders._search.candidates import most_promising
-from optuna_spiders._search.experience.scope import Scope
-from optuna_spiders._search.experience.seen import fingerprints
-from optuna_spiders._search.search import BREED, DESIGN, FOLD, Search
+from optuna_spiders._search.candidates import find_best_candidate
+from optuna_spiders._search.search import DESIGN, OBSERVE, Search
 from optuna_spiders._search.settings import Settings
+from optuna_spiders._search.structure.scope import Scope
+from optuna_spiders._search.structure.seen import hash_points
 from optuna_spiders._surrogate.surrogate import Surrogate
-from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData
+from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData, TrustRegion
 
-_MEMBERS = 10  # few, so that they close in quickly
-_SETTLING, _LONGEST_PAUSE = 60, 4  # as the kernels settle, they learn from fewer of the results
-_MOST_STEPS = 30  # of the kernels for one batch of results: enough for them to settle
-_PATIENCE, _PATIENCE_PER_VARIABLE = 60, 4  # results with no better median member, before a restart
-_LEAST_BUDGET_PER_VARIABLE = 4  # with less left, a new start cannot catch up
-_FEWEST_TO_PRUNE_BY = 4  # completed results: before them, the need is for points that complete
-_LATELY = 30  # results, within which a new best shows that a run is still gaining
+# The initial design's size, for one objective and for several. It is small, because the model's
+# variance explores better than chance does.
+_DESIGN_SIZE = (4, 12)
+_MEMBERS = 10  # a small population converges quickly
+# The kernels learn from every result at first. After each _SETTLING results they skip one more,
+# down to one result in _MAX_LEARNING_INTERVAL.
+_SETTLING, _MAX_LEARNING_INTERVAL = 60, 4
+_MAX_STEPS = 30  # gradient steps for one batch of results, which is enough to converge
+# A run restarts after this many results without a better median member.
+_PATIENCE, _PATIENCE_PER_VARIABLE = 60, 4
+_MIN_BUDGET_PER_VARIABLE = 4  # with less budget left, a new run could not catch up
+_MIN_COMPLETED = 4  # completed trials before a pruner widens the search
+_RECENT = 30  # a run counts as improving if its best is among this many latest results
+
+
+class Maximum(NamedTuple):
+    """The candidate of highest acquisition value, and what it was found with."""
+
+    point: Floats
+    members: Floats
+    scope: Scope
+    context: Context
 
 
 class Guided(Search):
-    """The population is the best of the points evaluated since the last restart."""
+    """Keeps an archive of the results since the last restart, and a surrogate fitted to it.
+
+    The population is simply the best points of the archive, so the algorithm's `survive` is never
+    called. `policies.py` decides which of this class's methods makes each point.
+    """
 
     stored: ClassVar[Keys] = {
         **Search.stored,
         "age": "age",
-        "known": "known",
+        "known": "observations",
         "surrogate": "surrogate",
         "audit": "audit",
     }
@@ -50,160 +70,158 @@ class Guided(Search):
         self._clear()
 
     def _clear(self) -> None:
-        self.age = 0  # this run's own results since the last restart
-        self.known = self.no_observations()
+        self.age = 0  # results since the last restart, without the imported ones
+        self.observations = self.make_empty_table()
         self.audit = Audit(self.space)
-        self._unlearn()
+        self._reset_surrogate()
 
-    def _unlearn(self) -> None:
-        self.surrogate = Surrogate(
-            Task(self.space, self.settings.objectives, self.settings.cost_aware)
-        )
-        self._fitted: tuple[object, Scores] | None = None  # what for, and the ranking
+    def _reset_surrogate(self) -> None:
+        settings = self.settings
+        self.surrogate = Surrogate(Task(self.space, settings.objectives, settings.cost_aware))
+        self._fitted: tuple[object, Scores] | None = None  # the last fit's arguments and result
 
     @property
-    def _design_size(self) -> int:
+    def design_size(self) -> int:
+        """The number of points in this run's initial design."""
         if self.settings.startup is not None and not self.restarts.count:
             return self.settings.startup
-        return self.settings.fixed_population or region.DESIGN_SIZE[self._front]
+        return self.settings.fixed_population or _DESIGN_SIZE[self._front]
 
-    def _members(self, scores: Scores) -> Indices:
-        size = self.settings.fixed_population or max(
-            _MEMBERS, self.settings.options.get("n_min", 0)
+    def needs_design(self, number: int) -> bool:
+        """Return whether the ask `number` comes too early for a model."""
+        count, size = len(self.observations), self.design_size
+        return (
+            count < min(max(size, 2), MIN_POPULATION)
+            or max(count, number - self.restarts.number) < size
+            or archive.is_flat(self.observations)
         )
-        return order(make_sort_keys(scores))[:size]
+
+    def _select_members(self, scores: Scores) -> Indices:
+        size = max(_MEMBERS, self.settings.options.get("n_min", 0))
+        return order(make_sort_keys(scores))[: self.settings.fixed_population or size]
 
     @property
     def population(self) -> Floats:
-        return self.known.points[self._members(archive.overall_scores(self.known))]
+        rows = self._select_members(archive.score_overall(self.observations))
+        return self.observations.points[rows]
 
-    def is_gaining(self) -> bool:
-        """Is the first run still improving?"""
-        if self.restarts.count or not len(self.known):
+    def is_improving(self) -> bool:
+        """Return whether this is the first run, and it has recently found a better point."""
+        if self.restarts.count or not len(self.observations):
             return False
-        return int(make_sort_keys(self.known.scores).argmin()) >= len(self.known) - _LATELY
+        best = int(make_sort_keys(self.observations.scores).argmin())
+        return best >= len(self.observations) - _RECENT
 
-    def natural_batch(self, number: int) -> int:
-        return max(1, self._design_size - max(number - self.restarts.number, len(self.known)))
+    def suggest_batch_size(self, number: int) -> int:
+        return max(1, self.design_size - max(number - self.restarts.number, len(self.observations)))
 
     def _observe(self, new: Observations, open_asks: int) -> None:
         number = int(new.numbers[-1])
-        if not len(new := new[new.numbers >= self.restarts.number]):
+        if not len(new := self.drop_earlier_runs(new)):
             return
-        if len(new) > 1 or self.age % min(1 + self.age // _SETTLING, _LONGEST_PAUSE) == 0:
-            self._learn(number, 1, open_asks)  # before they join, since their ask's fit then serves
-        self.known, self._fitted = (
-            archive.thinned(Observations.concatenate([self.known, new])),
-            None,
-        )
+        # Update the kernels before adding the results, to reuse the fit cached for their ask.
+        if len(new) > 1 or self.age % min(1 + self.age // _SETTLING, _MAX_LEARNING_INTERVAL) == 0:
+            self._learn(number, 1, open_asks)
+        self.observations = archive.thin(Observations.concatenate([self.observations, new]))
+        self._fitted = None
         self.age += int(np.count_nonzero(new.sources == OWN))
         if self.settings.adaptive:
-            self._believe(self.audit.review(self.known, new, self.rng(FOLD, self.told)))
+            kept = self.audit.review(self.observations, new, self.seed_rng(OBSERVE, self.told))
+            self._keep_only(kept, "a repeat evaluation contradicted them")
         if self._should_restart():
-            self.restart()
+            self.restart("the best points have stopped improving")
             self._clear()
         else:
-            self._learn(number, min(len(new), _MOST_STEPS) - 1, open_asks)
+            self._learn(number, min(len(new), _MAX_STEPS) - 1, open_asks)
 
-    def _believe(self, known: Observations) -> None:
-        """What was learnt from results that were wrong goes with them."""
-        if len(known) < len(self.known):
-            self.known, self.age = known, min(self.age, len(known))
-            self.restarts.begin_again()
-            self._unlearn()
-            self._learn(self.next_number, min(len(known), _MOST_STEPS), 1)
+    def _keep_only(self, kept: Observations, reason: str) -> None:
+        """Drop the other results. The kernels learnt from them too, so they are learnt again."""
+        if len(kept) < len(self.observations):
+            dropped = np.setdiff1d(self.observations.numbers, kept.numbers).tolist()
+            logger.debug("Dropped the results of trials %s: %s", dropped, reason)
+            self.observations, self.age = kept, min(self.age, len(kept))
+            self.restarts.reset_patience()
+            self._reset_surrogate()
+            self._learn(self.next_number, min(len(kept), _MAX_STEPS), 1)
 
     def forget(self, points: Floats) -> None:
-        forgiven = set(fingerprints(points))
-        listed = np.array([key in forgiven for key in fingerprints(self.known.points)], dtype=bool)
-        self._believe(self.known[~(listed & (self.known.states == FAILED))])
+        hashes, observations = set(hash_points(points)), self.observations
+        listed = np.array([key in hashes for key in hash_points(observations.points)], dtype=bool)
+        kept = observations[~(listed & (observations.states == FAILED))]
+        self._keep_only(kept, "their failures were transient")
 
     def _should_restart(self) -> bool:
-        if self._front or not self.settings.adaptive or self.age <= self._design_size:
+        if self._front or not self.settings.adaptive or self.age <= self.design_size:
             return False
-        scores, dim = self.known.scores, self.space.dim
-        members = scores[self._members(scores)]
+        scores, dim = self.observations.scores, self.space.dim
+        members = scores[self._select_members(scores)]
         due = self.restarts.is_due(members, len(members), _PATIENCE + _PATIENCE_PER_VARIABLE * dim)
-        left = self.budget_left() - (self.told - self.restarts.told)
-        return due and left >= _LEAST_BUDGET_PER_VARIABLE * (dim + 2)
+        left = self.count_budget_left() - (self.told - self.restarts.told)
+        return due and left >= _MIN_BUDGET_PER_VARIABLE * (dim + 2)
 
     def _learn(self, number: int, steps: int, open_asks: int) -> None:
-        if steps and len(self.known) >= MIN_POPULATION:
+        """Take this many gradient steps on the kernels."""
+        if steps and len(self.observations) >= MIN_POPULATION:
             with limit_blas_threads(open_asks > 0):
                 for step in range(steps):
-                    self._fit(number - step)
+                    self.fit(number - step)
                     self.surrogate.learn()
                     self._fitted = None
 
-    def _fit(self, number: int, another_basin: bool = False, family: Mask | None = None) -> Scores:
-        """Fit around the best point; with several objectives, the best along this ask's ray."""
-        purpose = number if self._front else 0, another_basin, family is None or family.tobytes()
-        if self._fitted is None or self._fitted[0] != purpose:
-            known = archive.without_penalties(self.known)
-            if another_basin:
-                known = archive.without_the_plateau(known)
-            if family is not None:  # the others' values still inform the model
-                known = replace(known, violations=np.where(family, known.violations, np.inf))
-            sort_keys = make_sort_keys(scores := archive.scores_for(known, number))
-            centre = self._filled(np.array([sort_keys.argmin()]), scores)[0]
-            self.surrogate.fit(TrainingData(known, sort_keys, centre))
-            self._fitted = purpose, scores
+    def fit(self, number: int, leave_plateau: bool = False, family: Mask | None = None) -> Scores:
+        """Fit the surrogate around the best point, and return the scores that rank the archive.
+
+        Args:
+            number: The ask's number. With several objectives, it decides which point is best.
+            leave_plateau: Treat the points that tie for the best value as mediocre.
+            family: Only these rows may be the best. The model still learns from the others.
+        """
+        key = number if self._front else 0, leave_plateau, family is None or family.tobytes()
+        if self._fitted is None or self._fitted[0] != key:
+            table = archive.mark_penalties_as_failed(self.observations)
+            if leave_plateau:
+                table = archive.demote_plateau(table)
+            if family is not None:
+                table = replace(table, violations=np.where(family, table.violations, np.inf))
+            sort_keys = make_sort_keys(scores := archive.score_for_ask(table, number))
+            centre = self._fill_missing(np.array([sort_keys.argmin()]), scores)[0]
+            self.surrogate.fit(TrainingData(table, sort_keys, centre))
+            self._fitted = key, scores
         return self._fitted[1]
 
-    def _filled(self, rows: Indices, scores: Scores) -> Floats:
-        """These points, with each variable that one lacks taken from the best that has it."""
-        points = self.known.points[rows]
-        if (gaps := np.isnan(points)).any():
-            drawn = self.space.sample_uniform(1, self.rng(DESIGN, self.told))
-            everyone = np.concatenate([self.known.points[order(make_sort_keys(scores))], drawn])
-            best = everyone[np.isnan(everyone).argmin(axis=0), np.arange(self.space.dim)]
-            points = np.where(gaps, best, points)
+    def _fill_missing(self, rows: Indices, scores: Scores) -> Floats:
+        """Return these rows' points, taking an absent variable from the best point that has it."""
+        points = self.observations.points[rows]
+        if (missing := np.isnan(points)).any():
+            fallback = self.space.sample_uniform(1, self.seed_rng(DESIGN, self.told))
+            ranked = self.observations.points[order(make_sort_keys(scores))]
+            donors = np.concatenate([ranked, fallback])
+            best = donors[np.isnan(donors).argmin(axis=0), np.arange(self.space.dim)]
+            points = np.where(missing, best, points)
         return points
 
-    def propose(self, number: int, count: int, scope: Scope) -> Offspring:
-        points = np.empty((count, self.space.dim))
-        with limit_blas_threads(len(scope.running) > 0), np.errstate(all="ignore"):
-            for row in range(count):
-                points[row] = self._choose(number + row, scope, self.rng(BREED, number + row))
-                if row + 1 < count:
-                    scope.hand_out(points[[row]])
-        return self.parentless(points)
+    def maximize_acquisition(self, scores: Scores, scope: Scope, rng: Rng) -> Maximum:
+        """Return the best candidate within the scope. `scores` is the result of the last `fit`."""
+        space, rows = self.space, self._select_members(scores)
+        members = self._fill_missing(rows, scores).clip(space.lower, space.upper)
+        scores = scores[rows]
+        if (lacking := MIN_POPULATION - len(rows)) > 0:
+            members = np.concatenate([members, space.sample_uniform(lacking, rng)])
+            scores = np.concatenate([scores, make_failed_scores(lacking)])
+        members, algorithm = scope.project(members), self.build_algorithm()
+        algorithm.screened, algorithm.iteration = True, len(self.observations)
+        context = Context(scope.running, self._choose_trust_region(rng), rng)
+        acquisition = self.surrogate.build_acquisition(context)
+        metric = self.surrogate.improvement.kernels[0].metric
+        point = find_best_candidate(algorithm, members, scores, metric, acquisition, scope, rng)
+        return Maximum(point, members, scope, context)
 
-    def _choose(self, number: int, scope: Scope, rng: Rng) -> Floats:
-        count, size = len(self.known), self._design_size
-        if len(wanted := scope.open_among(np.concatenate([self.audit.replica, self.audit.leads]))):
-            return wanted[0, :]
-        if (
-            count < min(max(size, 2), MIN_POPULATION)
-            or max(count, number - self.restarts.number) < size
-            or archive.is_flat(self.known)
-        ):
-            return self.designed(number, 1, scope, max(size, MIN_POPULATION)).points[0, :]
-        if not self._front and (family := families.rival(self.known, scope.choosing, number)):
-            scope = scope.fixing(family.column, self.known.points[family.rows][0])
-            scores = self._fit(number, family=family.rows)
-        else:
-            scores = self._fit(number, archive.wants_another_basin(self.known, rng))
-        return self._bred_on_the_model(scores, scope, rng)
-
-    def _bred_on_the_model(self, scores: Scores, scope: Scope, rng: Rng) -> Floats:
-        count, space = len(self.known), self.space
-        rows = self._members(scores)
-        members, scores = self._filled(rows, scores).clip(space.lower, space.upper), scores[rows]
-        if (missing := MIN_POPULATION - len(rows)) > 0:
-            members = np.concatenate([members, space.sample_uniform(missing, rng)])
-            scores = np.concatenate([scores, make_failed_scores(missing)])
-        surrogate, algorithm = self.surrogate, self.new_algorithm()
-        algorithm.screened, algorithm.iteration = True, count
-        kernel = surrogate.improvement.kernels[0]
-        surveying = region.is_surveying(
-            self.age, space.dim, self.restarts.count, self.budget_left()
+    def _choose_trust_region(self, rng: Rng) -> TrustRegion:
+        exploring = trust_region.is_exploring(
+            self.age, self.space.dim, self.restarts.count, self.count_budget_left()
         )
-        trusted = region.trust_region(surrogate.rank_correlation, surveying, self._front)
-        estimated = self.known.variances[self.known.measured] > 0
-        if estimated.any() and np.count_nonzero(~estimated) >= _FEWEST_TO_PRUNE_BY:
-            trusted = region.under_a_pruner(trusted, rng)
-        promise = surrogate.build_acquisition(Context(scope.running, trusted, rng))
-        members = scope.confine(members)
-        point = most_promising(algorithm, members, scores, kernel.metric, promise, scope, rng)
-        return idle.redrawn(point, members, surrogate, scope, rng)
+        region = trust_region.choose(self.surrogate.rank_correlation, exploring, self._front)
+        pruned = self.observations.variances[self.observations.measured] > 0
+        if pruned.any() and np.count_nonzero(~pruned) >= _MIN_COMPLETED:
+            return trust_region.widen_for_pruner(region, rng)
+        return region

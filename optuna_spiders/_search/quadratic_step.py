@@ -1,4 +1,4 @@
-"""Now and then, one point of a generation is the minimum of a quadratic through the latest."""
+"""Occasionally adds to a generation the minimum of a quadratic fitted to the latest results."""
 
 from __future__ import annotations
 
@@ -13,13 +13,17 @@ from optuna_spiders._base.scores import Scores, make_joint_sort_keys
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.quadratic import count_coefficients, find_quadratic_minimum
 
-_MAX_DIM = 50  # past this a fit outweighs the rest of a run
-_POINTS_PER_TERM = 1.4  # a few more points than unknowns, so that the fit is not exact by force
-_PATIENCE = 4  # after a miss, the wait for the next fit is this many times as long
+_MAX_DIM = 50  # with more variables, the fit would take longer than the rest of the run
+_POINTS_PER_COEFFICIENT = 1.4  # more points than unknowns, so that the fit is overdetermined
+_BACKOFF = 4  # each miss multiplies the wait for the next fit by this
 
 
 class QuadraticStep:
-    """On a smooth bowl it saves most of the run. Elsewhere it is soon tried hardly at all."""
+    """Collects results, fits a quadratic, and proposes its minimum.
+
+    On a smooth bowl this saves most of the run. Elsewhere the proposal misses, and exponential
+    backoff soon makes the fits rare.
+    """
 
     stored: ClassVar[Keys] = {
         "points": "points",
@@ -30,19 +34,21 @@ class QuadraticStep:
     }
 
     def __init__(self, dim: int) -> None:
-        self._needed = int(_POINTS_PER_TERM * count_coefficients(dim)) + 2 if dim <= _MAX_DIM else 0
+        self._needed = (
+            int(_POINTS_PER_COEFFICIENT * count_coefficients(dim)) + 2 if dim <= _MAX_DIM else 0
+        )
         self.points: Floats = np.empty((0, dim))
         self.values: Floats = np.empty(0)
-        self.proposal: Floats = np.empty((0, dim))  # for the next generation, if there is one
-        self.wait = self.left = 0  # results to pass over before gathering: in all, and from now
+        self.proposal: Floats = np.empty((0, dim))  # no row, or one for the next generation
+        self.wait = self.left = 0  # the length of the current pause, and what is left of it
 
     def pause(self) -> None:
-        """After a miss; and at a restart, since solving the same bowl again gains nothing."""
-        self.wait = self.left = max(_PATIENCE * self.wait, self._needed)
+        """Drop the collected results, and wait longer before collecting again."""
+        self.wait = self.left = max(_BACKOFF * self.wait, self._needed)
         self.points, self.values, self.proposal = self.points[:0], self.values[:0], self.points[:0]
 
-    def follow(self, new: Observations, members: Scores, evaluating: bool) -> None:
-        """Take a generation's results. `members` has the population's scores before them."""
+    def update(self, new: Observations, members: Scores, evaluating: bool) -> None:
+        """Take a generation's results. `members` holds the population's scores before them."""
         points = new.points
         if len(self.proposal):
             tried = np.abs(points - self.proposal).sum(axis=1).argmin()

@@ -1,4 +1,4 @@
-"""When a search starts afresh."""
+"""Decides when a search has stalled and should restart."""
 
 from __future__ import annotations
 
@@ -17,16 +17,18 @@ from optuna_spiders._base.scores import (
 )
 from optuna_spiders._base.state import Keys
 
-_ROUNDING = 1e-13  # values that differ by this share of their size are equal
-_LEVEL_GENERATIONS = 3  # that a population of equal values gets, to find a step down
+_ROUNDING = 1e-13  # values within this relative distance count as equal
+_FLAT_GENERATIONS = 3  # generations that a population of equal values gets to improve
 
 
 class Restarts:
+    """The count of restarts, where the current run began, and how long it has stalled."""
+
     stored: ClassVar[Keys] = {
         "count": "count",
         "number": "number",
         "told": "told",
-        "idle": "idle",
+        "idle": "stalled",
         "best_median": "best_median",
     }
 
@@ -34,20 +36,26 @@ class Restarts:
         self.count = 0
         self.number = 0  # the first ask after the last restart
         self.told = 0  # the results told by then
-        self.idle = 0  # this run's own results since the median member last improved
+        self.stalled = 0  # this run's own results since the median member last improved
         self.best_median = make_failed_scores(1)
 
     def is_due(self, scores: Scores, generation: int, patience: float) -> bool:
-        """Have these members settled on one value, or been idle?"""
+        """Record the population's median, and return whether the search should restart.
+
+        It should if the median has not improved for `patience` results. If all members have the
+        same value, a few generations of `generation` results are enough.
+        """
         best, median, worst = scores[order(make_sort_keys(scores))[[0, len(scores) // 2, -1]]]
         if beats(median, self.best_median[0]):
-            self.best_median[0], self.idle = median, 0
-        level = np.abs(worst - best).max() <= _ROUNDING * max(best[VIOLATION], abs(best[VALUE]))
-        return self.idle > patience or (level and self.idle >= _LEVEL_GENERATIONS * generation)
+            self.best_median[0], self.stalled = median, 0
+        flat = np.abs(worst - best).max() <= _ROUNDING * max(best[VIOLATION], abs(best[VALUE]))
+        return self.stalled > patience or (flat and self.stalled >= _FLAT_GENERATIONS * generation)
 
     def restart(self, number: int, told: int) -> None:
+        """Begin a new run at the ask `number`, after `told` results."""
         self.count, self.number, self.told = self.count + 1, number, told
-        self.begin_again()
+        self.reset_patience()
 
-    def begin_again(self) -> None:
-        self.best_median, self.idle = make_failed_scores(1), 0
+    def reset_patience(self) -> None:
+        """Forget the best median, so that the wait for an improvement starts again."""
+        self.best_median, self.stalled = make_failed_scores(1), 0

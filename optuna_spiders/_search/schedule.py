@@ -1,4 +1,4 @@
-"""Adaptive mode's population size and tolerance, in a search by generations."""
+"""Adaptive mode's schedules for population size and constraint tolerance, without a surrogate."""
 
 from __future__ import annotations
 
@@ -11,50 +11,55 @@ from optuna_spiders._base.scores import VIOLATION, Scores
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, Settings
 
 MAX_POPULATION = 1000  # a larger one gains nothing, and is slow to converge
-_FEWEST_MEMBERS = 8  # fewer collapse before they have found a basin
-_WIDTH = 0.48  # members by the square root of the budget, which balances them against generations
+_MIN_MEMBERS = 8  # a smaller population collapses before it finds a basin
+_SIZE_FACTOR = 0.48  # size = factor * sqrt(budget), which balances members against generations
 _MEMBERS_PER_VARIABLE = 25  # at most
-_GENERATIONS_PER_VARIABLE = 60  # at most: more gain nothing, and each takes the same time
-_FRONT_WIDTH, _MAX_FRONT_POPULATION = 0.4, 200  # ranking a front takes square time
-_POINTS_PER_MEMBER = 10  # in a generation, at most, which must fit in memory
+_GENERATIONS_PER_VARIABLE = 60  # an upper limit, since more generations only add overhead
+_FRONT_SIZE_FACTOR, _MAX_FRONT_POPULATION = 0.4, 200  # ranking a front takes quadratic time
+_POINTS_PER_MEMBER = 10  # the most offspring for each member, for the memory limit
 
-# Small violations are forgiven for a while, to let members travel a thin feasible region.
-# After Takahama and Sakai, 2006, doi:10.1109/CEC.2006.1688283.
-_FORGIVEN_AT_FIRST = 0.2  # of the first points
-_FORGIVEN_AT_MOST = 0.8  # of the members: with all forgiven, they would settle outside the region
-_TOLERANT_UNTIL, _TIGHTENING_POWER = 0.5, 6  # a share of the budget, and the schedule's shape
-_NEGLIGIBLE = 1e-12  # of the first tolerance
+# The epsilon-constraint method (Takahama and Sakai, 2006, doi:10.1109/CEC.2006.1688283) treats
+# small violations as feasible for a while, so that members can move along a thin feasible region.
+_FIRST_QUANTILE = 0.2  # the first tolerance is this quantile of the first violations
+_MAX_QUANTILE = 0.8  # tolerating more of the members would let them settle outside the region
+# The tolerance reaches zero at this share of the budget, along a curve of this power.
+_TOLERANT_UNTIL, _TIGHTENING_POWER = 0.5, 6
+_NEGLIGIBLE = 1e-12  # a tolerance below this share of the first one becomes zero
 
 
-def first_size(settings: Settings, dim: int, horizon: int) -> int:
-    size = min(_WIDTH * math.sqrt(horizon), _MEMBERS_PER_VARIABLE * dim)
+def choose_population_size(settings: Settings, dim: int, horizon: int) -> int:
+    """Return the initial population size for a run of `horizon` evaluations."""
+    size = min(_SIZE_FACTOR * math.sqrt(horizon), _MEMBERS_PER_VARIABLE * dim)
     if settings.objectives > 1:
-        size = min(_FRONT_WIDTH * math.sqrt(horizon), _MAX_FRONT_POPULATION)
+        size = min(_FRONT_SIZE_FACTOR * math.sqrt(horizon), _MAX_FRONT_POPULATION)
     room = min(MAX_POPULATION, MAX_BATCH_NUMBERS / (_POINTS_PER_MEMBER * dim))
-    size = min(max(size, _FEWEST_MEMBERS), room)
+    size = min(max(size, _MIN_MEMBERS), room)
     return max(int(size), int(settings.options.get("n_min", MIN_POPULATION)))
 
 
-def least_generation(settings: Settings, dim: int, horizon: int, first: int) -> int:
-    """As the population shrinks below this, each member breeds several times in a generation."""
+def choose_min_generation(settings: Settings, dim: int, horizon: int, first: int) -> int:
+    """Return the fewest offspring in a generation. A smaller population breeds several times."""
     if settings.fixed_population or "n_min" in settings.options:
         return 0
     return min(horizon // (_GENERATIONS_PER_VARIABLE * dim), first)
 
 
-def _violation_at(share: float, scores: Scores) -> float:
+def _find_violation_quantile(share: float, scores: Scores) -> float:
     return float(np.sort(scores[:, VIOLATION])[int(share * len(scores))])
 
 
-def first_tolerance(scores: Scores) -> float:
-    violation = _violation_at(_FORGIVEN_AT_FIRST, scores)
+def choose_first_tolerance(scores: Scores) -> float:
+    """Return the initial constraint tolerance, from the first generation's scores."""
+    violation = _find_violation_quantile(_FIRST_QUANTILE, scores)
     return violation if violation < np.inf else 0.0
 
 
-def tightened(algorithm: Algorithm, first: float) -> float:
+def tighten_tolerance(algorithm: Algorithm, first: float) -> float:
+    """Return the next generation's constraint tolerance, which never grows."""
     scheduled = first * max(0.0, 1 - algorithm.progress / _TOLERANT_UNTIL) ** _TIGHTENING_POWER
-    needed = _violation_at(_FORGIVEN_AT_MOST, algorithm.scores)
+    needed = _find_violation_quantile(_MAX_QUANTILE, algorithm.scores)
     tolerance = min(algorithm.tolerance, scheduled, needed)
-    if _violation_at(_FORGIVEN_AT_FIRST, algorithm.scores) == 0:  # enough have arrived
+    # Enough members are truly feasible.
+    if _find_violation_quantile(_FIRST_QUANTILE, algorithm.scores) == 0:
         tolerance /= 2
     return tolerance if tolerance >= _NEGLIGIBLE * first else 0.0

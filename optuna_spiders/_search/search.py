@@ -1,8 +1,9 @@
-"""The core that engines and samplers share: a fold over results, and proposals from its state.
+"""The base class of the two searches: guided by the surrogate, or by generations.
 
-Every ask has a number: the count of earlier asks, or the trial's number. Randomness is keyed
-on the seed and the number, and proposing changes nothing that later proposals depend on. So a
-search is rebuilt exactly from its results, and workers that share a seed never collide.
+A search's state depends only on the results that it has observed, and proposing points does not
+change it. Every ask has a number: the trial's number, or in an engine the count of earlier asks.
+Random generators are seeded by the seed and that number. So a search can be rebuilt exactly from
+its results, and workers that share a seed still get different points.
 """
 
 from __future__ import annotations
@@ -15,19 +16,23 @@ import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base.arrays import Floats, Rng
+from optuna_spiders._base.log import logger
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search.experience.scope import Scope
 from optuna_spiders._search.restarts import Restarts
 from optuna_spiders._search.settings import Settings
+from optuna_spiders._search.structure.scope import Scope
 
-NO_PARENT = -1.0  # in the memo of a point that no member bred
-DESIGN, BREED, FOLD, REDRAW, INDEPENDENT = range(5)  # separate streams of random numbers
+NO_PARENT = -1.0  # the parent index in the memo of a point that no member bred
+# Independent streams of random numbers.
+DESIGN, PROPOSE, OBSERVE, REPLACE, INDEPENDENT = range(5)
 
 
 class Search(ABC):
+    """The state that both searches have: counts of the results, and restarts."""
+
     stored: ClassVar[Keys] = {
         "told": "told",
         "next_number": "next_number",
@@ -36,84 +41,104 @@ class Search(ABC):
 
     def __init__(self, settings: Settings, space: Space) -> None:
         self.settings, self.space = settings, space
-        self._streams = [make_rng() for _ in (DESIGN, BREED, FOLD, REDRAW)]
+        self._streams = [make_rng() for _ in (DESIGN, PROPOSE, OBSERVE, REPLACE)]
         self.told = 0
-        self.next_number = 0  # one past the highest number told
+        self.next_number = 0  # one more than the highest number observed
         self.restarts = Restarts()
 
-    def new_algorithm(self) -> Algorithm:
+    def build_algorithm(self) -> Algorithm:
         settings = self.settings
         return settings.algorithm(
             self.space.lower, self.space.upper, settings.adaptive, settings.options
         )
 
-    def no_observations(self) -> Observations:
+    def make_empty_table(self) -> Observations:
         settings = self.settings
         return Observations.empty(self.space.dim, settings.algorithm.memo_size, settings.objectives)
 
-    def rng(self, stream: int, *key: int) -> Rng:
-        """It holds until the next call for the same stream."""
+    def seed_rng(self, stream: int, *key: int) -> Rng:
+        """Return the generator of a stream, seeded by `key`.
+
+        The next call for this stream reseeds the same object.
+        """
         return make_rng(self.settings.seed, stream, *map(int, key), reuse=self._streams[stream])
 
-    def parentless(self, points: Floats) -> Offspring:
+    def make_parentless(self, points: Floats) -> Offspring:
+        """Wrap points that no member bred as offspring."""
         return Offspring(
             points, np.full((len(points), self.settings.algorithm.memo_size), NO_PARENT)
         )
 
-    def design(self, count: int, rng: Rng) -> Floats:
-        """Uniform numbers for a first population: in adaptive mode, a Latin hypercube."""
+    def draw_design(self, count: int, rng: Rng) -> Floats:
+        """Draw points in the unit cube: uniform ones, or in adaptive mode a Latin hypercube."""
         uniform = rng.random((count, self.space.dim))
         if not self.settings.adaptive:
             return uniform
-        # Not scipy.stats.qmc: importing scipy.stats alone takes longer than most runs' start.
+        # scipy.stats.qmc is avoided because importing scipy.stats is slow.
         strata = rng.permuted(np.broadcast_to(np.arange(count)[:, None], uniform.shape), axis=0)
-        spread_out: Floats = (strata + uniform) / count
-        return spread_out
+        stratified: Floats = (strata + uniform) / count
+        return stratified
 
-    def designed(self, number: int, count: int, scope: Scope, size: int = 0) -> Offspring:
-        """Points of a design of this size, and past its end, of further ones."""
+    def sample_design(self, number: int, count: int, scope: Scope, size: int = 0) -> Offspring:
+        """Return the initial design's points for `count` asks, starting at `number`.
+
+        The design has `size` points, by default `n_startup_trials`. Asks past its end get the
+        points of further designs.
+        """
         size, points = size or self.settings.startup or 1, np.empty((count, self.space.dim))
         for place in range(count):
-            lap, row = divmod(number + place - self.restarts.number, size)
-            uniform = self.design(size, self.rng(DESIGN, self.restarts.number, lap))
-            points[place] = self.new_algorithm().start(uniform)[row]
+            repetition, row = divmod(number + place - self.restarts.number, size)
+            uniform = self.draw_design(
+                size, self.seed_rng(DESIGN, self.restarts.number, repetition)
+            )
+            points[place] = self.build_algorithm().start(uniform)[row]
         if self.settings.cost_aware and not self.restarts.count:
             points = self.space.shift_to_cheap(points)
-        return self.parentless(scope.confine(self.space.snap(points), rescale=True))
+        return self.make_parentless(scope.project(self.space.snap(points), rescale=True))
 
-    def restart(self) -> None:
+    def restart(self, reason: str) -> None:
+        """Begin a new run. The subclass must also drop what it learnt in the last one."""
         self.restarts.restart(self.next_number, self.told)
+        logger.debug("The search restarts at trial %d, because %s", self.next_number, reason)
 
-    def budget_left(self) -> float:
-        """The evaluations left at the last restart; infinite with no budget, or past it."""
+    def drop_earlier_runs(self, new: Observations) -> Observations:
+        """Return the results of the current run. Older ones would undo the restart."""
+        earlier = new.numbers < self.restarts.number
+        if earlier.any():
+            logger.debug(
+                "Dropped the results of trials %s: asked before the restart",
+                new.numbers[earlier].tolist(),
+            )
+        return new[~earlier]
+
+    def count_budget_left(self) -> float:
+        """Return the evaluations that were left at the last restart, or inf if that is unknown."""
         left = (self.settings.budget or 0) - self.restarts.told
         return left if left > 0 else math.inf
 
     def forget(self, points: Floats) -> None:
-        """These failed by accident."""
+        """Drop the failures at these points, which turned out to be transient."""
 
-    def replan(self) -> None:
-        """The budget has changed."""
+    def update_budget(self) -> None:
+        """React to a change of `settings.budget`."""
 
     def observe(self, new: Observations, open_asks: int = 0) -> None:
-        """`open_asks` counts the other points that were being evaluated meanwhile."""
+        """Take new results. `open_asks` is the number of other points being evaluated meanwhile."""
         self.told += len(new)
-        self.restarts.idle += len(new) - int(np.count_nonzero(new.sources))
+        self.restarts.stalled += len(new) - int(np.count_nonzero(new.sources))
         self.next_number = max(self.next_number, int(new.numbers.max()) + 1)
         with np.errstate(all="ignore"):
             self._observe(new, open_asks)
 
     @abstractmethod
-    def _observe(self, new: Observations, open_asks: int) -> None: ...
+    def _observe(self, new: Observations, open_asks: int) -> None:
+        """Update the subclass's state. The counts already include the new results."""
 
     @abstractmethod
-    def natural_batch(self, number: int) -> int:
-        """How many points, from this number on, are best evaluated together."""
-
-    @abstractmethod
-    def propose(self, number: int, count: int, scope: Scope) -> Offspring:
-        """Points for `count` asks, from this number on."""
+    def suggest_batch_size(self, number: int) -> int:
+        """Return how many points, starting at the ask `number`, are best evaluated together."""
 
     @property
     @abstractmethod
-    def population(self) -> Floats: ...
+    def population(self) -> Floats:
+        """The current members' coordinates."""

@@ -1,4 +1,4 @@
-"""The options that engines and samplers share, checked once."""
+"""The options that engines and samplers share, and their checks."""
 
 from __future__ import annotations
 
@@ -12,22 +12,24 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
 
 MAX_POPULATION = 100_000
-MAX_BATCH_NUMBERS = 20_000_000  # rows times variables in one generation or one ask
+MAX_BATCH_NUMBERS = 20_000_000  # the limit on rows times variables in one generation or one ask
 Mode = Literal["adaptive", "paper"]
 MODES = ("adaptive", "paper")
 
 
 @dataclass
 class Settings:
+    """The checked options of one engine or sampler."""
+
     algorithm: type[Algorithm]
     seed: int
     mode: str
     budget: int | None
     surrogate: bool
     population_size: int | None
-    options: Mapping[str, Any]  # the algorithm's own, where the user gave one
+    options: Mapping[str, Any]  # the algorithm's own options that the user gave
     objectives: int = 1
-    startup: int | None = None  # blind points before the first result is used
+    startup: int | None = None  # n_startup_trials
     cost_aware: bool = False
 
     @property
@@ -36,11 +38,11 @@ class Settings:
 
     @property
     def fixed_population(self) -> int | None:
-        """The user's or the paper's size. None leaves it to adaptive mode."""
+        """The user's or the paper's population size, or None if adaptive mode chooses it."""
         return self.population_size or (None if self.adaptive else self.algorithm.paper_population)
 
-    def arguments(self, budget_name: str) -> dict[str, Any]:
-        """What `check_settings` would make these settings from."""
+    def get_arguments(self, budget_name: str) -> dict[str, Any]:
+        """Return the arguments from which `check_settings` would build these settings."""
         return {
             "mode": self.mode,
             budget_name: self.budget,
@@ -52,13 +54,14 @@ class Settings:
             "seed": self.seed,
         }
 
-    def shown(self, budget_name: str) -> str:
-        """The arguments, as a call would give them."""
-        shown = self.arguments(budget_name) | {"seed": None}
+    def format_arguments(self, budget_name: str) -> str:
+        """Format the arguments for a `repr`, without the seed and the defaults."""
+        shown = self.get_arguments(budget_name) | {"seed": None}
         shown["surrogate"] = None if self.surrogate == self.adaptive else self.surrogate
         return ", ".join(f"{name}={value!r}" for name, value in shown.items() if value is not None)
 
     def with_objectives(self, name: str, count: object) -> Settings:
+        """Return a copy for `count` objectives. `name` is what an error calls that count."""
         count = checks.whole_number(name, count, 1, MAX_OBJECTIVES)
         if count > 1 and not self.adaptive:
             raise ValueError(
@@ -71,7 +74,10 @@ class Settings:
 def check_settings(
     algorithm: type[Algorithm], arguments: Mapping[str, Any], budget_name: str
 ) -> Settings:
-    """From a public class's arguments, by name. Those left out are None, and others are ignored."""
+    """Build settings from a public class's arguments. Unknown arguments are ignored.
+
+    `budget_name` is the argument that holds the budget: "n_trials" or "max_evals".
+    """
 
     def count(name: str, low: int, high: float = math.inf) -> int | None:
         given = arguments.get(name)

@@ -1,4 +1,4 @@
-"""Who stays in the population: a part that any algorithm is given."""
+"""Decides which members stay in the population, for one objective and for several."""
 
 from __future__ import annotations
 
@@ -15,34 +15,36 @@ from optuna_spiders._base.state import Keys
 from optuna_spiders._search.search import NO_PARENT
 
 
-def _inside(points: Floats, algorithm: Algorithm) -> Floats:
+def _clip(points: Floats, algorithm: Algorithm) -> Floats:
     return points.clip(algorithm.lower, algorithm.upper)
 
 
-class OwnSurvival:
-    """With one objective, the rule of the algorithm's own paper."""
+class PaperSurvival:
+    """With one objective, applies the survival rule of the algorithm's own paper."""
 
     stored: ClassVar[Keys] = {}
 
-    def found(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
-        algorithm.set_population(_inside(first.points, algorithm), first.scores, rng)
+    def initialize(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
+        """Make the best `size` of the first results the population."""
+        algorithm.set_population(_clip(first.points, algorithm), first.scores, rng)
         algorithm.keep_best(size)
 
     def replace(self, algorithm: Algorithm, new: Observations, rng: Rng) -> None:
-        parentless, scores = new.memos[:, 0] == NO_PARENT, new.scores
-        if not np.count_nonzero(parentless):
+        """Update the population. A result that no member bred joins it if it is good enough."""
+        without_parent, scores = new.memos[:, 0] == NO_PARENT, new.scores
+        if not np.count_nonzero(without_parent):
             algorithm.survive(Offspring(new.points, new.memos), scores, rng)
             return
-        if (bred := ~parentless).any():
+        if (bred := ~without_parent).any():
             algorithm.survive(Offspring(new.points[bred], new.memos[bred]), scores[bred], rng)
-        inside = _inside(new.points[parentless], algorithm)
-        algorithm.admit(inside, scores[parentless], algorithm.size, rng)
+        inside = _clip(new.points[without_parent], algorithm)
+        algorithm.admit(inside, scores[without_parent], algorithm.size, rng)
 
 
-class FrontSurvival(OwnSurvival):
-    """Members and offspring are ranked together by fronts, and the best stay.
+class FrontSurvival(PaperSurvival):
+    """With several objectives, ranks members and offspring together and keeps the best.
 
-    The algorithm sees each one's place as its value, and so moves and learns as it always does.
+    The algorithm sees each point's Pareto rank as its value, so its moves need no change.
     """
 
     stored: ClassVar[Keys] = {"values": "values"}
@@ -50,9 +52,9 @@ class FrontSurvival(OwnSurvival):
     def __init__(self, objectives: int) -> None:
         self.values: Floats = np.empty((0, objectives))
 
-    def found(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
+    def initialize(self, algorithm: Algorithm, first: Observations, size: int, rng: Rng) -> None:
         scores = rank_by_fronts(first.scores, first.values, size)
-        algorithm.set_population(_inside(first.points, algorithm), scores, rng)
+        algorithm.set_population(_clip(first.points, algorithm), scores, rng)
         self._keep_best(algorithm, first.values, size)
 
     def replace(self, algorithm: Algorithm, new: Observations, rng: Rng) -> None:
@@ -62,7 +64,7 @@ class FrontSurvival(OwnSurvival):
         algorithm.scores, scores = everyone[:size], everyone[size:]
         if (bred := new.memos[:, 0] != NO_PARENT).any():
             algorithm.learn(Offspring(new.points[bred], new.memos[bred]), scores[bred])
-        algorithm.admit(_inside(new.points, algorithm), scores, len(everyone), rng)
+        algorithm.admit(_clip(new.points, algorithm), scores, len(everyone), rng)
         self._keep_best(algorithm, values, size)
 
     def _keep_best(self, algorithm: Algorithm, values: Floats, size: int) -> None:

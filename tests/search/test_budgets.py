@@ -16,7 +16,9 @@ from tests.helpers import bowl, drive
 @pytest.mark.parametrize("dim", [1, 10, 300])
 def test_the_surrogates_share_has_no_cliff(axis, dim):
     space = Space([axis] * dim, unit=True)
-    shares = np.array([proposer.guided_share(budget, space) for budget in range(1, 21_000)])
+    shares = np.array(
+        [proposer.count_guided_evaluations(budget, space) for budget in range(1, 21_000)]
+    )
     assert_array_equal(shares[:500], np.arange(1, 501))
     assert np.abs(np.diff(shares)).max() == 1
     assert shares[-1] == 0

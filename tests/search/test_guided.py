@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from optuna_spiders import SWO, SWOSampler, minimize, problems
 from optuna_spiders._base.space import Axis, Space
-from optuna_spiders._search.experience.conditional_variables import ConditionalVariables
+from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate import gaussian_process
 from tests.helpers import bowl, cup, drive
 
@@ -70,7 +70,7 @@ def test_its_memory_and_model_are_bounded():
     )
     opt.tell(rows, bowl(rows))
     assert np.median(bowl(drive(opt, batches=10))) < np.median(bowl(rows))
-    assert len(opt._core.proposer.search.known) <= 400
+    assert len(opt._core.proposer.search.observations) <= 400
 
 
 def test_a_singular_fit_never_fails_an_ask(monkeypatch):

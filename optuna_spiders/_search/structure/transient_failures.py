@@ -1,4 +1,4 @@
-"""Failures that may have had nothing to do with their points, which get one more chance."""
+"""Finds failures that may be unrelated to their points, so that those points are retried."""
 
 from __future__ import annotations
 
@@ -10,18 +10,22 @@ from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.observations import FAILED, Observations
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search.experience.seen import Seen, fingerprints
+from optuna_spiders._search.structure.seen import SeenPoints, hash_points
 
-_REMEMBERED = 200  # failures
-_OUTAGE, _RECOVERY = 6, 2  # failures in a row, and then successes: as when a typo is mended
-_MOST_LEVELS = 64  # of a category, whose neighbours are all the others
+_REMEMBERED = 200  # the number of failed points that are kept
+# An outage is this many failures in a row and then this many successes, as when a bug is fixed.
+_OUTAGE, _RECOVERY = 6, 2
+_MOST_LEVELS = 64  # the most choices of a category that are checked as neighbours
 
 
-class Accidents:
-    """A failure looks unrelated to its point in two ways.
+class TransientFailures:
+    """Tracks the failed points, and decides which of them to retry once.
 
-    It was one of an unbroken run, and then all went well: one of the run is tried again, and if it
-    succeeds, all are forgiven. Or no variable explains it, as a step along each has succeeded.
+    A failure looks transient in two cases:
+
+    - It was part of an outage. One point of the outage is retried, and if it succeeds, all of the
+      outage's failures are cleared.
+    - The space is discrete, and a neighbour along each variable has succeeded.
     """
 
     stored: ClassVar[Keys] = {
@@ -33,53 +37,59 @@ class Accidents:
         "successes": "_successes",
     }
 
-    def __init__(self, space: Space, seen: Seen) -> None:
+    def __init__(self, space: Space, seen: SeenPoints) -> None:
         self._space, self._seen = space, seen
-        self._points: Floats = np.empty((0, space.dim))  # that failed, and have not succeeded since
+        self._points: Floats = np.empty((0, space.dim))  # failed, and not successful since
         self._retried, self._due, self._outage = np.zeros((3, 0), dtype=bool)
-        self._failures = self._successes = 0  # the latest run of failures, and the results since
+        # The length of the latest run of failures, and the number of successes since.
+        self._failures = self._successes = 0
 
     @property
     def due(self) -> Floats:
+        """The points to retry now."""
         return self._points[self._due]
 
     @property
     def failed_once(self) -> Floats:
+        """The failed points that have not been retried."""
         return self._points[~self._retried]
 
     def learn(self, new: Observations) -> Floats:
-        """It gives the failed points that are now forgiven."""
-        forgiven, failed = [self._points[:0]], new.states == FAILED
+        """Take new results, and return the points whose failures are now known to be transient."""
+        cleared, failed = [self._points[:0]], new.states == FAILED
         if len(self._points) or failed.any():
             for point, has_failed in zip(new.points, failed, strict=True):
                 # An evaluation that failed early lacks the variables that came later.
-                again = ((np.abs(self._points - point) < 1e-9) | np.isnan(self._points)).all(axis=1)
+                same_point = ((np.abs(self._points - point) < 1e-9) | np.isnan(self._points)).all(
+                    axis=1
+                )
                 if has_failed:
-                    self._note_a_failure(point, again)
+                    self._record_failure(point, same_point)
                 else:
-                    forgiven.append(self._note_a_success(point, again))
-        return np.concatenate(forgiven)
+                    cleared.append(self._record_success(point, same_point))
+        return np.concatenate(cleared)
 
     def _keep(self, rows: Mask | slice) -> None:
         for name in ("_points", "_retried", "_due", "_outage"):
             setattr(self, name, getattr(self, name)[rows])
 
-    def _note_a_failure(self, point: Floats, again: Mask) -> None:
-        if (again & self._due & self._outage).any():
+    def _record_failure(self, point: Floats, same_point: Mask) -> None:
+        if (same_point & self._due & self._outage).any():
             self._outage[:] = False
-        # In an unbroken run, a second failure says no more about the point than the first.
-        running_on = not self._successes and self._failures >= _OUTAGE
+        # A second failure during an outage says nothing about the point, so it is not counted as a
+        # retry.
+        in_outage = not self._successes and self._failures >= _OUTAGE
         self._failures, self._successes = 1 + self._failures * (not self._successes), 0
-        self._keep(~again)
+        self._keep(~same_point)
         self._points = np.concatenate([self._points, point[None]])
-        self._retried = np.append(self._retried, again.any() and not running_on)
+        self._retried = np.append(self._retried, same_point.any() and not in_outage)
         self._due, self._outage = np.append(self._due, False), np.append(self._outage, False)
         self._keep(slice(-_REMEMBERED, None))
 
-    def _note_a_success(self, point: Floats, again: Mask) -> Floats:
-        forgiven = again | (self._outage & (again & self._outage).any())
-        points = self._points[forgiven]
-        self._keep(~forgiven)
+    def _record_success(self, point: Floats, same_point: Mask) -> Floats:
+        cleared = same_point | (self._outage & (same_point & self._outage).any())
+        points = self._points[cleared]
+        self._keep(~cleared)
         self._successes += 1
         if self._successes == _RECOVERY and self._failures >= _OUTAGE and len(self._points):
             self._outage[-self._failures :] = self._due[-1] = True
@@ -90,14 +100,15 @@ class Accidents:
         return points
 
     def _is_surrounded(self, point: Floats) -> bool:
-        space, failed = self._space, set(fingerprints(self._points))
+        """Return whether a neighbour along each of the point's variables has succeeded."""
+        space, failed = self._space, set(hash_points(self._points))
         values = space.decode(point[None])
         for column in np.flatnonzero(~np.isnan(point)):
             levels = values[0, column] + space.step[column] * np.array([-1, 1])
             if space.categorical[column]:
                 levels = np.arange(min(space.levels[column], _MOST_LEVELS))
             near = np.where(np.arange(space.dim) == column, levels[:, None], values)
-            keys = fingerprints(space.snap(space.encode(near.clip(space.low, space.high))))
+            keys = hash_points(space.snap(space.encode(near.clip(space.low, space.high))))
             if self._seen.keys.isdisjoint(set(keys) - failed):
                 return False
         return True

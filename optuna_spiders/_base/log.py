@@ -1,0 +1,5 @@
+"""The package's logger. At DEBUG it explains the search's decisions."""
+
+import logging
+
+logger = logging.getLogger("optuna_spiders")

@@ -1,1 +1,0 @@
-"""What results show of the space itself: which points have run, and which can."""
