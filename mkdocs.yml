@@ -9,7 +9,6 @@ plugins:
       handlers:
         python:
           options:
-            extensions: [.ci/runtime_docstrings.py]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

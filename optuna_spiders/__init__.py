@@ -49,7 +49,8 @@ __all__ = [
     "tune_algorithm",
 ]
 
-# Loaded on first use, so that a worker process which needs only the objective starts quickly.
+# The module of each public name. They are imported on first use, so that a worker process starts
+# quickly.
 _HOMES = {
     **{name: "_engine.engines" for name in __all__ if name.isupper()},
     **{name: "_samplers.samplers" for name in __all__ if name.endswith("Sampler")},

@@ -1,4 +1,4 @@
-"""The private modules that users' older pickles name, and what stands for each today."""
+"""Lets older pickles load, by resolving the private module names that they contain."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from types import ModuleType
 from typing import Any
 
 _PACKAGE = __name__.rpartition(".")[0]
-# None: the module's classes were only ever the insides of an engine or a sampler, which takes
-# over their attributes as it is unpickled.
+# Each old module, and its current name. None marks a module whose objects were only parts of an
+# engine or a sampler, which converts their attributes when it is unpickled.
 _MODULES = {
     "_diode": "problems._diode",
     "_engine.named": "_engine.engines",
@@ -34,14 +34,14 @@ _MODULES = {
 
 
 class Retired:
-    """Holds the attributes of an instance whose class is gone."""
+    """Holds the attributes of a pickled object whose class no longer exists."""
 
-    def __new__(cls, *fields: object) -> Retired:  # a named tuple brings its fields
+    def __new__(cls, *fields: object) -> Retired:  # a named tuple is unpickled with arguments
         return super().__new__(cls)
 
 
 class _Finder:
-    """Imports an old name on demand, so that nothing is loaded for pickles that never come."""
+    """An import hook that creates an old module only when a pickle asks for it."""
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         known = name.startswith(f"{_PACKAGE}.") and name[len(_PACKAGE) + 1 :] in _MODULES

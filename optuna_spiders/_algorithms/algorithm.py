@@ -31,7 +31,6 @@ class Parameter:
     low: float = 0.0
     high: float = 1.0
     log: bool = False  # tune it on a log scale
-    meaning: str = ""  # for the command line's help
     survival_only: bool = False  # only `survive` reads it, so it does nothing under the surrogate
 
 

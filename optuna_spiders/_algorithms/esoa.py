@@ -87,15 +87,9 @@ class Egrets(Algorithm):
 
     name = "esoa"
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        "step_a": Parameter(
-            0.1, 1e-6, log=True, meaning="The step factor of the egret that follows the gradient."
-        ),
-        "step_b": Parameter(
-            0.1, 1e-6, log=True, meaning="The step factor of the egret that wanders."
-        ),
-        "accept_worse": Parameter(
-            0.3, meaning="The chance that a squad moves to a worse point.", survival_only=True
-        ),
+        "step_a": Parameter(0.1, 1e-6, log=True),
+        "step_b": Parameter(0.1, 1e-6, log=True),
+        "accept_worse": Parameter(0.3, survival_only=True),
     }
     paper_population = 50
     memo_size = 1 + Crossover.memo_size

@@ -63,11 +63,7 @@ class JumpingSpiders(Algorithm):
     """JSOA: each spider persecutes, jumps or searches, and a weak one moves near the best."""
 
     name = "jsoa"
-    parameters: ClassVar[Mapping[str, Parameter]] = {
-        "pheromone_threshold": Parameter(
-            0.3, meaning="A spider at or below it is moved near the best."
-        )
-    }
+    parameters: ClassVar[Mapping[str, Parameter]] = {"pheromone_threshold": Parameter(0.3)}
     paper_population = 30
     memo_size = 1 + Crossover.memo_size
     stored: ClassVar[Keys] = {**Algorithm.stored, "crossover": "crossover"}

@@ -99,13 +99,9 @@ class SpiderWasps(Algorithm):
 
     name = "swo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        "tr": Parameter(
-            0.3, meaning="The trade-off rate: the chance of hunting in place of mating."
-        ),
-        "cr": Parameter(0.2, meaning="The crossover rate."),
-        "n_min": Parameter(
-            20, MIN_POPULATION, 100_000, meaning="The size that the population shrinks to."
-        ),
+        "tr": Parameter(0.3),
+        "cr": Parameter(0.2),
+        "n_min": Parameter(20, MIN_POPULATION, 100_000),
     }
     paper_population = 100
     hand_settings: ClassVar[Mapping[str, float]] = {"tr": 0.06, "cr": 0.99, "n_min": 25}

@@ -68,11 +68,9 @@ class BlackWidows(Algorithm):
 
     name = "bwo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        "procreation_rate": Parameter(0.6, meaning="The share of the population that breeds."),
-        "cannibalism_rate": Parameter(
-            0.44, meaning="The share of each litter that survives.", survival_only=True
-        ),
-        "mutation_rate": Parameter(0.4, meaning="Mutants, as a share of the population."),
+        "procreation_rate": Parameter(0.6),
+        "cannibalism_rate": Parameter(0.44, survival_only=True),
+        "mutation_rate": Parameter(0.4),
     }
     paper_population = 100
     memo_size = 4
@@ -226,18 +224,14 @@ class ModifiedWidows(BlackWidows):
 
     name = "mbwo"
     parameters: ClassVar[Mapping[str, Parameter]] = {
-        "procreation_min": Parameter(0.6, meaning="What the procreation rate falls toward."),
-        "procreation_max": Parameter(0.83, meaning="Where the procreation rate starts."),
-        "mutation_min": Parameter(0.25, meaning="Where the mutation rate starts."),
-        "mutation_max": Parameter(0.5, meaning="What the mutation rate rises toward."),
-        "cannibalism_rate": Parameter(
-            0.44, meaning="The share of each litter that survives.", survival_only=True
-        ),
-        "opposition_start": Parameter(True, meaning="Also try the opposite of each first point."),
-        "save_fathers": Parameter(
-            True, meaning="Keep a father who is fitter than his children.", survival_only=True
-        ),
-        "adaptive_rates": Parameter(True, meaning="Let the rates follow their schedules."),
+        "procreation_min": Parameter(0.6),
+        "procreation_max": Parameter(0.83),
+        "mutation_min": Parameter(0.25),
+        "mutation_max": Parameter(0.5),
+        "cannibalism_rate": Parameter(0.44, survival_only=True),
+        "opposition_start": Parameter(True),
+        "save_fathers": Parameter(True, survival_only=True),
+        "adaptive_rates": Parameter(True),
     }
 
     @classmethod

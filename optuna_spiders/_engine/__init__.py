@@ -1,1 +1,1 @@
-"""The ask/tell front end: budget, `minimize`, workers and checkpoints. No Optuna."""
+"""The ask/tell front end: the budget, `minimize`, workers and checkpoints. It needs no Optuna."""

@@ -1,4 +1,4 @@
-"""Checkpoint files: a zip of plain arrays and a JSON header. See docs/reference/formats.md."""
+"""Reads and writes checkpoints: a zip of arrays with a JSON header (docs/reference/formats.md)."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from optuna_spiders._base.state import check_version
 from optuna_spiders._engine.migrations import VERSION
 
 FORMAT = "optuna-spiders checkpoint"
+# Seconds between attempts at a file operation.
 _WAITS = (0.01, 0.03, 0.1, 0.3)
 _MAX_BYTES = 4 * 2**30
 
@@ -28,8 +29,8 @@ PathLike = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
-def as_one_error(path: PathLike) -> Iterator[None]:
-    """Turn whatever a bad file causes into one clear error. The system's own errors pass."""
+def report_damage(path: PathLike) -> Iterator[None]:
+    """Turn any error that a bad file causes into one ValueError. System errors pass through."""
     try:
         yield
     except (
@@ -46,8 +47,11 @@ def as_one_error(path: PathLike) -> Iterator[None]:
         ) from error
 
 
-def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
-    """A virus scanner holds a new file for a moment, and a network disk has its lapses."""
+def _retry(action: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a file operation, and retry it briefly if it fails.
+
+    A virus scanner may hold a new file for a moment, and a network disk may fail now and then.
+    """
     for seconds in _WAITS:
         try:
             return action(*arguments)
@@ -59,7 +63,7 @@ def _patiently(action: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
-    with as_one_error(path), zipfile.ZipFile(path) as archive:
+    with report_damage(path), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
             raise ValueError(f"it unpacks to more than {_MAX_BYTES:,} bytes")
         header = json.loads(archive.read("header.json"))
@@ -77,14 +81,14 @@ def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
 
 
 def read(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any], dict[str, Any]]:
-    """The format's version, the engine's arguments and its state."""
-    version, arguments = _patiently(_read_header, path, algorithm)
-    return version, arguments, _patiently(_read_state, path)
+    """Return a checkpoint's format version, the engine's arguments, and its state."""
+    version, arguments = _retry(_read_header, path, algorithm)
+    return version, arguments, _retry(_read_state, path)
 
 
 def _read_state(path: PathLike) -> dict[str, Any]:
     state = {}
-    with as_one_error(path), zipfile.ZipFile(path) as archive:
+    with report_damage(path), zipfile.ZipFile(path) as archive:
         if damaged := archive.testzip():
             raise ValueError(f"{damaged} fails its checksum")
         for name in archive.namelist():
@@ -95,7 +99,7 @@ def _read_state(path: PathLike) -> dict[str, Any]:
 
 
 def _copy_permissions(old: Path, new: Path) -> None:
-    """As far as the file system and our rights allow."""
+    """Copy a file's owner and mode, as far as the file system and our rights allow."""
     with contextlib.suppress(OSError, AttributeError):  # Windows has no owners to set
         status = old.stat()
         os.chown(new, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
@@ -106,11 +110,12 @@ def _copy_permissions(old: Path, new: Path) -> None:
 def write(
     path: PathLike, algorithm: str, arguments: Mapping[str, Any], state: Mapping[str, Any]
 ) -> None:
+    """Write a checkpoint atomically. An existing file must be for the same algorithm and bounds."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write the checkpoint {path}: its folder does not exist")
     taken = target.exists() and target.stat().st_size
-    if taken and _patiently(_read_header, path, algorithm)[1].get("bounds") != arguments["bounds"]:
+    if taken and _retry(_read_header, path, algorithm)[1].get("bounds") != arguments["bounds"]:
         raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
     header = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "arguments": arguments}
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
@@ -124,7 +129,7 @@ def write(
                         np.lib.format.write_array(entry, array, allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
-        _patiently(os.replace, partial, target)
+        _retry(os.replace, partial, target)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink(missing_ok=True)

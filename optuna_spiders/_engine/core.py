@@ -1,4 +1,4 @@
-"""One run's state, and ask/tell on it: what the public engines and `minimize` are built on."""
+"""The state of one run, with ask and tell. The public engines and `minimize` are built on it."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-_LEAST_GUIDED = 30  # fewer evaluations with the surrogate are not worth a start of their own
-_MAX_SEEN = 1_000_000
+_MIN_GUIDED = 30  # a guided phase shorter than this is skipped
+_MAX_SEEN = 1_000_000  # the set of tried points is cleared at this size, to bound its memory
 
 
 def _any_succeeded(values: Floats) -> bool:
@@ -36,6 +36,8 @@ def _any_succeeded(values: Floats) -> bool:
 
 
 class Core:
+    """Converts between the user's rows and the search's points. Tracks the budget and the best."""
+
     stored: ClassVar[Keys] = {
         "asked": "_asked",
         "tells": "_tells",
@@ -43,13 +45,13 @@ class Core:
         "best_constraints": "best_constraints",
         "finished_rows": "finished_rows",
         "finished_results": "finished_results",
-        "record": "record",
+        "record": "incumbent",
         "fronts": "fronts",
         "proposer": "proposer",
     }
 
     def __init__(self, algorithm: type[Algorithm], arguments: Mapping[str, Any]) -> None:
-        """From an engine's arguments, by name."""
+        """Take an engine's arguments, by name."""
         self.settings = settings = check_settings(
             algorithm, {"mode": "adaptive", **arguments}, "max_evals"
         )
@@ -60,24 +62,24 @@ class Core:
             handover = (
                 count_guided_evaluations(settings.budget, box.space) if settings.budget else 0
             )
-            settings.surrogate = handover >= min(settings.budget or 1, _LEAST_GUIDED)
+            settings.surrogate = handover >= min(settings.budget or 1, _MIN_GUIDED)
         self.proposer = Proposer(settings, box.space, False, handover)
         self.open = OpenAsks(box.dim, 1 + box.space.dim + algorithm.memo_size)
-        self.record = Incumbent(box.dim)
-        # A list, so that a run with one objective stores no front.
+        self.incumbent = Incumbent(box.dim)
+        # A list of one front, or an empty one, so that a run with one objective saves no front.
         self.fronts = [Front(box.dim, n) for n in [settings.objectives] if n > 1]
         self._asked = 0
         self._tells = 0
         self.constraint_count = -1  # unknown until a tell
-        self.best_constraints: Floats = np.empty(0)  # at the record's point
-        # Open asks that have been evaluated, and wait for the rest of their batch.
+        self.best_constraints: Floats = np.empty(0)  # at the incumbent
+        # Open asks that are evaluated already, and wait for the rest of their batch.
         self.finished_rows: Floats = np.empty((0, box.dim))
         self.finished_results: Floats = np.empty((0, 0))  # values, then constraints
-        self.question: dict[str, str] = {}  # digests of what `minimize` was given
+        self.problem_digests: dict[str, str] = {}  # of `minimize`'s fun, args and constraints
 
     def describe(self) -> str:
         told = self.proposer.search.told
-        state = f"{told:,} evaluations, {self.best_in_words()}" if told else "no evaluation yet"
+        state = f"{told:,} evaluations, {self.describe_best()}" if told else "no evaluation yet"
         return f"{self.box.dim} variables ({self.settings.format_arguments('max_evals')}): {state}"
 
     def _check_batch(self, name: str, rows: int) -> None:
@@ -128,16 +130,16 @@ class Core:
         self.open.add(rows, np.concatenate([numbers, *offspring], axis=1))
         self._asked += len(rows)
 
-    def amend(self, asked: Floats, rows: Floats) -> None:
-        """Put other rows in the place of the batch that was just asked for."""
+    def replace_asked(self, asked: Floats, rows: Floats) -> None:
+        """Replace the batch that was just asked for with other rows."""
         records = self.open.take_latest(asked)
         assert records is not None
         moved = (rows != asked).any(axis=1)
         records[moved, 1 : 1 + self.box.space.dim] = self.box.to_points(rows[moved])
         self.open.add(rows, records)
 
-    def hand_out(self, rows: Floats) -> None:
-        """Open the user's own starting points as if they had been asked for."""
+    def add_starting_rows(self, rows: Floats) -> None:
+        """Register the user's starting points as open asks."""
         self._open_rows(rows, self.proposer.search.make_parentless(self.box.to_points(rows)))
 
     def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
@@ -148,12 +150,12 @@ class Core:
         records, imported = self.open.take_latest(rows), None
         if records is None:
             self.box.check_inside("X", rows)
-            records, strangers = self.open.take(rows)
-            records[strangers, 0] = max(self._asked, search.told + len(rows)) - 1
-            records[strangers, 1 : 1 + dim] = self.box.to_points(rows[strangers])
-            records[strangers, 1 + dim :] = NO_PARENT
-            # While asks are open, a stranger may be one of them, rounded on its way.
-            imported = None if len(self.open) else strangers
+            records, unasked = self.open.take(rows)
+            records[unasked, 0] = max(self._asked, search.told + len(rows)) - 1
+            records[unasked, 1 : 1 + dim] = self.box.to_points(rows[unasked])
+            records[unasked, 1 + dim :] = NO_PARENT
+            # While asks are open, an unknown row may be one of them that the user has rounded.
+            imported = None if len(self.open) else unasked
         if self.constraint_count < 0 and (constraints is not None or _any_succeeded(observed)):
             self.constraint_count = limits.shape[1]
         numbers, points = records[:, 0].astype(np.intp), records[:, 1 : 1 + dim]
@@ -163,7 +165,7 @@ class Core:
         scores = score_objectives(observed, limits) if self.fronts else new.scores
         for front in self.fronts:
             front.update(rows, observed, scores)
-        if (best := self.record.update(rows, scores, search.told)) is not None:
+        if (best := self.incumbent.update(rows, scores, search.told)) is not None:
             self.best_constraints = limits[best].copy()
         if len(self.proposer.seen.keys) > _MAX_SEEN:
             self.proposer.seen.keys.clear()
@@ -172,12 +174,12 @@ class Core:
         self._tells += 1
 
     def tell_table(self, rows: Floats, table: Floats) -> None:
-        """Each row of `table` has the values, and then the constraints."""
+        """Tell a table whose rows hold the objectives' values and then the constraints."""
         count = self.settings.objectives
         self.tell(rows, table[:, :count], table[:, count:])
 
     def tell_finished(self) -> None:
-        """Without waiting for the rest of their batch."""
+        """Tell the finished part of a batch, without waiting for the rest."""
         rows, self.finished_rows = self.finished_rows, self.finished_rows[:0]
         table, self.finished_results = self.finished_results, self.finished_results[:0]
         if len(rows):
@@ -186,6 +188,7 @@ class Core:
     def _check_results(
         self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None
     ) -> tuple[Floats, Floats, Floats]:
+        """Return the arguments of `tell` as 2-D arrays, after checking their shapes."""
         rows, observed = checks.float_array("X", X), checks.float_array("values", values)
         dim = self.box.dim
         if rows.ndim < 2 and (rows.size in (0, dim) or dim == 1):
@@ -228,7 +231,7 @@ class Core:
     def result(self) -> OptimizeResult:
         from scipy.optimize import OptimizeResult
 
-        record, told = self.record, self.proposer.search.told
+        record, told = self.incumbent, self.proposer.search.told
         if not self.done:
             message = f"Running: {told} evaluations so far."
         elif told < self._asked:
@@ -258,20 +261,21 @@ class Core:
         return result
 
     def explain(self, reason: str) -> str:
-        violation = self.record.violation
+        """Return `reason`, with a sentence added if no feasible point was found."""
+        violation = self.incumbent.violation
         if violation == np.inf:
             return f"{reason} Every evaluation failed."
         if violation:
             return f"{reason} No feasible point was found; the least violation is {violation:g}."
         return reason
 
-    def best_in_words(self) -> str:
-        if violation := self.record.violation:
+    def describe_best(self) -> str:
+        if violation := self.incumbent.violation:
             return f"violation {violation:.3g}"
         return (
             f"front of {len(self.fronts[0].rows)}"
             if self.fronts
-            else f"best {self.record.value:.8g}"
+            else f"best {self.incumbent.value:.8g}"
         )
 
     def get_arguments(self) -> dict[str, Any]:
@@ -279,20 +283,23 @@ class Core:
         return box | self.settings.get_arguments("max_evals")
 
     def state(self) -> dict[str, Any]:
-        question = {f"question.{name}": np.array(text) for name, text in self.question.items()}
-        return flatten(self) | flatten(self.open, "open.") | question
+        digests = {
+            f"question.{name}": np.array(text) for name, text in self.problem_digests.items()
+        }
+        return flatten(self) | flatten(self.open, "open.") | digests
 
     @classmethod
-    def restored(
+    def from_state(
         cls, algorithm: type[Algorithm], version: int, arguments: Any, state: dict[str, Any]
     ) -> Core:
+        """Build a core from saved arguments and state, of this or an earlier format version."""
         core = cls(algorithm, arguments)
         state = migrations.migrate(version, state, algorithm.memo_size)
         restore(core, state, complete=version == migrations.VERSION)
         core.open.add(state["open.rows"], state["open.records"])
         for key, text in state.items():
             if key.startswith("question."):
-                core.question[key.removeprefix("question.")] = str(text)
+                core.problem_digests[key.removeprefix("question.")] = str(text)
         return core
 
     def save(self, path: checkpoint.PathLike) -> None:
@@ -301,5 +308,5 @@ class Core:
     @classmethod
     def load(cls, algorithm: type[Algorithm], path: checkpoint.PathLike) -> Core:
         stored = checkpoint.read(path, algorithm.name)
-        with checkpoint.as_one_error(path):
-            return cls.restored(algorithm, *stored)
+        with checkpoint.report_damage(path):
+            return cls.from_state(algorithm, *stored)

@@ -15,7 +15,8 @@ from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.checks import Seed
-from optuna_spiders._base.public import documented
+from optuna_spiders._base.protocols import BoundsLike
+from optuna_spiders._base.public import public
 from optuna_spiders._base.state import check_version
 from optuna_spiders._engine import migrations
 from optuna_spiders._engine.core import Core
@@ -25,31 +26,10 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 _PICKLED = "optuna_spiders"  # the key of our state in a pickle
-_USAGE = """
-        opt = NAME([(-5, 5)] * 3, max_evals=3000, seed=0)
-        while not opt.done:
-            X = opt.ask()
-            opt.tell(X, (X**2).sum(axis=1))
-        opt.result.x
-
-    Adaptive mode chooses what is left as None.
-
-    Args:
-        bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
-        max_evals: The exact budget. With None the search goes on improving.
-        seed: Makes the run repeatable. The global generators are never used.
-        rng: scipy's name for `seed`. Either may be a NumPy generator.
-        mode: "adaptive" for the best answer, or "paper" for the algorithm as published.
-        surrogate: Rank candidates with a model. By default, in adaptive mode, for all of a
-            small budget and a falling share of a larger one.
-        population_size: By default the paper's in paper mode, and else sized to the task.
-        integrality: True for each variable that takes whole numbers only.
-        n_objectives: With several, all are minimized, and the result is their front.
-    """
 
 
 class Optimizer:
-    """What every engine offers."""
+    """The methods that all six engines share."""
 
     _algorithm: ClassVar[type[Algorithm]]
 
@@ -61,7 +41,7 @@ class Optimizer:
 
     @property
     def max_evals(self) -> int | None:
-        """The budget. Assign to it to carry a run further; None means no limit."""
+        """The budget of evaluations, or None for no limit. Assign to it to extend a run."""
         return self._core.settings.budget
 
     @max_evals.setter
@@ -79,34 +59,44 @@ class Optimizer:
         return self._core.open.rows
 
     def ask(self, n: int | None = None) -> Floats:
-        """An (n, d) array of points to evaluate; by default the algorithm's natural batch.
+        """Return points to evaluate.
 
-        There are fewer rows only at the budget's end, and none after it.
+        Args:
+            n: The number of points. By default, as many as the search can use at once.
+
+        Returns:
+            An (n, d) array. It has fewer rows at the end of the budget, and none after that.
         """
         return self._core.ask(n)
 
     def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
-        """Report results for any rows, in any order. A row never asked for is a warm start.
+        """Report results, for any rows and in any order.
+
+        A row that was never asked for counts as a warm start.
 
         Args:
-            X: The points, (n, d), or one point, (d,).
-            values: One for each point, or (n, n_objectives). NaN or +inf marks a failed evaluation.
-            constraints: (n, m), feasible where <= 0. Give them in every tell or in none;
-                only a tell of nothing but failures may leave them out.
+            X: The points, with shape (n, d), or one point with shape (d,).
+            values: One value for each point, or shape (n, n_objectives). NaN or +inf marks a failed
+                evaluation.
+            constraints: Shape (n, m), feasible where <= 0. Give them in every call or in none. A
+                call that reports only failures may leave them out.
+
+        Raises:
+            ValueError: A shape is wrong, or a point is out of bounds. Nothing is recorded then.
         """
         self._core.tell(X, values, constraints)
 
     @property
     def result(self) -> OptimizeResult:
-        """The best so far.
+        """The best result so far, as a scipy `OptimizeResult`.
 
-        It has `x`, `fun`, `feasible`, `violation`, `nfev`, `nit` (the tells), `success` and
-        `message`. `history` holds the best feasible value each time that it improved, and
-        `history_nfev` the evaluations used by then. Until an evaluation succeeds, `x` is NaN
-        and `fun` is inf.
+        Its fields are `x`, `fun`, `feasible`, `violation`, `nfev`, `nit` (the number of tells),
+        `success` and `message`. `history` holds the best feasible value after each improvement, and
+        `history_nfev` the evaluations used by then. Until an evaluation succeeds, `x` is NaN and
+        `fun` is inf.
 
-        With several objectives, `x` (k, d) and `fun` (k, m) are the feasible front, of at most 500
-        points in order of the first objective, and there is no history.
+        With several objectives, `x` (k, d) and `fun` (k, m) hold the feasible Pareto front, sorted
+        by the first objective. It has at most 500 points, and there is no history.
         """
         return self._core.result
 
@@ -114,26 +104,40 @@ class Optimizer:
         return self._core.population()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state, open asks included. The file is replaced in one step.
+        """Save the whole state, including the open asks. The file is replaced atomically.
 
-        A file already there must be a checkpoint of this algorithm and these bounds.
+        Args:
+            path: The checkpoint file.
+
+        Raises:
+            ValueError: The file exists, and is not a checkpoint of this algorithm and these bounds.
         """
         self._core.save(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The engine that `save` wrote. It goes on exactly as that one would have."""
+        """Load an engine, which continues exactly as the saved one would have.
+
+        Args:
+            path: A checkpoint that `save` or `minimize` wrote.
+
+        Returns:
+            The engine.
+
+        Raises:
+            ValueError: The file is damaged, is for another algorithm, or needs a newer release.
+        """
         core = Core.load(cls._algorithm, path)
-        core.tell_finished()  # of a batch in which `minimize` was stopped
+        core.tell_finished()  # in case `minimize` was stopped in the middle of a batch
         optimizer = cls(**core.get_arguments())
         optimizer._core = core
         return optimizer
 
     def __getstate__(self) -> dict[str, Any]:
-        """What a checkpoint holds, beside any attributes of the user's own."""
-        theirs = {name: value for name, value in vars(self).items() if name != "_core"}
+        """Return a checkpoint's contents, and any attributes that the user has added."""
+        users_own = {name: value for name, value in vars(self).items() if name != "_core"}
         return {
-            **theirs,
+            **users_own,
             _PICKLED: (migrations.VERSION, self._core.get_arguments(), self._core.state()),
         }
 
@@ -141,18 +145,50 @@ class Optimizer:
         attributes = dict(attributes)
         stored = attributes.pop(_PICKLED, None) or (1, *migrations.read_first_pickle(attributes))
         check_version("this pickled engine", stored[0], migrations.VERSION)
-        vars(self).update(attributes, _core=Core.restored(self._algorithm, *stored))
+        vars(self).update(attributes, _core=Core.from_state(self._algorithm, *stored))
 
 
-@documented(_USAGE)
+@public
 class SWO(Optimizer):
-    """The Spider Wasp Optimizer, as an ask/tell engine."""
+    """An ask/tell engine that minimizes with the Spider Wasp Optimizer.
+
+    An algorithm parameter that is None has the paper's value in paper mode, and is chosen for you
+    in adaptive mode.
+
+    Args:
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact number of evaluations, or None for no limit.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
+        mode: "adaptive" for the best result, or "paper" for the algorithm as published.
+        surrogate: Let a Gaussian process rank the candidates. By default, adaptive mode uses it for
+            all of a small budget, and for a falling share of a larger one.
+        population_size: By default the paper's in paper mode, and otherwise chosen for the task.
+        integrality: True for each variable that takes whole numbers only.
+        n_objectives: The number of objectives. With several, the result is their Pareto front.
+        rng: scipy's name for `seed`.
+        tr: The trade-off rate, which is the probability of hunting instead of mating. Paper: 0.3.
+        cr: The crossover rate, from 0 to 1. Paper: 0.2.
+        n_min: The size that the population shrinks to. Paper: 20.
+
+    Raises:
+        TypeError: An argument has the wrong type.
+        ValueError: An argument is out of range, or contradicts another.
+
+    Example:
+        >>> from optuna_spiders import SWO
+        >>> opt = SWO([(-5, 5)] * 2, max_evals=50, seed=0)
+        >>> while not opt.done:
+        ...     X = opt.ask()
+        ...     opt.tell(X, ((X - 1) ** 2).sum(axis=1))
+        >>> opt.result.x.round(1)
+        array([1., 1.])
+    """
 
     _algorithm = SpiderWasps
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -169,15 +205,46 @@ class SWO(Optimizer):
         super().__init__(locals())
 
 
-@documented(_USAGE)
+@public
 class JSOA(Optimizer):
-    """The Jumping Spider Optimization Algorithm, as an ask/tell engine."""
+    """An ask/tell engine that minimizes with the Jumping Spider Optimization Algorithm.
+
+    An algorithm parameter that is None has the paper's value in paper mode, and is chosen for you
+    in adaptive mode.
+
+    Args:
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact number of evaluations, or None for no limit.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
+        mode: "adaptive" for the best result, or "paper" for the algorithm as published.
+        surrogate: Let a Gaussian process rank the candidates. By default, adaptive mode uses it for
+            all of a small budget, and for a falling share of a larger one.
+        population_size: By default the paper's in paper mode, and otherwise chosen for the task.
+        integrality: True for each variable that takes whole numbers only.
+        n_objectives: The number of objectives. With several, the result is their Pareto front.
+        rng: scipy's name for `seed`.
+        pheromone_threshold: A spider whose pheromone, from 0 to 1, is at most this is moved near
+            the best one. Paper: 0.3.
+
+    Raises:
+        TypeError: An argument has the wrong type.
+        ValueError: An argument is out of range, or contradicts another.
+
+    Example:
+        >>> from optuna_spiders import JSOA
+        >>> opt = JSOA([(-5, 5)] * 2, max_evals=50, seed=0)
+        >>> while not opt.done:
+        ...     X = opt.ask()
+        ...     opt.tell(X, ((X - 1) ** 2).sum(axis=1))
+        >>> opt.result.x.round(1)
+        array([1., 1.])
+    """
 
     _algorithm = JumpingSpiders
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -192,15 +259,48 @@ class JSOA(Optimizer):
         super().__init__(locals())
 
 
-@documented(_USAGE)
+@public
 class ESOA(Optimizer):
-    """The Egret Swarm Optimization Algorithm, as an ask/tell engine."""
+    """An ask/tell engine that minimizes with the Egret Swarm Optimization Algorithm.
+
+    An algorithm parameter that is None has the paper's value in paper mode, and is chosen for you
+    in adaptive mode.
+
+    Args:
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact number of evaluations, or None for no limit.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
+        mode: "adaptive" for the best result, or "paper" for the algorithm as published.
+        surrogate: Let a Gaussian process rank the candidates. By default, adaptive mode uses it for
+            all of a small budget, and for a falling share of a larger one.
+        population_size: By default the paper's in paper mode, and otherwise chosen for the task.
+        integrality: True for each variable that takes whole numbers only.
+        n_objectives: The number of objectives. With several, the result is their Pareto front.
+        rng: scipy's name for `seed`.
+        step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
+        step_b: The step factor of the egret that wanders. Paper: 0.1.
+        accept_worse: The probability that a squad moves to a worse point. It acts only without the
+            surrogate. Paper: 0.3.
+
+    Raises:
+        TypeError: An argument has the wrong type.
+        ValueError: An argument is out of range, or contradicts another.
+
+    Example:
+        >>> from optuna_spiders import ESOA
+        >>> opt = ESOA([(-5, 5)] * 2, max_evals=50, seed=0)
+        >>> while not opt.done:
+        ...     X = opt.ask()
+        ...     opt.tell(X, ((X - 1) ** 2).sum(axis=1))
+        >>> opt.result.x.round(1)
+        array([1., 1.])
+    """
 
     _algorithm = Egrets
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -217,15 +317,48 @@ class ESOA(Optimizer):
         super().__init__(locals())
 
 
-@documented(_USAGE)
+@public
 class BWO(Optimizer):
-    """Black Widow Optimization, as an ask/tell engine."""
+    """An ask/tell engine that minimizes with Black Widow Optimization.
+
+    An algorithm parameter that is None has the paper's value in paper mode, and is chosen for you
+    in adaptive mode.
+
+    Args:
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact number of evaluations, or None for no limit.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
+        mode: "adaptive" for the best result, or "paper" for the algorithm as published.
+        surrogate: Let a Gaussian process rank the candidates. By default, adaptive mode uses it for
+            all of a small budget, and for a falling share of a larger one.
+        population_size: By default the paper's in paper mode, and otherwise chosen for the task.
+        integrality: True for each variable that takes whole numbers only.
+        n_objectives: The number of objectives. With several, the result is their Pareto front.
+        rng: scipy's name for `seed`.
+        procreation_rate: The share of the population that breeds. Paper: 0.6.
+        cannibalism_rate: The share of each litter that survives. It acts only without the
+            surrogate. Paper: 0.44.
+        mutation_rate: The number of mutants, as a share of the population. Paper: 0.4.
+
+    Raises:
+        TypeError: An argument has the wrong type.
+        ValueError: An argument is out of range, or contradicts another.
+
+    Example:
+        >>> from optuna_spiders import BWO
+        >>> opt = BWO([(-5, 5)] * 2, max_evals=50, seed=0)
+        >>> while not opt.done:
+        ...     X = opt.ask()
+        ...     opt.tell(X, ((X - 1) ** 2).sum(axis=1))
+        >>> opt.result.x.round(1)
+        array([1., 1.])
+    """
 
     _algorithm = BlackWidows
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -242,15 +375,48 @@ class BWO(Optimizer):
         super().__init__(locals())
 
 
-@documented(_USAGE)
+@public
 class IBWO(Optimizer):
-    """Improved Black Widow Optimization, as an ask/tell engine."""
+    """An ask/tell engine that minimizes with Improved Black Widow Optimization.
+
+    An algorithm parameter that is None has the paper's value in paper mode, and is chosen for you
+    in adaptive mode.
+
+    Args:
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact number of evaluations, or None for no limit.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
+        mode: "adaptive" for the best result, or "paper" for the algorithm as published.
+        surrogate: Let a Gaussian process rank the candidates. By default, adaptive mode uses it for
+            all of a small budget, and for a falling share of a larger one.
+        population_size: By default the paper's in paper mode, and otherwise chosen for the task.
+        integrality: True for each variable that takes whole numbers only.
+        n_objectives: The number of objectives. With several, the result is their Pareto front.
+        rng: scipy's name for `seed`.
+        procreation_rate: The share of the population that breeds. Paper: 0.6.
+        cannibalism_rate: The share of each litter that survives. It acts only without the
+            surrogate. Paper: 0.44.
+        mutation_rate: The number of mutants, as a share of the population. Paper: 0.4.
+
+    Raises:
+        TypeError: An argument has the wrong type.
+        ValueError: An argument is out of range, or contradicts another.
+
+    Example:
+        >>> from optuna_spiders import IBWO
+        >>> opt = IBWO([(-5, 5)] * 2, max_evals=50, seed=0)
+        >>> while not opt.done:
+        ...     X = opt.ask()
+        ...     opt.tell(X, ((X - 1) ** 2).sum(axis=1))
+        >>> opt.result.x.round(1)
+        array([1., 1.])
+    """
 
     _algorithm = PooledWidows
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -267,15 +433,54 @@ class IBWO(Optimizer):
         super().__init__(locals())
 
 
-@documented(_USAGE)
+@public
 class MBWO(Optimizer):
-    """Modified Black Widow Optimization, as an ask/tell engine."""
+    """An ask/tell engine that minimizes with Modified Black Widow Optimization.
+
+    An algorithm parameter that is None has the paper's value in paper mode, and is chosen for you
+    in adaptive mode.
+
+    Args:
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        max_evals: The exact number of evaluations, or None for no limit.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
+        mode: "adaptive" for the best result, or "paper" for the algorithm as published.
+        surrogate: Let a Gaussian process rank the candidates. By default, adaptive mode uses it for
+            all of a small budget, and for a falling share of a larger one.
+        population_size: By default the paper's in paper mode, and otherwise chosen for the task.
+        integrality: True for each variable that takes whole numbers only.
+        n_objectives: The number of objectives. With several, the result is their Pareto front.
+        rng: scipy's name for `seed`.
+        procreation_min: The value that the procreation rate falls toward. Paper: 0.6.
+        procreation_max: The initial procreation rate. Paper: 0.83.
+        mutation_min: The initial mutation rate. Paper: 0.25.
+        mutation_max: The value that the mutation rate rises toward. Paper: 0.5.
+        cannibalism_rate: The share of each litter that survives. It acts only without the
+            surrogate. Paper: 0.44.
+        opposition_start: Also evaluate the opposite of each initial point. Paper: True.
+        save_fathers: Keep a father who is fitter than all his children. It acts only without the
+            surrogate. Paper: True.
+        adaptive_rates: Let the two rates follow their schedules. Paper: True.
+
+    Raises:
+        TypeError: An argument has the wrong type.
+        ValueError: An argument is out of range, or contradicts another.
+
+    Example:
+        >>> from optuna_spiders import MBWO
+        >>> opt = MBWO([(-5, 5)] * 2, max_evals=50, seed=0)
+        >>> while not opt.done:
+        ...     X = opt.ask()
+        ...     opt.tell(X, ((X - 1) ** 2).sum(axis=1))
+        >>> opt.result.x.round(1)
+        array([1., 1.])
+    """
 
     _algorithm = ModifiedWidows
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: BoundsLike,
         *,
         max_evals: int | None = None,
         seed: Seed = None,

@@ -1,4 +1,4 @@
-"""scipy's `keep_feasible`: points are moved inside such constraints before `fun` sees them."""
+"""scipy's `keep_feasible`: moves points inside those constraints before `fun` sees them."""
 
 from __future__ import annotations
 
@@ -10,25 +10,29 @@ from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.box import Box
 from optuna_spiders._engine.engines import SWO
 
-SEARCH_BUDGET = 20_000  # evaluations of the constraints alone, in search of a first feasible point
+SEARCH_BUDGET = 20_000  # constraint evaluations for finding a first feasible point
 _NEWTON_STEPS = 8
-_HALVINGS = 12
-_DIFFERENCE = 1e-7  # of a range
-_OVERSHOOT = 1 + 1e-4  # so that a step which reaches the limit ends inside it
+_BISECTIONS = 12
+_DIFFERENCE = 1e-7  # the finite-difference step, as a share of the range
+_OVERSHOOT = 1 + 1e-4  # makes a step end just inside the limit
 
 
-class Keeper:
-    """A point outside is projected onto the limits. Failing that, it retreats toward one inside."""
+class FeasibilityKeeper:
+    """Moves points inside the constraints, where `excess` is at most 0.
+
+    A point is first projected onto the constraints. If that fails, it moves toward a feasible
+    point.
+    """
 
     def __init__(self, excess: Callable[[Floats], Floats], box: Box) -> None:
         self._excess, self._box = excess, box
         self._moving = np.flatnonzero(~box.integrality & (box.low < box.high))
 
-    def inside(self, rows: Floats) -> Mask:
+    def is_inside(self, rows: Floats) -> Mask:
         return np.asarray((self._excess(rows) <= 0).all(axis=1))
 
-    def find_one(self, seed: int) -> tuple[Floats, float]:
-        """The nearest to a feasible point that a search finds, and its violation."""
+    def find_feasible(self, seed: int) -> tuple[Floats, float]:
+        """Search for a feasible point. Return the best point found, and its violation."""
         box = self._box
         search = SWO(
             box.bounds,
@@ -46,17 +50,18 @@ class Keeper:
         return search.result.x, float(search.result.fun)
 
     def bring_inside(self, rows: Floats, anchor: Floats) -> Floats:
+        """Return feasible rows near these. `anchor` must be feasible."""
         rows = rows.copy()
-        outside = np.flatnonzero(~self.inside(rows))
+        outside = np.flatnonzero(~self.is_inside(rows))
         if len(outside):
             rows[outside] = [self._project(row) for row in rows[outside]]
-            outside = outside[~self.inside(rows[outside])]
+            outside = outside[~self.is_inside(rows[outside])]
         if len(outside):
-            rows[outside] = self._retreat(rows[outside], anchor)
+            rows[outside] = self._bisect(rows[outside], anchor)
         return rows
 
     def _project(self, row: Floats) -> Floats:
-        """Gauss-Newton steps on the limits that have been violated, by finite differences."""
+        """Take Gauss-Newton steps toward the violated constraints' limits."""
         box, moving, row = self._box, self._moving, row.copy()
         low, high = box.low[moving], box.high[moving]
         binding: Mask | bool = False
@@ -68,7 +73,7 @@ class Keeper:
             nearby = np.tile(row, (len(moving), 1))
             nearby[np.arange(len(moving)), moving] += inward * (high - low)
             slopes = (self._excess(nearby) - excess).T / inward
-            # One that is met by now is held where it is, unless that holds a violated one too.
+            # A constraint that an earlier step repaired stays active while it is near its limit.
             binding = (excess > 0) | (binding & (excess > -1e-3 * np.abs(excess[excess > 0]).max()))
             slopes, wanted = slopes[binding], -_OVERSHOOT * np.maximum(excess[binding], 0)
             if not np.isfinite(slopes).all():
@@ -79,13 +84,14 @@ class Keeper:
             row[moving] = (row[moving] + step * (high - low)).clip(low, high)
         return row
 
-    def _retreat(self, rows: Floats, anchor: Floats) -> Floats:
+    def _bisect(self, rows: Floats, anchor: Floats) -> Floats:
+        """Return for each row the farthest feasible point on the line from `anchor` to it."""
         found, near, far = np.tile(anchor, (len(rows), 1)), np.zeros(len(rows)), np.ones(len(rows))
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTIONS):
             middle = (near + far) / 2
             tried = (anchor + middle[:, None] * (rows - anchor)).clip(self._box.low, self._box.high)
             tried = np.where(self._box.integrality, np.rint(tried), tried)
-            inside = self.inside(tried)
+            inside = self.is_inside(tried)
             found[inside] = tried[inside]
             near, far = np.where(inside, middle, near), np.where(inside, far, middle)
         return found

@@ -1,4 +1,4 @@
-"""`minimize`: its arguments, and the engine that it starts or resumes."""
+"""`minimize`: checks its arguments, and starts or resumes an engine."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +14,17 @@ from numpy.typing import ArrayLike
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.checks import Seed
+from optuna_spiders._base.protocols import (
+    BoundsLike,
+    ConstraintsLike,
+    Option,
+    ProblemLike,
+    WorkersLike,
+)
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.engines import ALGORITHMS, ENGINES
-from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, Keeper
+from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, FeasibilityKeeper
 from optuna_spiders._engine.objective import Objective
 from optuna_spiders._engine.resuming import resume
 from optuna_spiders._engine.run import Run
@@ -32,59 +39,71 @@ COMMON_OPTIONS = ("mode", "surrogate", "population_size")
 
 @public
 def minimize(
-    fun: Any,
-    bounds: Any = None,
+    fun: Callable[..., ArrayLike] | ProblemLike,
+    bounds: BoundsLike | None = None,
     *,
     method: Method = "swo",
     max_evals: int | None = None,
     seed: Seed = None,
     x0: ArrayLike | None = None,
-    args: Sequence[Any] = (),
-    constraints: Any = None,
+    args: Sequence[object] = (),
+    constraints: ConstraintsLike | None = None,
     integrality: ArrayLike | None = None,
     vectorized: bool = False,
-    workers: Any = 1,
+    workers: WorkersLike = 1,
     callback: Callable[[OptimizeResult], object] | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     batch_size: int | None = None,
     n_objectives: int | None = None,
     rng: Seed = None,
-    **options: Any,
+    **options: Option,
 ) -> OptimizeResult:
     """Minimize a function within bounds.
 
-        result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 3, max_evals=3000)
-
     Args:
-        fun: `fun(x, *args)` gives a number, NaN if it failed. Or a `Problem`, which brings its
-            own bounds, constraints and integrality.
-        bounds: A (low, high) pair for each variable, or a scipy `Bounds`.
-        method: "swo", "jsoa", "esoa", "bwo", "ibwo" or "mbwo".
-        max_evals: The exact budget; by default 2,000 for each variable, and at least 10,000.
-        seed: Makes the run repeatable. It may be a NumPy generator.
-        rng: scipy's name for `seed`.
+        fun: The function, called as `fun(x, *args)`. It returns a number, or NaN if the evaluation
+            failed. It may also be a `Problem`, which brings its own bounds, constraints and
+            integrality.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        method: The algorithm: "swo", "jsoa", "esoa", "bwo", "ibwo" or "mbwo".
+        max_evals: The exact number of evaluations. By default 2,000 for each variable, and at least
+            10,000.
+        seed: An integer or a NumPy generator, which makes the run repeatable.
         x0: A point, or rows of points, to evaluate first.
         args: Further arguments for `fun`.
         constraints: A callable that is <= 0 where feasible, a scipy `NonlinearConstraint`,
-            `LinearConstraint` or dict, or a list of these. An equality is met within 1e-4. `fun`
-            is never called outside one that has `keep_feasible`.
+            `LinearConstraint` or dict, or a list of these. An equality must hold within 1e-4. `fun`
+            is never called outside a constraint that has `keep_feasible`.
         integrality: True for each variable that takes whole numbers only.
-        vectorized: `fun` and `constraints` take points as rows, (n, d).
+        vectorized: If True, `fun` and `constraints` get an (n, d) array of points.
         workers: A number of processes (-1 for all cores), a map-like callable, or an `Executor`.
-        callback: Gets the result so far after each batch, and stops the run by returning True
-            or raising StopIteration.
+        callback: Called with the result so far after each batch. It can stop the run by returning
+            True or raising StopIteration.
         progress: Show a progress bar.
-        checkpoint: A file to save the run in as it goes, and to resume from if it exists.
-        batch_size: The points evaluated between updates. By default the algorithm's natural
-            batch, widened in adaptive mode to keep all workers busy.
-        n_objectives: How many values `fun` gives; by default one, or the `Problem`'s. With several,
-            the result is their feasible front.
-        **options: `mode`, `surrogate`, `population_size`, and the algorithm's own parameters.
+        checkpoint: A file in which the run is saved as it goes. If it exists, the run resumes.
+        batch_size: The number of points that are evaluated between updates of the search. By
+            default the algorithm chooses, and adaptive mode keeps all workers busy.
+        n_objectives: The number of values that `fun` returns. By default 1, or the `Problem`'s.
+        rng: scipy's name for `seed`.
+        **options: `mode`, `surrogate`, `population_size` and the algorithm's own parameters, as
+            described for `SWO` and the other engines.
 
     Returns:
-        A scipy `OptimizeResult`, as `SWO.result` gives. An exception that ends the run, Ctrl-C
-        included, carries the best so far as its attribute `result`.
+        A scipy `OptimizeResult` with the fields of `SWO.result`. With several objectives, `x` and
+        `fun` hold the feasible Pareto front. If an exception or Ctrl-C ends the run, the result so
+        far is the exception's attribute `result`.
+
+    Raises:
+        TypeError: An argument has the wrong type, or an option is unknown.
+        ValueError: An argument is out of range, `fun` returns the wrong shape, or the checkpoint
+            belongs to another run.
+
+    Example:
+        >>> from optuna_spiders import minimize
+        >>> result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 3, max_evals=60, seed=0)
+        >>> result.x.round(2)
+        array([1., 1., 1.])
     """
     check_method(method, options)
     algorithm = ALGORITHMS[method.lower()]
@@ -118,8 +137,8 @@ def minimize(
         fun, args, constraints, vectorized, dim, own_constraints, core.settings.objectives
     )
     first_rows = _check_x0(x0, core)
-    keeper = Keeper(objective.kept_excess, core.box) if objective.kept else None
-    if keeper and len(first_rows) and not keeper.inside(first_rows).all():
+    keeper = FeasibilityKeeper(objective.kept_excess, core.box) if objective.kept else None
+    if keeper and len(first_rows) and not keeper.is_inside(first_rows).all():
         raise ValueError("x0 is outside a constraint that has keep_feasible; expected it inside")
     if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
         core = resume(checkpoint, core, arguments, objective)
@@ -127,19 +146,19 @@ def minimize(
         if max_evals is None:
             arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
             core = Core(algorithm, arguments)
-        core.hand_out(first_rows)
+        core.add_starting_rows(first_rows)
     if checkpoint is not None:
-        core.question = objective.digests()
+        core.problem_digests = objective.digests()
     anchor = first_rows[0] if len(first_rows) else None
     if keeper and anchor is None:
-        anchor, violation = keeper.find_one(core.settings.seed)
+        anchor, violation = keeper.find_feasible(core.settings.seed)
         if violation > 0:
-            return _without_a_feasible_point(core, violation)
+            return _report_infeasible(core, violation)
     with open_workers(workers, objective) as opened:
         return Run(core, opened, checkpoint, keeper, anchor).finish(batch_size, callback, progress)
 
 
-def _without_a_feasible_point(core: Core, violation: float) -> OptimizeResult:
+def _report_infeasible(core: Core, violation: float) -> OptimizeResult:
     result = core.result
     result["violation"] = violation
     result["message"] = (
@@ -149,12 +168,12 @@ def _without_a_feasible_point(core: Core, violation: float) -> OptimizeResult:
     return result
 
 
-def is_problem(candidate: object) -> bool:
+def is_problem(candidate: object) -> TypeGuard[ProblemLike]:
     return all(hasattr(candidate, name) for name in ("fun", "bounds", "constraints", "integrality"))
 
 
 def check_method(method: object, options: Iterable[str]) -> Any:
-    """The method's engine class, once every option's name is known to be one of its own."""
+    """Return the method's engine class. Raise an error if the method or an option is unknown."""
     name = checks.one_of("method", method, ENGINES)
     known = [*COMMON_OPTIONS, *ALGORITHMS[name].parameters]
     for option in options:

@@ -1,4 +1,7 @@
-"""The user's function and constraints, called on rows and checked. Excesses are met at <= 0."""
+"""Calls the user's function and constraints on rows, and checks what they return.
+
+Every kind of constraint is converted to "excesses", which are satisfied where they are <= 0.
+"""
 
 from __future__ import annotations
 
@@ -17,16 +20,16 @@ EQUALITY_TOLERANCE = 1e-4  # the convention of the CEC competitions on constrain
 
 @dataclass(frozen=True)
 class Constraint:
-    """lower <= function(x, *args) <= upper, or with a matrix, lower <= matrix @ x <= upper."""
+    """lower <= function(x, *args) <= upper, or else lower <= matrix @ x <= upper."""
 
     function: Callable[..., Any] | None
     lower: Floats
     upper: Floats
     matrix: Any = None
     args: Sequence[Any] = ()
-    kept: Any = False  # scipy's keep_feasible, for all its values or for each
+    kept: Any = False  # scipy's keep_feasible: one flag, or one for each value
 
-    def _values(self, rows: Floats, vectorized: bool) -> Floats:
+    def _call(self, rows: Floats, vectorized: bool) -> Floats:
         if self.function is None:
             return np.asarray(self.matrix @ rows.T).T
         if not vectorized:
@@ -43,7 +46,8 @@ class Constraint:
         return values
 
     def excess(self, rows: Floats, vectorized: bool, only_kept: bool = False) -> Floats:
-        values = self._values(rows, vectorized).reshape(len(rows), -1)
+        """Return how far each row exceeds each finite limit."""
+        values = self._call(rows, vectorized).reshape(len(rows), -1)
         if {self.lower.size, self.upper.size, np.size(self.kept)} - {1, values.shape[1]}:
             raise ValueError(
                 f"a constraint gives {values.shape[1]} values, but its lb and ub have "
@@ -57,7 +61,7 @@ class Constraint:
         )
 
 
-def _from_dict(given: Mapping[str, Any]) -> Constraint:
+def _read_dict(given: Mapping[str, Any]) -> Constraint:
     unknown = given.keys() - {"type", "fun", "args", "jac"}
     if unknown or not callable(given.get("fun")):
         raise TypeError(
@@ -70,11 +74,11 @@ def _from_dict(given: Mapping[str, Any]) -> Constraint:
     return Constraint(given["fun"], np.zeros(1), upper, args=args)
 
 
-def _constraint(given: Any, dim: int) -> Constraint:
+def _read_constraint(given: Any, dim: int) -> Constraint:
     if callable(given):
         return Constraint(given, np.array([-np.inf]), np.zeros(1))
     if isinstance(given, Mapping):
-        return _from_dict(given)
+        return _read_dict(given)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(
             "constraints must be a callable (feasible where <= 0), a scipy NonlinearConstraint, "
@@ -90,7 +94,7 @@ def _constraint(given: Any, dim: int) -> Constraint:
     if matrix is not None and matrix.shape[1] != dim:
         raise ValueError(f"a LinearConstraint's A must have {dim} columns, got {matrix.shape[1]}")
     kept = np.asarray(getattr(given, "keep_feasible", False), dtype=bool)
-    with contextlib.suppress(ValueError):  # sizes that do not match get their own error later
+    with contextlib.suppress(ValueError):  # mismatched sizes are reported later
         kept = kept & (lower != upper)  # as in scipy, it has no effect on an equality
     return Constraint(function, lower, upper, matrix, kept=kept)
 
@@ -99,12 +103,16 @@ def _read_constraints(given: Any, dim: int) -> list[Constraint]:
     if given is None:
         return []
     return [
-        _constraint(each, dim) for each in (given if isinstance(given, list | tuple) else [given])
+        _read_constraint(each, dim)
+        for each in (given if isinstance(given, list | tuple) else [given])
     ]
 
 
 class Objective:
-    """Can be pickled if the user's functions can. They get copies, which they may change."""
+    """The user's function with its constraints. It can be pickled if they can.
+
+    The user's functions get copies of the rows, so they may modify them.
+    """
 
     def __init__(
         self,
@@ -116,13 +124,13 @@ class Objective:
         own_constraints: Callable[[Floats], Floats] | None = None,
         count: int = 1,
     ) -> None:
-        """`own_constraints` are a Problem's, which take rows whatever the others take."""
+        """`own_constraints` are a Problem's, which are always vectorized."""
         self._fun, self._args, self.vectorized = fun, tuple(args), vectorized
         self._constraints = _read_constraints(constraints, dim)
         self.kept = [each for each in self._constraints if np.any(each.kept)]
         self._own_constraints, self.count = own_constraints, count
 
-    def _checked(self, values: Floats, rows: int) -> Floats:
+    def _check_shape(self, values: Floats, rows: int) -> Floats:
         if self.count == 1:
             if values.size == rows:
                 return values.reshape(-1, 1)
@@ -140,16 +148,19 @@ class Objective:
         raise ValueError(f"fun must return {expected}; got shape {values.shape}")
 
     def __call__(self, rows: Floats) -> Floats:
-        """A row for each point: its values, then its constraints. One point unless vectorized."""
+        """Return a row for each point, with its values and then its constraints.
+
+        Unless the objective is vectorized, `rows` must hold one point.
+        """
         try:
             return self._evaluate(rows)
-        except StopIteration as error:  # any map would take it for the end of the batch
+        except StopIteration as error:  # `map` would mistake it for the end of the batch
             raise RuntimeError(
                 "fun or a constraint raised StopIteration; to stop a run, raise it in the callback"
             ) from error
 
     def kept_excess(self, rows: Floats) -> Floats:
-        """Of the constraints that `fun` must never be called outside. NaN counts as outside."""
+        """Return the excesses of the `keep_feasible` constraints. NaN counts as violated."""
         excess = np.hstack([each.excess(rows, self.vectorized, True) for each in self.kept])
         return np.where(np.isnan(excess), np.inf, excess)
 
@@ -158,18 +169,21 @@ class Objective:
         if returned is None:
             raise TypeError("fun returned None; expected a number (NaN if the evaluation failed)")
         values = checks.float_array("fun's result", returned)
-        values = self._checked(values, len(rows))
-        return np.hstack([values, *excesses]) if (excesses := self._excesses(rows)) else values
+        values = self._check_shape(values, len(rows))
+        return (
+            np.hstack([values, *excesses]) if (excesses := self._compute_excesses(rows)) else values
+        )
 
-    def _excesses(self, rows: Floats) -> list[Floats]:
+    def _compute_excesses(self, rows: Floats) -> list[Floats]:
         own = [] if self._own_constraints is None else [self._own_constraints(rows)]
         return own + [each.excess(rows, self.vectorized) for each in self._constraints]
 
     def digests(self) -> dict[str, str]:
-        """Of the code and the settled data of each part. Lists and dicts may be mere logs."""
+        """Return digests of the function, its arguments and the constraints."""
         limits = self._own_constraints, *self._constraints
         named = {"fun": self._fun, "args": self._args, "constraints": limits}
         return {n: identity.digest(identity.parts(each, False)) for n, each in named.items()}
 
     def excess(self, rows: Floats) -> Floats:
-        return np.hstack([np.empty((len(rows), 0)), *self._excesses(rows)])
+        """Return the excesses of all constraints, without calling the function."""
+        return np.hstack([np.empty((len(rows), 0)), *self._compute_excesses(rows)])

@@ -31,7 +31,7 @@ def resume(path: PathLike, fresh: Core, given: Mapping[str, Any], objective: Obj
                 f"{path} is a checkpoint for other {'bounds' if name == 'bounds' else 'settings'}: "
                 f"its {name} is {str(found.get(name))[:200]}, not {str(wanted.get(name))[:200]}"
             )
-    if saved.record.violation < np.inf:
+    if saved.incumbent.violation < np.inf:
         _check_the_question(path, saved, objective)
     if given["max_evals"] is not None:
         saved.set_budget(given["max_evals"])
@@ -46,8 +46,10 @@ def _check_the_question(path: PathLike, saved: Core, objective: Objective) -> No
     The constraints are always tried there. `fun` may be costly, so it is tried only if they differ,
     or if it was edited and a finished run's answer is at stake.
     """
-    edited = [n for n, text in objective.digests().items() if saved.question.get(n, text) != text]
-    rows, values = saved.record.row[None], np.array([saved.record.value])
+    edited = [
+        n for n, text in objective.digests().items() if saved.problem_digests.get(n, text) != text
+    ]
+    rows, values = saved.incumbent.row[None], np.array([saved.incumbent.value])
     if saved.fronts:
         front = saved.fronts[0]
         values = front.values[(front.rows == rows).all(axis=1)][:1].ravel()
@@ -55,7 +57,7 @@ def _check_the_question(path: PathLike, saved: Core, objective: Objective) -> No
     if len(limits) != saved.constraint_count:  # before format 3, only their violation was kept
         limits = np.full(saved.constraint_count, np.nan)
     with contextlib.suppress(Exception):  # they may depend on a call of fun
-        agrees = not _differs(limits, objective.excess(rows)[0], saved.record.violation)
+        agrees = not _differs(limits, objective.excess(rows)[0], saved.incumbent.violation)
     if agrees and not (edited and saved.done and not len(saved.open)):
         if changed := [name for name in edited if name != "constraints"]:
             warnings.warn(
@@ -71,7 +73,7 @@ def _check_the_question(path: PathLike, saved: Core, objective: Objective) -> No
             return
         raise
     count, noise = objective.count, _NOISE * np.abs(first - second)
-    if _differs(limits, first[count:], saved.record.violation, noise[count:]):
+    if _differs(limits, first[count:], saved.incumbent.violation, noise[count:]):
         what, old, new = "other constraints", limits, first[count:]
     elif len(values) and _differs(values, first[:count], None, noise[:count]):
         what, old, new = "another fun or args", values, first[:count]

@@ -1,7 +1,7 @@
-"""One run of `minimize`: asking, evaluating, telling and saving, until the budget is used.
+"""The loop of `minimize`: ask, evaluate, tell and save, until the budget is used.
 
-A batch is told whole, so that a run repeats whichever result comes first. Results that wait for
-the rest of theirs are saved beside the state, and are not evaluated again on resuming.
+A batch is told as a whole, so the run does not depend on which result arrives first. Results that
+are waiting for the rest of their batch are saved too, and are not evaluated again after a resume.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
-from optuna_spiders._engine.keep_feasible import Keeper
+from optuna_spiders._engine.keep_feasible import FeasibilityKeeper
 from optuna_spiders._engine.workers import Batch, Workers
 
 if TYPE_CHECKING:
@@ -28,19 +28,20 @@ if TYPE_CHECKING:
 
 STOPPED = "Stopped by the callback."
 _SAVE_INTERVAL = 0.5  # seconds
-# With this many batches to come, it costs little to choose each before the last one's results.
+# In a run of at least this many batches, the next batch is chosen while the last one is still
+# running. In a shorter run, the missing results would cost too much.
 _BATCHES_TO_OVERLAP = 100
 
 
 class Run:
-    """`anchor` is a point inside the constraints that the keeper keeps."""
+    """One call of `minimize`. `anchor` is a feasible point, which the `keeper` needs."""
 
     def __init__(
         self,
         core: Core,
         workers: Workers,
         checkpoint: PathLike | None,
-        keeper: Keeper | None = None,
+        keeper: FeasibilityKeeper | None = None,
         anchor: Floats | None = None,
     ) -> None:
         self._core, self._workers = core, workers
@@ -48,10 +49,10 @@ class Run:
         self._keeper, self._anchor = keeper, anchor
         self._unsaved = False
         self._batches: deque[Batch] = deque()  # started, and not yet told
-        self._searching = limit_blas_threads if workers.elsewhere else contextlib.nullcontext
+        self._searching = limit_blas_threads if workers.in_own_processes else contextlib.nullcontext
 
-    def _note_finished(self) -> None:
-        """Hand the core the results that wait for the rest of their batch."""
+    def _store_finished(self) -> None:
+        """Copy to the core the results that are waiting for the rest of their batch."""
         pairs = [
             (part, result)
             for batch in self._batches
@@ -63,10 +64,14 @@ class Run:
         core.finished_results = np.concatenate([p[1] for p in pairs] or [np.empty((0, 0))])
 
     def _save(self, interval: float = _SAVE_INTERVAL) -> None:
-        """Once a run is under way, a save that fails must not cost its evaluations."""
+        """Save the checkpoint, unless the last save was less than `interval` seconds ago.
+
+        Only a failure of the first save is an error. A later one is a warning, so that the run
+        keeps its evaluations.
+        """
         if self._checkpoint is None or time.monotonic() - self._saved_at < interval:
             return
-        self._note_finished()
+        self._store_finished()
         try:
             self._core.save(self._checkpoint)
             self._unsaved = False
@@ -85,13 +90,13 @@ class Run:
         with self._searching():
             rows = self._core.ask(count)
         if self._keeper is not None and self._anchor is not None:
-            best, asked = self._core.record.row, rows
+            best, asked = self._core.incumbent.row, rows
             rows = self._keeper.bring_inside(asked, self._anchor if np.isnan(best).any() else best)
-            self._core.amend(asked, rows)
+            self._core.replace_asked(asked, rows)
         return Batch(rows, self._workers.split(rows))
 
     def _reopen(self, size: int | None) -> None:
-        """The batches that were open at the last save, with the results that they had."""
+        """Rebuild the batches that were open at the last save, with their finished results."""
         core, rows, finished = self._core, self._core.open.rows, defaultdict(list)
         for row, result in zip(core.finished_rows, core.finished_results, strict=True):
             finished[row.tobytes()].append(result[None])
@@ -104,7 +109,7 @@ class Run:
             self._batches.append(batch)
 
     def _evaluate(self, size: int | None, may_overlap: bool) -> Iterator[int]:
-        """Tell batch after batch. The surrogate may choose one while another runs."""
+        """Evaluate and tell one batch after another, and yield the size of each."""
         core, workers, batches = self._core, self._workers, self._batches
         least = workers.count if core.settings.adaptive else 1
         for batch in batches:
@@ -128,46 +133,49 @@ class Run:
             self._save()
             yield len(table)
 
-    def _wind_up(self, patient: bool) -> None:
+    def _shut_down(self, wait_for_running: bool) -> None:
+        """Stop the workers, save, and tell the results of unfinished batches."""
         try:
-            self._workers.stop(patient)
+            self._workers.stop(wait_for_running)
         finally:
-            self._save(0)  # before they are told, so that a resumed run is exact
-            self._note_finished()
+            self._save(0)  # save first, so that a resumed run tells whole batches
+            self._store_finished()
             self._core.tell_finished()
 
     def finish(
         self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
     ) -> OptimizeResult:
+        """Run until the budget is used or the callback stops it, and return the result."""
         core, count, stopped = self._core, self._workers.count, False
         long_run = (core.settings.budget or 0) >= _BATCHES_TO_OVERLAP * count
         may_overlap = batch_size is None and count > 1 and long_run
         self._reopen(count if may_overlap and core.proposer.guided else None)
-        self._save(0)  # a path that cannot be written fails now, before any work is at stake
+        self._save(0)  # an unwritable path fails now, before any work can be lost
         try:
-            with _progress_bar(core, progress) as advance:
+            with _show_progress(core, progress) as advance:
                 for told in self._evaluate(batch_size, may_overlap):
                     advance(told)
-                    if stopped := callback is not None and _stops(callback, core):
+                    if stopped := callback is not None and _asks_to_stop(callback, core):
                         break
         except BaseException as error:
-            with contextlib.suppress(ValueError):  # results that cannot be told caused this error
-                self._wind_up(patient=isinstance(error, Exception))
+            # The results may be invalid, and be the cause of `error`.
+            with contextlib.suppress(ValueError):
+                self._shut_down(wait_for_running=isinstance(error, Exception))
             with contextlib.suppress(AttributeError):  # some exceptions take no attributes
                 error.result = result = core.result  # type: ignore[attr-defined]
                 error.add_note(
-                    f"After {result.nfev} evaluations: {core.best_in_words()}. The result "
+                    f"After {result.nfev} evaluations: {core.describe_best()}. The result "
                     "is kept as this exception's attribute `result`."
                 )
             raise
-        self._wind_up(patient=True)
+        self._shut_down(wait_for_running=True)
         result = core.result
         if stopped:
             result["message"] = core.explain(STOPPED)
         return result
 
 
-def _stops(callback: Callable[[Any], object], core: Core) -> bool:
+def _asks_to_stop(callback: Callable[[Any], object], core: Core) -> bool:
     try:
         return bool(callback(core.result))
     except StopIteration:
@@ -175,14 +183,14 @@ def _stops(callback: Callable[[Any], object], core: Core) -> bool:
 
 
 @contextlib.contextmanager
-def _progress_bar(core: Core, shown: bool) -> Iterator[Callable[[int], None]]:
+def _show_progress(core: Core, shown: bool) -> Iterator[Callable[[int], None]]:
     if not shown:
         yield lambda count: None
         return
     from tqdm.auto import tqdm
 
     def advance(count: int) -> None:
-        bar.set_postfix_str(core.best_in_words(), refresh=False)
+        bar.set_postfix_str(core.describe_best(), refresh=False)
         bar.update(count)
 
     with tqdm(total=core.settings.budget, initial=core.result.nfev, unit="eval") as bar:

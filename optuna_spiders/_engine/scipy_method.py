@@ -1,4 +1,4 @@
-"""Our `minimize` as a method of scipy's."""
+"""Adapts `minimize` to be a method of `scipy.optimize.minimize`."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optuna_spiders._base import checks
+from optuna_spiders._base.protocols import BoundsLike, ConstraintsLike, HasLimits
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import minimize
 from optuna_spiders._engine.run import STOPPED
@@ -19,48 +20,65 @@ if TYPE_CHECKING:
 
 # Derivatives are not used, and a run ends with its budget, not at a tolerance.
 _UNUSED = ("jac", "hess", "hessp", "tol")
-_STOPPED_STATUS = 99  # what every method of scipy's gives when its callback stops it
+_STOPPED_STATUS = 99  # the status that scipy's methods return when the callback stops them
 _SCIPY_NAMES = {"maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress"}
 
 
 @public
 def scipy_method(
-    fun: Callable[..., Any],
+    fun: Callable[..., ArrayLike],
     x0: ArrayLike,
-    args: Sequence[Any] = (),
+    args: Sequence[object] = (),
     *,
-    bounds: Any = None,
-    constraints: Any = (),
+    bounds: BoundsLike | None = None,
+    constraints: ConstraintsLike | None = (),
     callback: Callable[..., object] | None = None,
-    **options: Any,
+    **options: object,
 ) -> OptimizeResult:
-    """A `method` for `scipy.optimize.minimize`.
-
-        scipy.optimize.minimize(fun, x0, bounds=bounds, method=scipy_method, options={"seed": 0})
+    """Run `minimize` as a `method` of `scipy.optimize.minimize`.
 
     Args:
-        fun: `fun(x, *args)` gives a number.
-        x0: Evaluated first; as in scipy, clipped to the bounds.
+        fun: The function to minimize, called as `fun(x, *args)`.
+        x0: The first point to evaluate. As in scipy, it is clipped to the bounds.
         args: Further arguments for `fun`.
-        bounds: Required, and finite.
-        constraints: In any of scipy's forms.
-        callback: As in scipy, it gets the best point, or the result if its one parameter is named
-            `intermediate_result`, and stops the run by raising StopIteration.
-        **options: Any of our `minimize`, and scipy's `maxfev` and `disp`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Required.
+        constraints: Constraints in any of scipy's forms.
+        callback: As in scipy, it gets the best point, or the whole result if its only parameter is
+            named `intermediate_result`. It can stop the run by raising StopIteration.
+        **options: Any argument of our `minimize`, and scipy's `maxfev` and `disp`.
+
+    Returns:
+        The result of `minimize`, with scipy's `status`: 0 on success, 1 if no feasible point was
+        found, and 99 if the callback stopped the run.
+
+    Raises:
+        TypeError: `maxiter` or an unknown option is given.
+        ValueError: The bounds are missing or not finite.
+
+    Example:
+        >>> import scipy.optimize
+        >>> from optuna_spiders import scipy_method
+        >>> result = scipy.optimize.minimize(
+        ...     lambda x: (x[0] - 2) ** 2, [0], bounds=[(-5, 5)], method=scipy_method
+        ... )
+        >>> result.x.round(3)
+        array([2.])
     """
     if "maxiter" in options:
         raise TypeError("maxiter has no meaning here; set max_evals, the budget of evaluations")
-    options = {_SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED}
+    ours: dict[str, Any] = {
+        _SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED
+    }
     start = checks.float_array("x0", x0)
-    if hasattr(bounds, "lb") and np.size(bounds.lb) == 1:  # one pair for all variables
+    if isinstance(bounds, HasLimits) and np.size(bounds.lb) == 1:  # one pair for all variables
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, start)[:2])
     if bounds is not None and len(box := checks.bounds(bounds)) == start.size:
-        whole = checks.integrality(options.get("integrality"), len(box))
+        whole = checks.integrality(ours.get("integrality"), len(box))
         inward = np.rint(start).clip(np.ceil(box[:, 0]), np.floor(box[:, 1]))
         bounds, start = box, np.where(whole, inward, start.clip(*box.T))
-    report = None if callback is None else _as_scipy_calls(callback)
+    report = None if callback is None else _adapt_callback(callback)
     result = minimize(
-        fun, bounds, x0=start, args=args, constraints=constraints, callback=report, **options
+        fun, bounds, x0=start, args=args, constraints=constraints, callback=report, **ours
     )
     result["status"] = 0 if result.success else 1
     if result.message.startswith(STOPPED):
@@ -68,7 +86,8 @@ def scipy_method(
     return result
 
 
-def _as_scipy_calls(callback: Callable[..., object]) -> Callable[[OptimizeResult], None]:
+def _adapt_callback(callback: Callable[..., object]) -> Callable[[OptimizeResult], None]:
+    """Wrap a callback, so that it gets the argument that scipy's methods would give it."""
     try:
         by_name = set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # a built-in with no signature

@@ -1,4 +1,4 @@
-"""Evaluating batches here, in joblib's processes, or through the user's executor or map."""
+"""Evaluates batches in this thread, in our own processes, or through the user's executor."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from optuna_spiders._engine.objective import Objective
 
 
 class Batch:
-    """Rows to evaluate, in parts. Each part's result is kept as soon as it comes."""
+    """Rows to evaluate, split into parts. Each part's result is stored as soon as it arrives."""
 
     def __init__(self, rows: Floats, parts: list[Floats]) -> None:
         self.rows, self.parts = rows, parts
@@ -34,33 +34,38 @@ class Batch:
 
 
 class Workers:
-    """One evaluation after another, in this thread."""
+    """Evaluates one part after another, in this thread. Subclasses work in parallel."""
 
     count = 1  # how many parts can be worked on at once
-    elsewhere = False  # the objective is known to run in other processes
+    in_own_processes = False  # the objective runs in processes that we started
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
 
     def split(self, rows: Floats) -> list[Floats]:
+        """Split rows into the parts that one call of the objective takes."""
         if not self.objective.vectorized:
             return list(rows[:, None])
         return [rows] if self.count == 1 else np.array_split(rows, min(self.count, len(rows)))
 
     def start(self, batch: Batch) -> None:
-        """Begin on it, if that needs no waiting."""
+        """Start evaluating a batch in the background, if these workers can."""
 
     def finish(self, batch: Batch, on_result: Callable[[], None]) -> None:
+        """Wait for all of a batch's results, and call `on_result` as they arrive."""
         for place in batch.missing:
             batch.results[place] = self.objective(batch.parts[place])
             on_result()
 
-    def stop(self, patient: bool) -> None:
-        """Start nothing more, and keep what has finished. If `patient`, also what is running."""
+    def stop(self, wait_for_running: bool) -> None:
+        """Start no more evaluations, and collect the finished ones."""
 
 
 class _Mapped(Workers):
-    """A map gives all of its results or none, so errors travel as results."""
+    """Evaluates through the user's map-like callable.
+
+    A map loses all its results if one call raises, so errors are passed back as results.
+    """
 
     def __init__(self, objective: Objective, mapper: Any, count: int) -> None:
         super().__init__(objective)
@@ -69,7 +74,9 @@ class _Mapped(Workers):
     def finish(self, batch: Batch, on_result: Callable[[], None]) -> None:
         places, errors = deque(batch.missing), []
         calls = [(batch.parts[place], secrets.token_hex(8)) for place in places]
-        for result in self._mapper(partial(_caught, self.objective), calls) if calls else ():
+        for result in (
+            self._mapper(partial(_call_and_catch, self.objective), calls) if calls else ()
+        ):
             if not places:
                 raise RuntimeError(f"workers gave back too many results for {len(calls)} calls")
             place = places.popleft()
@@ -84,21 +91,23 @@ class _Mapped(Workers):
             raise RuntimeError(f"workers gave back too few results for {len(calls)} calls")
 
 
-def _caught(objective: Objective, call: tuple[Floats, str]) -> Floats | Exception:
+def _call_and_catch(objective: Objective, call: tuple[Floats, str]) -> Floats | Exception:
     try:
         return objective(call[0])
     except Exception as error:
-        if multiprocessing.parent_process():  # a traceback does not survive the way back
+        if multiprocessing.parent_process():  # pickling drops the traceback
             error.add_note(f"In the worker:\n{traceback.format_exc()}")
         return error
 
 
-def _distinct_call(objective: Objective, rows: Floats, token: str) -> Floats:
-    """Dask takes equal calls for one, and under noise they are not. The token tells them apart."""
+def _call_with_token(objective: Objective, rows: Floats, token: str) -> Floats:
+    """Call the objective. The unique token stops Dask from merging calls on equal points."""
     return objective(rows)
 
 
 class _Pooled(Workers):
+    """Evaluates through futures, from our own process pool or the user's executor."""
+
     def __init__(
         self,
         objective: Objective,
@@ -107,8 +116,9 @@ class _Pooled(Workers):
         own: bool,
     ) -> None:
         super().__init__(objective)
-        self._submit, self.count, self.elsewhere = submit, count, own
-        self._room = 2 * count if own else np.inf  # a user's executor may be larger than we think
+        self._submit, self.count, self.in_own_processes = submit, count, own
+        # The size of a user's executor is only a guess.
+        self._max_submitted = 2 * count if own else np.inf
         self._queued: deque[tuple[Batch, int]] = deque()
         self._running: dict[Future[Floats], tuple[Batch, int]] = {}
 
@@ -117,7 +127,7 @@ class _Pooled(Workers):
         self._fill()
 
     def _fill(self) -> None:
-        while self._queued and len(self._running) < self._room:
+        while self._queued and len(self._running) < self._max_submitted:
             batch, place = self._queued.popleft()
             self._running[self._submit(batch.parts[place])] = batch, place
 
@@ -129,12 +139,12 @@ class _Pooled(Workers):
             self._fill()
             on_result()
 
-    def stop(self, patient: bool) -> None:
-        """Our own processes are about to be killed; another's would go on, and be wasted."""
+    def stop(self, wait_for_running: bool) -> None:
+        """Cancel what has not started. Our own processes are killed next, so are not awaited."""
         self._queued.clear()
         try:
-            if not self.elsewhere:
-                wait([each for each in self._running if not each.cancel() and patient])
+            if not self.in_own_processes:
+                wait([each for each in self._running if not each.cancel() and wait_for_running])
         finally:
             for future, (batch, place) in self._running.items():
                 if future.done() and not future.cancelled() and future.exception() is None:
@@ -142,7 +152,7 @@ class _Pooled(Workers):
 
 
 def count_jobs(name: str, jobs: object) -> int:
-    """A number of processes, where -1 means one for each core."""
+    """Return the number of processes that `jobs` asks for, where -1 means one for each core."""
     if jobs == -1:
         import joblib
 
@@ -150,31 +160,32 @@ def count_jobs(name: str, jobs: object) -> int:
     return checks.whole_number(f"{name} (or -1 for all cores)", jobs, 1, 4096)
 
 
-def _given_by_the_user(workers: Any, objective: Objective) -> Workers:
+def _wrap_users_workers(workers: Any, objective: Objective) -> Workers:
     if workers is map:
         return Workers(objective)
     pool = workers if isinstance(workers, Executor) else getattr(workers, "__self__", None)
-    # Pools have no public size. `batch_size` is there for when this guess is wrong.
+    # Pools do not publish their size. If this guess is wrong, the user can set `batch_size`.
     size = getattr(pool, "_max_workers", None) or getattr(pool, "_processes", None)
     count = size or os.cpu_count() or 1
     if not isinstance(pool, Executor) or workers not in (pool, pool.map):
         return _Mapped(objective, workers, count)
-    submit: Any = partial(cast(Any, pool).submit, _distinct_call, objective)
+    submit: Any = partial(cast(Any, pool).submit, _call_with_token, objective)
     return _Pooled(objective, lambda rows: submit(rows, secrets.token_hex(8)), count, own=False)
 
 
 @contextlib.contextmanager
 def open_workers(workers: Any, objective: Objective) -> Iterator[Workers]:
+    """Yield the `Workers` for `minimize`'s argument `workers`, and close any pool afterwards."""
     if isinstance(workers, Executor) or callable(workers):
-        yield _given_by_the_user(workers, objective)
+        yield _wrap_users_workers(workers, objective)
         return
     if not isinstance(workers, int | np.integer):
         raise TypeError(
             "workers must be a number, a map-like callable or a concurrent.futures.Executor "
             f"(with Dask, client.get_executor()); got {type(workers).__name__}"
         )
-    alone = Workers(objective)
-    alone.count = jobs = count_jobs("workers", workers)
+    serial = Workers(objective)
+    serial.count = jobs = count_jobs("workers", workers)
     if jobs > 1 and multiprocessing.current_process().daemon:
         warnings.warn("a daemon process cannot start workers, so it works alone", stacklevel=1)
     elif jobs > 1:
@@ -183,4 +194,4 @@ def open_workers(workers: Any, objective: Objective) -> Iterator[Workers]:
         with contextlib.closing(ProcessPool(jobs, objective)) as processes:
             yield _Pooled(objective, processes.submit, jobs, own=True)
         return
-    yield alone
+    yield serial

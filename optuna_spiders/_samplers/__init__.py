@@ -1,1 +1,5 @@
-"""Optuna samplers: its hooks, distributions to and from vectors, and state from the trials."""
+"""The Optuna front end: turns a study's trials into observations, and points into parameters.
+
+A call from Optuna goes through `hooks.py` to `planner.py`, which keeps a `History` of the study and
+a `Plan` for each running trial.
+"""

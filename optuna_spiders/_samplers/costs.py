@@ -1,4 +1,4 @@
-"""What a completed trial cost: its duration, or what the user's function says."""
+"""The `cost=` option: a completed trial's duration, or the result of the user's function."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ CostOption = Literal["time"] | Callable[[FrozenTrial], float] | None
 
 
 def check_option(cost: object, settings: Settings) -> None:
+    """Raise an error if `cost` is not a valid option, or cannot act with these settings."""
     if not (cost is None or callable(cost) or (isinstance(cost, str) and cost == "time")):
         raise (ValueError if isinstance(cost, str) else TypeError)(
             f'cost must be "time", a function of the finished trial, or None; got {cost!r}'
@@ -28,7 +29,7 @@ def check_option(cost: object, settings: Settings) -> None:
         )
 
 
-def _checked(cost: Callable[[FrozenTrial], object], trial: FrozenTrial) -> float:
+def _call_and_check(cost: Callable[[FrozenTrial], object], trial: FrozenTrial) -> float:
     try:
         given = cost(trial)
     except Exception as error:
@@ -47,19 +48,22 @@ def _checked(cost: Callable[[FrozenTrial], object], trial: FrozenTrial) -> float
 
 
 def check_result(cost: CostOption, trial: FrozenTrial, values: Sequence[float] | None) -> None:
-    """As the trial completes, so that a mistake shows at once. Optuna still stores its values."""
+    """Call the cost function on a trial that is completing, so that a mistake shows at once.
+
+    Optuna stores the trial's values even if this raises.
+    """
     if callable(cost):
         finished = copy.copy(trial)
         finished.state, finished.values = TrialState.COMPLETE, values
         finished.datetime_complete = datetime.datetime.now()
-        _checked(cost, finished)
+        _call_and_check(cost, finished)
 
 
-def cost_of(cost: CostOption, trial: FrozenTrial) -> float:
-    """NaN where unknown: a trial may be added, cut short, or from before costs were recorded."""
+def get_cost(cost: CostOption, trial: FrozenTrial) -> float:
+    """Return a trial's cost, or NaN if the trial is not complete or has no valid cost."""
     if cost is None or trial.state != TrialState.COMPLETE:
         return math.nan
     try:
-        return _checked(cost if callable(cost) else lambda each: each.duration, trial)
+        return _call_and_check(cost if callable(cost) else lambda each: each.duration, trial)
     except ValueError:
         return math.nan

@@ -1,4 +1,4 @@
-"""Optuna's distributions, as axes and ranges."""
+"""Converts Optuna's distributions to axes and ranges, and numbers back to parameters."""
 
 from __future__ import annotations
 
@@ -19,45 +19,49 @@ from optuna_spiders._search.structure.scope import Range
 Numeric = FloatDistribution | IntDistribution
 
 
-def distinct_choices(distribution: BaseDistribution) -> BaseDistribution:
-    """Optuna stores a choice as the first that equals it, so it cannot tell 1.0 from 1."""
+def drop_equal_choices(distribution: BaseDistribution) -> BaseDistribution:
+    """Return the distribution without choices that equal an earlier one, as 1.0 equals 1.
+
+    Optuna records a choice as the first one that equals it, so it cannot tell those apart.
+    """
     if not isinstance(distribution, CategoricalDistribution):
         return distribution
     choices = distribution.choices
     try:
         if len(set(choices)) == len(choices):
             return distribution
-    except TypeError:  # lists, which Optuna only warns of
+    except TypeError:  # unhashable choices, which Optuna allows with a warning
         pass
     own = [c for place, c in enumerate(choices) if distribution.to_internal_repr(c) == place]
     return distribution if len(own) == len(choices) else CategoricalDistribution(own)
 
 
-def axis(distribution: BaseDistribution) -> Axis:
+def to_axis(distribution: BaseDistribution) -> Axis:
     if isinstance(distribution, CategoricalDistribution):
         return Axis(0, len(distribution.choices) - 1, 1, categorical=True)
     assert isinstance(distribution, Numeric)
     return Axis(distribution.low, distribution.high, distribution.step or 0, distribution.log)
 
 
-def range_of(distribution: BaseDistribution) -> Range:
-    return Range(*axis(distribution)[:3])
+def to_range(distribution: BaseDistribution) -> Range:
+    return Range(*to_axis(distribution)[:3])
 
 
-def native(distribution: BaseDistribution, value: float) -> Any:
+def to_param(distribution: BaseDistribution, value: float) -> Any:
+    """Convert a number on the distribution's axis to a Python value that it contains."""
     if isinstance(distribution, FloatDistribution):
         if step := distribution.step:
             value = distribution.low + round((value - distribution.low) / step) * step
         return min(max(value, distribution.low), distribution.high)
     if isinstance(distribution, IntDistribution):
-        # Past 2**53 a float cannot name every integer, so the grid is worked out exactly.
+        # Use integer arithmetic, because floats cannot represent every integer above 2**53.
         steps = (round(value) - distribution.low) // distribution.step
         return min(distribution.low + max(steps, 0) * distribution.step, distribution.high)
     return distribution.to_external_repr(round(value))
 
 
-def cover(known: BaseDistribution, new: BaseDistribution) -> BaseDistribution:
-    """A distribution with room for both."""
+def merge(known: BaseDistribution, new: BaseDistribution) -> BaseDistribution:
+    """Return a distribution that covers both, or `new` if they are not of the same numeric kind."""
     if not (isinstance(known, Numeric) and isinstance(new, Numeric)):
         return new
     if type(known) is not type(new) or known.log != new.log:
@@ -73,13 +77,18 @@ def cover(known: BaseDistribution, new: BaseDistribution) -> BaseDistribution:
     return FloatDistribution(low, high, known.log)
 
 
-def new_part(old: BaseDistribution | None, new: BaseDistribution, share: float) -> float | None:
-    """The value at this share of what `new` has and `old` lacks, in the terms of `new`'s axis."""
+def interpolate_new_part(
+    old: BaseDistribution | None, new: BaseDistribution, share: float
+) -> float | None:
+    """Return the value at `share` of the way through what `new` contains and `old` does not.
+
+    For a categorical distribution the value is a choice's index. Return None if nothing is new.
+    """
     if isinstance(new, CategoricalDistribution):
         known = old.choices if isinstance(old, CategoricalDistribution) else ()
         added = [place for place, choice in enumerate(new.choices) if choice not in known]
         return added[int(share * len(added))] if added else None
-    space = Space([axis(new)], unit=True)
+    space = Space([to_axis(new)], unit=True)
     start = end = 1.0
     if isinstance(old, Numeric):
         half_step = space.step[0] / 2

@@ -1,4 +1,4 @@
-"""Optuna's hooks, for any of the algorithms."""
+"""The base class of the samplers, which implements Optuna's `BaseSampler`."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ from optuna_spiders._samplers import costs, storage
 from optuna_spiders._samplers.planner import Planner
 from optuna_spiders._search.settings import check_settings
 
-_STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt if it comes back
+_STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt when needed
 _OUR_ATTRIBUTES = ("_settings", "_constraints_func", "_cost", "_seeded", "_lock", "_planners")
 _PICKLED, _PICKLE_VERSION = "optuna_spiders", 3  # the key of our state in a pickle
 
 
-def _stored_settings(settings: Any) -> dict[str, Any]:
+def _export_settings(settings: Any) -> dict[str, Any]:
     names = ("seed", "mode", "budget", "surrogate", "population_size", "options")
     stored = {name: getattr(settings, name) for name in names}
     return stored | {"startup": getattr(settings, "startup", None)}
@@ -39,27 +39,31 @@ ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 class Sampler(BaseSampler):
-    """All state is a cache of what the study's trials imply, so none of it is pickled."""
+    """An Optuna sampler for the algorithm in `_algorithm`.
+
+    All of its state can be rebuilt from the study's trials, so a pickle holds only the arguments.
+    """
 
     _algorithm: ClassVar[type[Algorithm]]
 
     def __init__(self, arguments: Mapping[str, Any]) -> None:
-        """From the public class's arguments, by name."""
+        """Take the public class's arguments, by name."""
         self._settings = check_settings(self._algorithm, arguments, "n_trials")
         constraints_func, seed = arguments.get("constraints_func"), arguments.get("seed")
         if not (constraints_func is None or callable(constraints_func)):
             raise TypeError(f"constraints_func must be a callable, got {constraints_func!r}")
         self._constraints_func, self._seeded = constraints_func, seed is not None
         self._set_cost(arguments.get("cost"))
-        self._forget()
-        self._warn_of_a_random_search()
+        self._reset()
+        self._warn_if_random_search()
 
     def _set_cost(self, cost: Any) -> None:
         costs.check_option(cost, self._settings)
         self._cost: costs.CostOption = cost
         self._settings.cost_aware = cost is not None
 
-    def _warn_of_a_random_search(self) -> None:
+    def _warn_if_random_search(self) -> None:
+        """Warn if the initial design alone would use up `n_trials`."""
         settings = self._settings
         first, cause = settings.startup or 0, "n_startup_trials"
         population = settings.fixed_population
@@ -74,25 +78,25 @@ class Sampler(BaseSampler):
                 stacklevel=5,
             )
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._lock = threading.Lock()
         self._planners: weakref.WeakKeyDictionary[object, dict[object, Planner]]
         self._planners = weakref.WeakKeyDictionary()
 
     def __getstate__(self) -> dict[str, Any]:
-        """The arguments, beside any attributes of the user's own."""
-        theirs = {k: v for k, v in vars(self).items() if k not in _OUR_ATTRIBUTES}
-        stored = _stored_settings(self._settings)
+        """Return the arguments, and any attributes that the user has added."""
+        users_own = {k: v for k, v in vars(self).items() if k not in _OUR_ATTRIBUTES}
+        stored = _export_settings(self._settings)
         stored |= {"constraints_func": self._constraints_func, "seeded": self._seeded}
         stored["cost"] = self._cost
-        return {**theirs, _PICKLED: (_PICKLE_VERSION, stored)}
+        return {**users_own, _PICKLED: (_PICKLE_VERSION, stored)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         attributes = dict(attributes)
         # Version 1 held the settings as an object.
         stored = attributes.pop(_PICKLED, None) or (
             1,
-            _stored_settings(attributes.pop("_settings")),
+            _export_settings(attributes.pop("_settings")),
         )
         check_version("this pickled sampler", stored[0], _PICKLE_VERSION)
         arguments = dict(stored[1])
@@ -101,7 +105,7 @@ class Sampler(BaseSampler):
         arguments |= {**arguments["options"], "n_startup_trials": arguments["startup"]}
         self._settings = check_settings(self._algorithm, arguments, "budget")
         self._set_cost(arguments.get("cost"))
-        self._forget()
+        self._reset()
         vars(self).update(attributes)
 
     def __repr__(self) -> str:
@@ -112,8 +116,9 @@ class Sampler(BaseSampler):
         return f"{type(self).__name__}({options}{seed}{limits}{cost})"
 
     @contextlib.contextmanager
-    def _planner(self, study: Study) -> Iterator[Planner]:
-        where, key = storage.identity(study)
+    def _lock_planner(self, study: Study) -> Iterator[Planner]:
+        """Yield this study's planner, locked against other threads."""
+        where, key = storage.identify(study)
         with self._lock:
             planners = self._planners.setdefault(where, {})
             planner = planners.pop(key, None) or Planner(
@@ -121,38 +126,39 @@ class Sampler(BaseSampler):
                 study,
                 self._cost,
             )
-            planners[key] = planner  # now the most recent
+            planners[key] = planner  # the dict is in order of last use
             if len(planners) > _STUDIES_KEPT:
                 del planners[next(iter(planners))]
         with planner.lock:
             try:
                 yield planner
             except BaseException:
-                planners.pop(key, None)  # an interrupt may have left a trial half folded
+                planners.pop(key, None)  # an interrupt may have left its state half updated
                 raise
 
     def reseed_rng(self) -> None:
-        """Draw a new seed, unless you gave one. Studies under way keep theirs.
+        """Draw a new seed, unless you gave one. Studies in progress keep their seed.
 
-        Workers need no seeds of their own, since randomness is also keyed on the trial's number.
+        Workers do not need different seeds, because the random numbers also depend on the trial's
+        number.
         """
         if not self._seeded:
             self._settings = dataclasses.replace(self._settings, seed=checks.seed_or_entropy(None))
 
-    def _refuses(self, study: Study) -> bool:
-        """The error is left to the first `suggest`, where it fails the trial cleanly."""
+    def _has_too_many_objectives(self, study: Study) -> bool:
+        """Return whether the study is unsupported. The first `suggest` then raises the error."""
         return len(study.directions) > (MAX_OBJECTIVES if self._settings.adaptive else 1)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        if self._refuses(study):
+        if self._has_too_many_objectives(study):
             return
-        with self._planner(study) as planner:
+        with self._lock_planner(study) as planner:
             planner.start(study, trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Empty, so that Optuna asks for each parameter with the range that it really has.
+        """Return an empty space, so that Optuna asks for each parameter with its actual range.
 
         The parameters are still chosen together, as one point.
         """
@@ -161,7 +167,7 @@ class Sampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
-        with self._planner(study) as planner:
+        with self._lock_planner(study) as planner:
             return {n: planner.choose(study, trial, n, each) for n, each in search_space.items()}
 
     def sample_independent(
@@ -171,15 +177,15 @@ class Sampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        with self._planner(study) as planner:
+        with self._lock_planner(study) as planner:
             return planner.choose(study, trial, param_name, param_distribution)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if self._refuses(study):
+        if self._has_too_many_objectives(study):
             return
-        with self._planner(study) as planner:
+        with self._lock_planner(study) as planner:
             planner.finish(study, trial)
         if self._constraints_func is not None and state != TrialState.FAIL:
             self._store_constraints(study, trial, self._constraints_func)

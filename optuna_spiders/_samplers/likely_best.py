@@ -1,4 +1,4 @@
-"""The best trial of a noisy study."""
+"""Finds the best trial of a noisy study."""
 
 from __future__ import annotations
 
@@ -16,15 +16,29 @@ from optuna_spiders._surrogate.denoising import find_likely_best
 
 @public
 def likely_best(study: Study) -> FrozenTrial:
-    """The completed, feasible trial whose true value is probably the best.
+    """Return the completed, feasible trial whose true value is probably the best.
 
-        print(likely_best(study).params)
-
-    Under noise, `study.best_trial` is mostly the luckiest. This fits a model to the trials, so
-    that each is judged by its neighbours too. Where they show no noise, it gives `best_trial`.
+    Under noise, `study.best_trial` is usually just the luckiest trial. This function fits a
+    Gaussian process, so that each trial is also judged by its neighbours. If the trials show no
+    noise, the result is `best_trial`.
 
     Args:
-        study: Any study of one objective, whatever its sampler.
+        study: A study with one objective. It may have any sampler.
+
+    Returns:
+        A copy of the trial.
+
+    Raises:
+        TypeError: `study` is not an Optuna study.
+        ValueError: The study has several objectives, or no completed, feasible trial.
+
+    Example:
+        >>> import optuna
+        >>> from optuna_spiders import SWOSampler, likely_best
+        >>> study = optuna.create_study(sampler=SWOSampler(seed=0))
+        >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 2) ** 2, 20)
+        >>> round(likely_best(study).params["x"], 1)
+        2.0
     """
     if not isinstance(study, Study):
         raise TypeError(f"study must be an Optuna study, got {type(study).__name__}")
@@ -40,12 +54,12 @@ def likely_best(study: Study) -> FrozenTrial:
     values, layout = sign * np.array([trial.value for trial in trials], dtype=float), Layout()
     for trial in trials:
         for name, distribution in trial.distributions.items():
-            layout.make_room(name, distribution, trial.number)
+            layout.widen(name, distribution, trial.number)
         layout.add_new(trial.distributions, trial.number)
     best = int(np.flatnonzero(feasible)[values[feasible].argmin()])
     if layout.distributions:
-        space = layout.space(unit=True)
-        points = space.encode(np.array([layout.values(trial.params) for trial in trials]))
+        space = layout.build_space(unit=True)
+        points = space.encode(np.array([layout.to_values(trial.params) for trial in trials]))
         values[np.isnan(points).all(axis=1) & (np.arange(len(trials)) != best)] = np.inf
         best = find_likely_best(space, points.clip(-3, 4), values, feasible)
     return copy.deepcopy(trials[best])

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from optuna.distributions import CategoricalDistribution
 
 from optuna_spiders._base.random import make_rng
-from optuna_spiders._samplers.distributions import new_part
+from optuna_spiders._samplers.distributions import interpolate_new_part
 from optuna_spiders._samplers.history import History
 from optuna_spiders._search.request import NewRanges
 from optuna_spiders._search.search import INDEPENDENT
@@ -21,12 +21,12 @@ def find_new_ranges(history: History, number: int, ranges: Mapping[int, Range]) 
     """Return the new values that are due in this trial, and that its `ranges` allow."""
     layout, new_choice = history.layout, False
     values: dict[int, float] = {}
-    for name, (before, first) in layout.grown.items():
+    for name, (before, first) in layout.growth.items():
         if 0 <= number - first < _TRIALS:
             # Each of the trials gets a random place in its own third of the new part.
             rng = make_rng(history.settings.seed, INDEPENDENT, first, name, "probes")
             share = (rng.permutation(_TRIALS) + rng.random(_TRIALS))[number - first] / _TRIALS
-            value = new_part(before, layout.distributions[name], share)
+            value = interpolate_new_part(before, layout.distributions[name], share)
             column = list(layout.distributions).index(name)
             low, high, step = ranges.get(column, Range(-math.inf, math.inf))
             if value is not None and low <= value <= high:
@@ -38,7 +38,7 @@ def find_new_ranges(history: History, number: int, ranges: Mapping[int, Range]) 
     best = min(history.results, key=lambda result: (result.variance, result.values[0]))
     others = {
         column: value
-        for column, value in enumerate(layout.values(best.params))
+        for column, value in enumerate(layout.to_values(best.params))
         if column not in ranges and not math.isnan(value)
     }
     return NewRanges(values, others)

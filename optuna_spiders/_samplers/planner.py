@@ -1,7 +1,7 @@
-"""Choosing a running trial's parameters, one `suggest` at a time.
+"""Chooses a running trial's parameters, one `suggest` at a time.
 
-A whole point is planned at the first `suggest`. Whenever the trial turns out otherwise than the
-plan expected, in a value or in a range, the rest is planned again around what has happened.
+A whole point is planned at the first `suggest`. If the trial then has another value or range than
+the plan expected, the remaining parameters are planned again.
 """
 
 from __future__ import annotations
@@ -19,59 +19,64 @@ from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.costs import CostOption
-from optuna_spiders._samplers.distributions import axis, distinct_choices, native
+from optuna_spiders._samplers.distributions import drop_equal_choices, to_axis, to_param
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
 from optuna_spiders._search.search import INDEPENDENT
 from optuna_spiders._search.settings import Settings
 
-_DRAWS = 32  # of a new parameter on a grid, among which one is free of other threads' values
+_DRAWS = 32  # draws for a new discrete parameter, to find a value that no other thread has
 
 
 class Planner:
+    """Everything that a sampler keeps for one study. Hold `lock` while using it."""
+
     def __init__(self, settings: Settings, study: Study, cost: CostOption) -> None:
         self.lock = threading.Lock()
         self._settings, self._cost = settings, cost
         self._study = weakref.ref(study)
-        self._forget(study)
+        self._reset(study)
 
-    def _forget(self, study: Study) -> None:
+    def _reset(self, study: Study) -> None:
         self.history = History(self._settings, study, self._cost)
-        self._plans: dict[int, Plan] = {}  # of our own trials that still run
+        self._plans: dict[int, Plan] = {}  # by number, for this process's running trials
         self._started: dict[int, FrozenTrial] = {}
         self._warned: set[str] = set()
 
     def start(self, study: Study, trial: FrozenTrial) -> None:
-        if self._study() is not study and not self.history.reader.still_holds(study):
-            self._forget(study)
+        """Note that a trial has started."""
+        if self._study() is not study and not self.history.reader.is_same_study(study):
+            self._reset(study)
         self._study = weakref.ref(study)
-        self._started[trial.number] = trial  # this copy has attributes that later cost a query
+        # Keep this copy of the trial, since reading its attributes later would cost a query.
+        self._started[trial.number] = trial
 
     def choose(
         self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
+        """Return the value of one parameter, planning the trial's point first if necessary."""
         history, plan = self.history, self._plans.get(trial.number)
         if plan is None:
             current = self._started.pop(trial.number, trial)
             history.catch_up(study, current)
             self._plans = {n: p for n, p in self._plans.items() if n in history.reader.unfinished}
-            plan = self._plans[trial.number] = Plan(storage.enqueued_params(current))
+            plan = self._plans[trial.number] = Plan(storage.get_enqueued_params(current))
         layout = history.layout
-        usual = distribution == layout.distributions.get(name)
-        if not usual:
-            distribution = self._without_equal_choices(name, distribution)
-            history.make_room(name, distribution, trial.number)
-        if not plan.still_holds(layout, trial, name, distribution, usual):
-            self._make(plan, study, trial, name, distribution)
+        has_layout_range = distribution == layout.distributions.get(name)
+        if not has_layout_range:
+            distribution = self._drop_equal_choices(name, distribution)
+            history.widen(name, distribution, trial.number)
+        if not plan.is_valid(layout, trial, name, distribution, has_layout_range):
+            self._replan(plan, study, trial, name, distribution)
         plan.asked.add(name)
         if name not in plan.params:
-            plan.params[name] = self._first_value(trial, name, distribution)
-        elif not (usual or isinstance(distribution, CategoricalDistribution)):
-            plan.params[name] = native(distribution, float(plan.params[name]))
+            plan.params[name] = self._draw_new_parameter(trial, name, distribution)
+        elif not (has_layout_range or isinstance(distribution, CategoricalDistribution)):
+            plan.params[name] = to_param(distribution, float(plan.params[name]))
         return plan.params[name]
 
     def finish(self, study: Study, trial: FrozenTrial) -> None:
-        """Record any parameter that something other than us has set, without our knowing."""
+        """Add to the trial's tag any parameter that was set without asking this sampler."""
         self._started.pop(trial.number, None)
         plan = self._plans.get(trial.number)
         if plan is None or plan.tag is None:
@@ -81,10 +86,11 @@ class Planner:
             tag = plan.tag._replace(fixed=sorted([*plan.tag.fixed, *fixed]))
             storage.write_tag(study, trial, self.history.label, tag)
 
-    def _make(
+    def _replan(
         self, plan: Plan, study: Study, trial: FrozenTrial, name: str, given: BaseDistribution
     ) -> None:
-        history, fixed = self.history, {**storage.fixed_params(study), **plan.enqueued}
+        """Plan the trial's point. The first time, also write the trial's tag."""
+        history, fixed = self.history, {**storage.get_fixed_params(study), **plan.enqueued}
         others = [
             {**(self._plans[number].params if number in self._plans else {}), **other.params}
             for number, other in history.reader.unfinished.items()
@@ -92,8 +98,8 @@ class Planner:
             and (other.state == TrialState.RUNNING or number in self._plans)
         ]
         if plan.tag is None and history.layout.distributions:
-            history.keep_a_snapshot(study, trial)
-        plan.expect(history, fixed | trial.params, name, given)
+            history.save_snapshot_if_due(study, trial)
+        plan.set_expected_ranges(history, fixed | trial.params, name, given)
         memo = plan.make(history, trial, others)
         if plan.tag is not None:
             return
@@ -105,23 +111,25 @@ class Planner:
                 "Lower n_trials or widen the ranges, unless you want to average out noise."
             )
 
-    def _first_value(self, trial: FrozenTrial, name: str, distribution: BaseDistribution) -> Any:
-        """For a parameter that no other trial has shown yet."""
+    def _draw_new_parameter(
+        self, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        """Draw a random value for a parameter that no earlier trial has had."""
         rng = make_rng(self._settings.seed, INDEPENDENT, trial.number, name)
-        space = Space([axis(distribution)], unit=True)
+        space = Space([to_axis(distribution)], unit=True)
         uniform = rng.random((_DRAWS if space.has_grid else 1, 1))
         if self._settings.cost_aware:
             uniform = space.shift_to_cheap(uniform)
         values = space.decode(uniform)[:, 0].tolist()
-        taken = [  # by other threads, at this very moment
+        taken = [  # the values that other threads have just chosen
             plan.params[name]
             for plan in self._plans.values()
             if name in plan.params and all(plan.params.get(n) == v for n, v in trial.params.items())
         ]
-        return min((native(distribution, value) for value in values), key=taken.count)
+        return min((to_param(distribution, value) for value in values), key=taken.count)
 
-    def _without_equal_choices(self, name: str, given: BaseDistribution) -> BaseDistribution:
-        distribution = distinct_choices(given)
+    def _drop_equal_choices(self, name: str, given: BaseDistribution) -> BaseDistribution:
+        distribution = drop_equal_choices(given)
         if distribution is not given:
             self._warn(
                 f"Some choices of {name!r} are equal, as 1, 1.0 and True are. Optuna would record "

@@ -1,4 +1,4 @@
-"""Reading a study's trials: only what is new, and by the calls that TPE also needs."""
+"""Reads a study's new trials, with no more storage queries than TPE makes."""
 
 from __future__ import annotations
 
@@ -7,21 +7,24 @@ from optuna.trial import FrozenTrial
 
 from optuna_spiders._samplers import storage
 
-_READ_SINGLY = 1  # past this many unfinished trials, one query for all beats a query for each
+_MAX_SINGLE_READS = 1  # with more unfinished trials, one query for all is cheaper than one for each
 
 
 class Reader:
+    """Remembers which trials it has read, and which of those were unfinished."""
+
     def __init__(self) -> None:
         self.unfinished: dict[int, FrozenTrial] = {}
-        self._unread = 0  # the first trial number never read
+        self._unread = 0  # the lowest trial number that was never read
         self._latest: FrozenTrial | None = None
 
-    def newly_finished(self, study: Study, current: FrozenTrial) -> list[FrozenTrial]:
-        """In order of number."""
+    def read_finished(self, study: Study, current: FrozenTrial) -> list[FrozenTrial]:
+        """Return the trials that have finished since the last call, in order of number."""
         others = [trial for number, trial in self.unfinished.items() if number != current.number]
-        # Later trials may have finished before one that had to wait.
-        in_turn = current.number == self._unread and not storage.enqueued_params(current)
-        if in_turn and len(others) <= _READ_SINGLY:
+        # If the current trial is the very next one, no unknown trial needs reading. That does not
+        # hold for an enqueued trial, since later trials may have finished while it waited.
+        is_next = current.number == self._unread and not storage.get_enqueued_params(current)
+        if is_next and len(others) <= _MAX_SINGLE_READS:
             trials = [storage.read_again(study, trial) for trial in others]
         else:
             trials = [
@@ -40,8 +43,8 @@ class Reader:
         self._latest = finished[-1] if finished else self._latest
         return finished
 
-    def still_holds(self, study: Study) -> bool:
-        """False if the study was deleted, and another has taken its name and its id."""
+    def is_same_study(self, study: Study) -> bool:
+        """Return False if the study was deleted, and a new one has taken its name and id."""
         known = self._latest or next(iter(self.unfinished.values()), None)
         if known is None:
             return True

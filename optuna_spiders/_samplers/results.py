@@ -1,4 +1,4 @@
-"""Finished trials, as observations."""
+"""Converts finished trials to rows of the table of observations."""
 
 from __future__ import annotations
 
@@ -15,17 +15,19 @@ from optuna_spiders._base.observations import COMPLETE, FAILED, IMPORTED, OWN, P
 from optuna_spiders._base.optuna_versions import get_constraints
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
-from optuna_spiders._samplers.costs import CostOption, cost_of
+from optuna_spiders._samplers.costs import CostOption, get_cost
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._surrogate.curves import CurveModel
 
 _STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
-_FARTHEST = 3  # ranges outside today's, beyond which a point would only distort the model
+# A point outside the current ranges is clipped at this many ranges from them, so that it cannot
+# distort the model.
+_FARTHEST = 3
 
 
 class Result(NamedTuple):
-    """What a trial says, whatever the study's parameters turn out to be."""
+    """A finished trial's outcome, in a form that does not depend on the layout."""
 
     number: int
     params: dict[str, Any]
@@ -39,8 +41,11 @@ class Result(NamedTuple):
     tag: storage.Tag | None
 
 
-class Judge:
-    """Reads trials in the order in which they finish."""
+class TrialConverter:
+    """Converts a study's trials, in the order in which they finish.
+
+    The order matters because a pruned trial's value is estimated from earlier learning curves.
+    """
 
     def __init__(self, study: Study, cost: CostOption) -> None:
         self._cost = cost
@@ -48,7 +53,8 @@ class Judge:
         self._constraint_columns: dict[str, None] = {}
         self._curves = CurveModel(ordered=not storage.prunes_by_instance(study))
 
-    def result(self, trial: FrozenTrial, tag: storage.Tag | None) -> Result:
+    def convert(self, trial: FrozenTrial, tag: storage.Tag | None) -> Result:
+        """Return a trial's result, with every objective turned into one to minimize."""
         given, state, signs = get_constraints(trial), _STATES[trial.state], self._signs
         self._constraint_columns |= dict.fromkeys(sorted(given))
         constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
@@ -58,23 +64,24 @@ class Judge:
             values = [sign * value for sign, value in zip(signs, trial.values, strict=True)]
             self._curves.learn(curve, values[0], all(each <= 0 for each in given.values()))
         elif state == PRUNED and curve and len(signs) == 1:
-            # With no estimate, its report only ranks it among its like.
+            # Without an estimate, the last report is kept only to rank it among other such trials.
             mean, deviation = self._curves.estimate(curve) or (
                 self._curves.get_level(curve),
                 math.inf,
             )
             values, variance = [mean], deviation**2
-        source = OWN if tag or storage.enqueued_params(trial) else IMPORTED
+        source = OWN if tag or storage.get_enqueued_params(trial) else IMPORTED
         point = trial.number, trial.params, trial.distributions
         return Result(
-            *point, values, constraints, state, source, variance, cost_of(self._cost, trial), tag
+            *point, values, constraints, state, source, variance, get_cost(self._cost, trial), tag
         )
 
 
-def observations(
+def to_observations(
     results: Sequence[Result], layout: Layout, space: Space, memo_size: int
 ) -> Observations:
-    points = layout.points(space, [result.params for result in results])
+    """Build the table of these results, with their points in the layout's `space`."""
+    points = layout.to_points(space, [result.params for result in results])
     constraints = np.full((len(results), len(results[-1].constraints)), np.nan)
     for row, result in zip(constraints, results, strict=True) if constraints.size else ():
         row[: len(result.constraints)] = result.constraints
@@ -88,12 +95,13 @@ def observations(
     table.constraints = constraints
     table.states, table.sources = np.array([(r.state, r.source) for r in results]).T
     table.variances, table.costs = np.array([(r.variance, r.cost) for r in results]).T
-    # A point that could not run today has a true value, but can be neither answer nor parent.
+    # A point outside the current ranges still informs the model, but cannot be the best or a
+    # parent.
     outside = ((points < space.lower) | (points > space.upper)).any(axis=1)
     if layout.fixed or np.isnan(points.sum()):
-        had = np.array([[name in r.params for name in layout.distributions] for r in results])
-        other = np.abs(points - layout.points(space, [layout.fixed])) > 0
-        outside |= (had & (np.isnan(points) | other)).any(axis=1)
+        present = np.array([[name in r.params for name in layout.distributions] for r in results])
+        other = np.abs(points - layout.to_points(space, [layout.fixed])) > 0
+        outside |= (present & (np.isnan(points) | other)).any(axis=1)
     table.violations[outside | (table.variances == np.inf)] = np.inf
     table.memos[outside] = NO_PARENT
     return table

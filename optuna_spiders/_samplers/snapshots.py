@@ -1,6 +1,6 @@
-"""What the guided search has learnt, kept with a trial now and then, so that joining is quick.
+"""Saves the guided search's state on a trial, so that a new process need not replay every result.
 
-A snapshot is only a shortcut through the fold. One that does not fit the study is passed over.
+A snapshot only saves time. One that does not match the study is ignored.
 """
 
 from __future__ import annotations
@@ -22,15 +22,16 @@ from optuna_spiders._search.migrations import name_terms
 from optuna_spiders._search.proposer import Proposer
 
 VERSION = 2
-_ROWS = "search.known."  # the trials themselves hold these, so only their numbers are kept
+_ROWS = "search.known."  # the trials hold these rows, so only their numbers are saved
 _MAX_BYTES = 2**26
 
 
-def _of_the_points(known: Observations) -> str:
+def _hash_points(known: Observations) -> str:
     return digest(np.nan_to_num(known.points).round(9).tobytes())
 
 
 def take(proposer: Proposer) -> dict[str, Any]:
+    """Return the search's state as a small, JSON-compatible dict."""
     assert isinstance(proposer.search, Guided)
     known = proposer.search.observations
     state = flatten(proposer.search, "search.") | flatten(proposer.failures, "failed.")
@@ -40,13 +41,16 @@ def take(proposer: Proposer) -> dict[str, Any]:
     packed = b"".join([index.encode(), b"\n", *(array.tobytes() for array in state.values())])
     return {
         "version": VERSION,
-        "points": _of_the_points(known),
+        "points": _hash_points(known),
         "state": base64.b64encode(zlib.compress(packed)).decode(),
     }
 
 
 def is_readable(found: object, number: int) -> bool:
-    """As the snapshot of this trial. A retry's copy of one, or another study's, names another."""
+    """Return whether `found` is a snapshot that was written on the trial with this number.
+
+    A retried or imported trial may carry a copy of another trial's snapshot.
+    """
     return (
         isinstance(found, dict)
         and found.get("version") in range(1, VERSION + 1)
@@ -56,7 +60,7 @@ def is_readable(found: object, number: int) -> bool:
     )
 
 
-def _unpacked(text: str) -> dict[str, Any]:
+def _unpack(text: str) -> dict[str, Any]:
     packed = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_BYTES)
     index, _, data = packed.partition(b"\n")
     state, offset = {}, 0
@@ -67,14 +71,17 @@ def _unpacked(text: str) -> dict[str, Any]:
 
 
 def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations) -> bool:
-    """Bring a new proposer to the state after these results. If False, it is of no more use."""
+    """Restore a snapshot into a new proposer, given the table of the results that it covers.
+
+    Return False if the snapshot does not match. The proposer must then be discarded.
+    """
     try:
-        state = _unpacked(snapshot["state"])
+        state = _unpack(snapshot["state"])
         if snapshot["version"] < 2:
             state = name_terms(state, "search.")
         by_number = table.numbers.argsort()
         known = table[by_number[np.searchsorted(table.numbers, state["numbers"], sorter=by_number)]]
-        if snapshot["points"] != _of_the_points(known):
+        if snapshot["points"] != _hash_points(known):
             return False
         restore(proposer.search, state | flatten(known, _ROWS), "search.")
         restore(proposer.failures, state, "failed.")

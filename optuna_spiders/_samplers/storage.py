@@ -1,4 +1,4 @@
-"""Every use of Optuna's private API, and the tag that we store on a trial."""
+"""Every use of Optuna's private API, including the tag that we store on each trial."""
 
 from __future__ import annotations
 
@@ -17,31 +17,35 @@ SNAPSHOT_KEY = "optuna_spiders:snapshot"
 
 
 class Tag(NamedTuple):
-    memo: Sequence[float]
-    open_asks: int
-    fixed: Sequence[str] = ()  # the parameters that were not ours to choose; stored as "held"
+    """What a trial needs beside its result, so that the search can be rebuilt from it."""
+
+    memo: Sequence[float]  # see `Offspring`
+    open_asks: int  # the number of other trials that were running
+    fixed: Sequence[str] = ()  # the parameters that we did not choose; stored as "held"
 
 
-def identity(study: Study) -> tuple[object, tuple[int, str]]:
-    """The study's storage and its key there. A pruner's wrapper around it has the same."""
+def identify(study: Study) -> tuple[object, tuple[int, str]]:
+    """Return the study's storage and its key there, which a pruner's wrapper shares."""
     return study._storage, (study._study_id, study.study_name)
 
 
 def read_all(study: Study) -> list[FrozenTrial]:
-    """Not copied, and whichever Hyperband bracket they are in."""
+    """Return all trials without copying them, including those of other Hyperband brackets."""
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
 def read_again(study: Study, trial: FrozenTrial) -> FrozenTrial:
+    """Return the current state of a trial."""
     return study._storage.get_trial(trial._trial_id)
 
 
-def enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
+def get_enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
+    """Return the parameters that `enqueue_trial` set for this trial."""
     return trial.system_attrs.get("fixed_params") or {}
 
 
-def fixed_params(study: Study) -> dict[str, Any]:
-    """Those of any `PartialFixedSampler` around us, which does not pass them on."""
+def get_fixed_params(study: Study) -> dict[str, Any]:
+    """Return the values that a `PartialFixedSampler` around our sampler fixes."""
     fixed: dict[str, Any] = {}
     sampler = study.sampler
     while isinstance(sampler, PartialFixedSampler):
@@ -49,19 +53,19 @@ def fixed_params(study: Study) -> dict[str, Any]:
     return fixed
 
 
-def named_values(sampler: BaseSampler | None) -> dict[str, Any] | None:
-    """The values that a sampler has been given, by name; None if it is free to choose any."""
+def get_given_values(sampler: BaseSampler | None) -> dict[str, Any] | None:
+    """Return by name the values that a sampler is limited to, or None if it has no limits."""
     if isinstance(sampler, PartialFixedSampler):
         fixed = {name: [value] for name, value in sampler._fixed_params.items()}
-        return (named_values(sampler._base_sampler) or {}) | fixed
+        return (get_given_values(sampler._base_sampler) or {}) | fixed
     if isinstance(sampler, GridSampler):
         return dict(sampler._search_space)
     return {} if isinstance(sampler, BruteForceSampler) else None
 
 
 @contextlib.contextmanager
-def stoppable(study: Study) -> Iterator[Callable[[], bool]]:
-    """Lets a sampler call `study.stop` in our ask/tell loops. It gives whether one has."""
+def allow_stop(study: Study) -> Iterator[Callable[[], bool]]:
+    """Let a sampler call `study.stop` in an ask/tell loop. Yield a test of whether it has."""
     study._thread_local.in_optimize_loop, study._stop_flag = True, False
     try:
         yield lambda: study._stop_flag
@@ -70,21 +74,24 @@ def stoppable(study: Study) -> Iterator[Callable[[], bool]]:
 
 
 def prunes_by_instance(study: Study) -> bool:
-    """Do the steps of reports name instances, in any order? `PatientPruner` may hide that."""
+    """Return whether the pruner is a `WilcoxonPruner`, whose steps name instances."""
     return isinstance(getattr(study.pruner, "_wrapped_pruner", study.pruner), WilcoxonPruner)
 
 
 def write_snapshot(study: Study, trial: FrozenTrial, snapshot: Mapping[str, Any]) -> None:
-    with contextlib.suppress(Exception):  # a storage may limit the size, and nothing depends on it
+    """Store a snapshot on a trial."""
+    # A storage may refuse a large value, and a snapshot is optional.
+    with contextlib.suppress(Exception):
         study._storage.set_trial_system_attr(trial._trial_id, SNAPSHOT_KEY, snapshot)
 
 
 def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:
-    """Where Optuna's own samplers put the result of `constraints_func`."""
+    """Store the result of `constraints_func` where Optuna's own samplers do."""
     study._storage.set_trial_system_attr(trial._trial_id, "constraints", values)
 
 
 def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> None:
+    """Store a trial's tag. `algorithm` is the algorithm's name and mode."""
     stored: dict[str, Any] = {
         "version": TAG_VERSION,
         "by": algorithm,
@@ -98,7 +105,10 @@ def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> Non
 
 
 def read_tag(trial: FrozenTrial, algorithm: str, memo_size: int) -> Tag | None:
-    """None for a trial that this algorithm did not breed, as with a retry's copy of a tag."""
+    """Return a trial's tag, or None if this algorithm did not choose the trial.
+
+    A retried trial has a copy of another trial's tag, which does not count.
+    """
     stored = trial.system_attrs.get(TAG_KEY)
     if stored is None:
         return None

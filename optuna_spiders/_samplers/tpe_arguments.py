@@ -1,4 +1,4 @@
-"""What to tell a user who brings one of `TPESampler`'s arguments along."""
+"""Helpful errors for users who pass one of `TPESampler`'s arguments to our samplers."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 _Init = TypeVar("_Init", bound=Callable[..., None])
-_OF_TPE_ALONE = "it shapes TPE's density estimates, and this sampler has none"
+_TPE_ONLY = "it shapes TPE's density estimates, and this sampler has none"
 _ADVICE = {
     "multivariate": "parameters are always modelled together",
     "group": "conditional parameters are always handled",
@@ -17,15 +17,17 @@ _ADVICE = {
     "n_ei_candidates": "the number of candidates is fixed; surrogate=False makes trials cheaper",
     "gamma": "to set how many of the best trials breed, use population_size",
     "categorical_distance_func": "choices have no order; give ordered ones as suggest_int",
-    "weights": _OF_TPE_ALONE,
-    "consider_prior": _OF_TPE_ALONE,
-    "prior_weight": _OF_TPE_ALONE,
-    "consider_magic_clip": _OF_TPE_ALONE,
-    "consider_endpoints": _OF_TPE_ALONE,
+    "weights": _TPE_ONLY,
+    "consider_prior": _TPE_ONLY,
+    "prior_weight": _TPE_ONLY,
+    "consider_magic_clip": _TPE_ONLY,
+    "consider_endpoints": _TPE_ONLY,
 }
 
 
-def explaining_tpe_arguments(init: _Init) -> _Init:
+def explain_tpe_arguments(init: _Init) -> _Init:
+    """Wrap `__init__`, so that a TPE argument raises an error that says why it is not needed."""
+
     @functools.wraps(init)
     def checked(self: object, *positional: Any, **arguments: Any) -> None:
         if advice := [f"{name} ({_ADVICE[name]})" for name in arguments if name in _ADVICE]:

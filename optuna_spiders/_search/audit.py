@@ -81,7 +81,7 @@ class Audit:
                 self._measure_distances(new.points, self.repeat[0]) < _SAME_POINT
             )
             if is_repeat.any() and self._reported in observations.values[:, self._objective]:
-                return self._judge(
+                return self._converter(
                     observations, float(new.values[is_repeat][0, self._objective]), rng
                 )
             self.repeat = self.repeat[: int(self._wait > 0)]
@@ -179,7 +179,7 @@ class Audit:
                 self.repeat = near[[row]]
                 return
 
-    def _judge(self, observations: Observations, value: float, rng: Rng) -> Observations:
+    def _converter(self, observations: Observations, value: float, rng: Rng) -> Observations:
         (rows,) = (observations.values[:, self._objective] == self._reported).nonzero()
         row = rows[self._measure_distances(observations.points[rows], self.repeat[0]).argmin()]
         reported, self.repeat = self._reported, self.repeat[:0]

@@ -139,7 +139,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     ) -> None:
         deadline = time.monotonic() + (self.timeout or math.inf)
         random_state = check_random_state(copy.deepcopy(self.random_state))
-        named = storage.named_values(self.sampler)
+        named = storage.get_given_values(self.sampler)
         space = SearchSpace(self.param_distributions, random_state, named or {})
         count = self._count(space)
         splitter, n_splits = sklearn_versions.folds_of(self, evaluate_candidates)
@@ -156,7 +156,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         batches = None if self.timeout else -(-count // size)
         with (
             sklearn_versions.task(self, callback_ctx, "search", batches, True) as search_ctx,
-            storage.stoppable(study) as stopped,
+            storage.allow_stop(study) as stopped,
         ):
             while len(candidates) < count and not stopped():
                 start = time.monotonic()

@@ -20,7 +20,7 @@ from optuna_spiders._engine.engines import ALGORITHMS
 from optuna_spiders._engine.minimize import Method, check_method
 from optuna_spiders._engine.workers import count_jobs
 from optuna_spiders._samplers.samplers import SWOSampler
-from optuna_spiders._samplers.storage import stoppable
+from optuna_spiders._samplers.storage import allow_stop
 from optuna_spiders._search.settings import Mode
 from optuna_spiders._support.problem_labels import label_problems
 from optuna_spiders._support.studies import check_sampler, create_quietly
@@ -125,7 +125,7 @@ def tune_algorithm(
     with tqdm(desc="tuning", unit="run", disable=None if progress is None else not progress) as bar:
         runner = Runner(labelled, arguments, jobs, bar.update)
         tuning = _Tuning(study, space, runner, bar, started + timeout, validation_runs)
-        with stoppable(study) as stopped:
+        with allow_stop(study) as stopped:
             tuning.search(n_trials, range(first, first + runs), stopped)
         winner = tuning.race(first + _RACE_SEEDS_FROM)
         return tuning.validated(winner, first + runs)
