@@ -1,4 +1,5 @@
 import ast
+import doctest
 import inspect
 import pickle
 import re
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import optuna_spiders
+from tests.conftest import NAMES
 from tests.helpers import drive
 
 PACKAGE = Path(optuna_spiders.__file__).parent
@@ -67,15 +69,59 @@ def test_every_public_name_exists():
     assert not hasattr(optuna_spiders, "Optimizer")
 
 
-@pytest.mark.parametrize("module", [optuna_spiders, optuna_spiders.problems, optuna_spiders.pv])
-def test_help_shows_an_example_and_every_argument(module):
-    borrowed = {"SpiderSearchCV", "read_curves", "suite", "Fit"}  # they point to another's
-    for name in module.__all__:
-        if callable(each := getattr(module, name)):
-            text = inspect.getdoc(each)
-            assert re.search(r"\n\n *\S.*\(.*\)", text), name
-            arguments = () if name in borrowed else inspect.signature(each).parameters
-            assert [a for a in arguments if f"{a}:" not in text] == [], name
+PUBLIC = [
+    each
+    for module in (optuna_spiders, optuna_spiders.problems, optuna_spiders.pv)
+    for name in module.__all__
+    if callable(each := getattr(module, name))
+]
+
+
+def find_definition(public):
+    """The syntax tree of a public function or class, which is all that an editor sees."""
+    folder = PACKAGE.joinpath(*public.__module__.split(".")[1:])
+    found = [
+        node
+        for path in folder.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if getattr(node, "name", None) == public.__name__
+        and "public" in map(ast.unparse, node.decorator_list)
+    ]
+    assert len(found) == 1
+    return found[0]
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=lambda each: each.__name__)
+def test_the_source_documents_and_types_every_argument(public):
+    text, arguments = (
+        ast.get_docstring(find_definition(public)),
+        inspect.signature(public).parameters,
+    )
+    assert text == inspect.getdoc(public)
+    assert [a for a, each in arguments.items() if re.search(r"\bAny\b", each.annotation)] == []
+    if public.__name__ not in ("read_curves", "Fit"):  # they point to another's arguments
+        assert [a for a in arguments if f"{a}:" not in text] == []
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=lambda each: each.__name__)
+def test_the_docstrings_example_prints_what_it_shows(public, monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[1])
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, 0)
+    assert any(each.want for each in example.examples)
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
+
+
+@pytest.mark.parametrize("suffix", ["", "Sampler"])
+def test_the_six_classes_describe_their_shared_arguments_alike(suffix):
+    def read_arguments(name):
+        cls = getattr(optuna_spiders, name + suffix)
+        section = inspect.getdoc(cls).split("Args:\n")[1].split("\n\n")[0]
+        described = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", section, re.MULTILINE))
+        for option, parameter in cls._algorithm.parameters.items():
+            assert described.pop(option).split()[-2:] == ["Paper:", f"{parameter.paper}."]
+        return described
+
+    assert all(read_arguments(name) == read_arguments("SWO") for name in NAMES)
 
 
 def test_reprs_say_what_a_thing_is_and_how_far_it_has_come():

@@ -1,4 +1,4 @@
-"""From flags to the library's arguments, and from its messages back to flags."""
+"""Converts flags to the library's arguments, and argument names in its messages back to flags."""
 
 from __future__ import annotations
 
@@ -29,9 +29,9 @@ _FLAGS = {
 }
 
 
-def in_flags(message: str) -> str:
-    """The library's message, with its arguments called by their flags."""
-    # "curve", "decimal" and "encoding" are also plain words.
+def rename_to_flags(message: str) -> str:
+    """Return the library's message, with each argument's name replaced by its flag."""
+    # "curve", "decimal" and "encoding" are also ordinary words, so they need more context to match.
     names = "|".join(name if "_" in name else f"(?<=set ){name}|{name}(?= must)" for name in _FLAGS)
     message = message.replace("dark=True", "--dark").replace("model='double'", "--model double")
     return re.sub(
@@ -39,7 +39,7 @@ def in_flags(message: str) -> str:
     )
 
 
-def search_arguments(arguments: Namespace) -> dict[str, Any]:
+def read_search_arguments(arguments: Namespace) -> dict[str, Any]:
     options = dict(arguments.option)
     check_method(arguments.method, options)
     budget = {} if arguments.max_evals is None else {"max_evals": arguments.max_evals}

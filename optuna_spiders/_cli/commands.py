@@ -1,4 +1,4 @@
-"""The commands. Each gives its report twice: as data for `--json`, and as text."""
+"""The commands `list`, `solve` and `tune`. Each returns its report as JSON data and as text."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from optuna_spiders import problems
 from optuna_spiders._base.fronts import hypervolume, select_diverse
-from optuna_spiders._cli.arguments import Report, search_arguments
+from optuna_spiders._cli.arguments import Report, read_search_arguments
 from optuna_spiders._engine.engines import ALGORITHMS
 from optuna_spiders._engine.minimize import minimize
 
@@ -71,7 +71,7 @@ def _front_report(
 
 def solve(arguments: Namespace) -> Report:
     problem = _problem(arguments.problem, arguments)
-    result = minimize(problem, checkpoint=arguments.checkpoint, **search_arguments(arguments))
+    result = minimize(problem, checkpoint=arguments.checkpoint, **read_search_arguments(arguments))
     data = {
         "problem": problem.name,
         "method": arguments.method.lower(),
@@ -106,7 +106,7 @@ def tune(arguments: Namespace) -> Report:
 
     from optuna_spiders._tuning.tune import tune_algorithm
 
-    search = search_arguments(arguments)
+    search = read_search_arguments(arguments)
     names = arguments.problems
     if (
         len(names) > 1 and names[0].lower() in ALGORITHMS
@@ -136,7 +136,8 @@ def tune(arguments: Namespace) -> Report:
         "method": search["method"].lower(),
         "mode": arguments.mode.lower(),
         "recommended": tuned.recommended,
-        "best_params": vars(tuned)["best_params"],  # the verdict beside it is the warning
+        # vars() avoids the warning, which the report's verdict already gives.
+        "best_params": vars(tuned)["best_params"],
         "validation": {
             **{name: getattr(validation, name) for name in verdict},
             "problems": validation.table.to_dict("index"),

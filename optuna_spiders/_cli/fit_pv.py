@@ -8,8 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from optuna_spiders import pv
-from optuna_spiders._cli.arguments import READ_ARGUMENTS, Report, in_flags, search_arguments
-from optuna_spiders._support.plotting import pyplot
+from optuna_spiders._cli.arguments import (
+    READ_ARGUMENTS,
+    Report,
+    read_search_arguments,
+    rename_to_flags,
+)
+from optuna_spiders._support.plotting import import_pyplot
 from optuna_spiders.pv._export import is_our_table, write_csv, write_workbook
 from optuna_spiders.pv._fit import ROOM_TEMPERATURE
 
@@ -24,7 +29,7 @@ _SHOWN = [
     "efficiency",
     "rmse",
 ]
-_FAILURES_SHOWN = 10  # where a file has them all
+_FAILURES_SHOWN = 10  # if the output file lists them all
 
 
 def fit_pv(arguments: Namespace) -> Report:
@@ -38,21 +43,21 @@ def fit_pv(arguments: Namespace) -> Report:
         "objective": arguments.objective,
         "bounds": dict(arguments.bound),
         "voltage_range": arguments.voltage_range,
-        **search_arguments(arguments),
+        **read_search_arguments(arguments),
     }
     if arguments.plot:
         _check_plot_path(Path(arguments.plot))
-    with warnings.catch_warnings(record=True) as caught:  # the report has them
+    with warnings.catch_warnings(record=True) as caught:  # the report includes them
         warnings.simplefilter("always", UserWarning)
         if arguments.csv or arguments.xlsx or len(arguments.files) > 1:
-            return _many(arguments, reading, fitting)
+            return _fit_many(arguments, reading, fitting)
         curve = pv.read_iv(arguments.files[0], **reading)
         fit = pv.fit(curve, dark=arguments.dark, **fitting)
     notes = [note for note in curve.notes if note not in fit.notes]
     notes += [text for each in caught if ": left out " in (text := str(each.message))]
     notes += [_NO_TEMPERATURE] * (arguments.temperature is None and curve.temperature_c is None)
     if arguments.plot:
-        pyplot().close(fit.plot(arguments.plot))
+        import_pyplot().close(fit.plot(arguments.plot))
     fields = (
         *("model", "objective", "temperature_c", "cells_in_series", "cells_in_parallel"),
         *("rmse", "rmse_before_polish", "params", "cell_params", "on_bounds"),
@@ -70,12 +75,12 @@ def fit_pv(arguments: Namespace) -> Report:
     if fit.model == "single":
         data["pvlib"] = fit.to_pvlib()
     return data, "\n".join(
-        [in_flags(str(fit)), "Notes:", *(f"  {in_flags(note)}" for note in notes)]
+        [rename_to_flags(str(fit)), "Notes:", *(f"  {rename_to_flags(note)}" for note in notes)]
     )
 
 
 def _check_plot_path(path: Path) -> None:
-    pyplot()
+    import_pyplot()
     from matplotlib.backend_bases import FigureCanvasBase
 
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
@@ -84,15 +89,15 @@ def _check_plot_path(path: Path) -> None:
         raise ValueError(f"--plot is in the folder {path.parent}, which does not exist")
 
 
-def _many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, Any]) -> Report:
+def _fit_many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, Any]) -> Report:
     files = arguments.files
     outputs = {flag: out for flag in _WRITERS if (out := getattr(arguments, flag))}
     for flag, out in outputs.items():
-        files = _without_the_table(files, Path(out), flag)
+        files = _exclude_output(files, Path(out), flag)
 
     def write(table: Any) -> str:
         for name in ("notes", "error", "warnings"):
-            table[name] = table[name].map(in_flags, na_action="ignore")
+            table[name] = table[name].map(rename_to_flags, na_action="ignore")
         for flag, out in outputs.items():
             _WRITERS[flag](table, out)
         return " and ".join(outputs.values())
@@ -111,7 +116,7 @@ def _many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, Any]
     written = write(table)
     failed, flagged = table[table["error"].notna()], table[table["warnings"] != ""]
     if arguments.plot and len(failed) < len(table):
-        pyplot().close(pv.plot_all(files, arguments.plot, **reading))
+        import_pyplot().close(pv.plot_all(files, arguments.plot, **reading))
     lines = [] if outputs else [table[_SHOWN].to_string(index=False, na_rep="")]
     for rows, column, mark in ((failed, "error", ""), (flagged, "warnings", "Warning: ")):
         lines += [
@@ -127,12 +132,15 @@ def _many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, Any]
     return {"failed": len(failed), "rows": table.to_dict("records")}, "\n".join(lines)
 
 
-def _without_the_table(files: list[str], out: Path, flag: str) -> list[str]:
-    """A pattern such as *.csv also matches an earlier table. No measurement is overwritten."""
+def _exclude_output(files: list[str], out: Path, flag: str) -> list[str]:
+    """Return the input files without an earlier output table, which *.csv would also match.
+
+    Raise an error if the output would overwrite any other file that is being read.
+    """
     if not out.parent.is_dir() or out.is_dir():
         raise ValueError(f"--{flag} must be a file in a folder that exists, got {out}")
     if not out.exists():
-        out.touch()  # so that a folder which cannot be written fails before the work
+        out.touch()  # an unwritable folder fails now, before any work
         out.unlink()
         return files
     others = [file for file in files if not (Path(file).exists() and out.samefile(file))]

@@ -1,4 +1,4 @@
-"""Arguments in, a report out, and one line for a user's mistake."""
+"""The entry point: parses arguments, prints the report, and shows a mistake in one line."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from optuna_spiders import __version__
 from optuna_spiders._cli import commands
-from optuna_spiders._cli.arguments import in_flags
+from optuna_spiders._cli.arguments import rename_to_flags
 from optuna_spiders._cli.fit_pv import fit_pv
 from optuna_spiders._engine.engines import ENGINES
 
@@ -30,8 +30,8 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
-def _number(text: str) -> float:
-    """Also 1e4 and 25,5. The library checks the range, and whether it must be whole."""
+def _parse_number(text: str) -> float:
+    """Parse a number, including 1e4 and 25,5. The library checks its range and type."""
     try:
         return int(text)
     except ValueError:
@@ -42,34 +42,34 @@ def _number(text: str) -> float:
             raise argparse.ArgumentTypeError(f"expected a number, got {text!r}") from None
 
 
-def _option(text: str) -> tuple[str, Any]:
+def _parse_option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
     is_flag = value.lower() in ("true", "false")
-    return name.replace("-", "_"), value.lower() == "true" if is_flag else _number(value)
+    return name.replace("-", "_"), value.lower() == "true" if is_flag else _parse_number(value)
 
 
-def _bound(text: str) -> tuple[str, tuple[float, float]]:
+def _parse_bound(text: str) -> tuple[str, tuple[float, float]]:
     name, _, ends = text.partition("=")
     low, colon, high = ends.partition(":")
     if not colon:
         raise argparse.ArgumentTypeError(f"expected NAME=LOW:HIGH, got {text!r}")
-    return name, (_number(low), _number(high))
+    return name, (_parse_number(low), _parse_number(high))
 
 
-def _range(text: str) -> tuple[float | None, float | None]:
+def _parse_range(text: str) -> tuple[float | None, float | None]:
     low, colon, high = text.partition(":")
     if not colon:
         raise argparse.ArgumentTypeError(f"expected LOW:HIGH, got {text!r}")
-    return _number(low) if low else None, _number(high) if high else None
+    return _parse_number(low) if low else None, _parse_number(high) if high else None
 
 
-def _column(text: str) -> int | str:
+def _parse_column(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def _parser() -> _Parser:
+def _build_parser() -> _Parser:
     parser = _Parser(prog=_PROGRAM, description="Population optimizers, and fits of I-V curves.")
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
@@ -81,11 +81,11 @@ def _parser() -> _Parser:
         if searches:
             add.add_argument("--method", default="swo", help=f"{', '.join(ENGINES)} (default swo)")
             add.add_argument("--mode", default="adaptive", help="adaptive (default) or paper")
-            add.add_argument("--max-evals", type=_number, metavar="N", help="a run's budget")
-            add.add_argument("--seed", type=_number, help="makes the result repeatable")
+            add.add_argument("--max-evals", type=_parse_number, metavar="N", help="a run's budget")
+            add.add_argument("--seed", type=_parse_number, help="makes the result repeatable")
             add.add_argument(
                 "--option",
-                type=_option,
+                type=_parse_option,
                 action="append",
                 default=[],
                 metavar="NAME=VALUE",
@@ -105,47 +105,63 @@ def _parser() -> _Parser:
     fit("files", nargs="+", metavar="FILE")
     fit("--csv", metavar="OUT", help="write a table with a row for every curve of every file")
     fit("--xlsx", metavar="OUT", help="write that table as a workbook")
-    fit("--jobs", "--n-jobs", type=_number, default=1, metavar="N", help="processes (default 1)")
+    fit(
+        "--jobs",
+        "--n-jobs",
+        type=_parse_number,
+        default=1,
+        metavar="N",
+        help="processes (default 1)",
+    )
     fit(
         "--irradiance",
-        type=_number,
+        type=_parse_number,
         metavar="W/M2",
         help="for the efficiency (default: the file's, or 1000)",
     )
     fit("--dark", action="store_true", help="no photocurrent, and relative errors")
     fit(
         "--voltage-range",
-        type=_range,
+        type=_parse_range,
         metavar="LOW:HIGH",
         help="fit only these; an end may be left out",
     )
     fit(
         "--temperature",
-        type=_number,
+        type=_parse_number,
         metavar="C",
         help="of the cells, in Celsius (default: the file's, or 25)",
     )
-    fit("--cells", type=_number, default=1, metavar="N", help="cells in series (default 1)")
-    fit("--strings", type=_number, default=1, metavar="N", help="strings in parallel (default 1)")
+    fit("--cells", type=_parse_number, default=1, metavar="N", help="cells in series (default 1)")
+    fit(
+        "--strings",
+        type=_parse_number,
+        default=1,
+        metavar="N",
+        help="strings in parallel (default 1)",
+    )
     fit("--model", default="single", metavar="M", help="single (default), double or triple")
     fit("--objective", default="exact", help="exact (default) or residual RMSE")
     fit(
         "--bound",
-        type=_bound,
+        type=_parse_bound,
         action="append",
         default=[],
         metavar="NAME=LOW:HIGH",
         help="may be repeated",
     )
     fit("--plot", metavar="OUT", help="save the fit, or an overlay of many curves, as an image")
-    fit("--curve", type=_number, metavar="N", help="which of several curves, from 1")
+    fit("--curve", type=_parse_number, metavar="N", help="which of several curves, from 1")
     for quantity, examples in (("voltage", "V or mV"), ("current", "A, mA, uA or mA/cm2")):
         fit(
-            f"--{quantity}-column", type=_column, metavar="COLUMN", help="heading, or number from 1"
+            f"--{quantity}-column",
+            type=_parse_column,
+            metavar="COLUMN",
+            help="heading, or number from 1",
         )
         fit(f"--{quantity}-unit", metavar="UNIT", help=f"such as {examples}")
-    fit("--area-cm2", type=_number, metavar="AREA", help="for a current density")
-    fit("--current-limit", type=_number, metavar="A", help="drop points that reach it")
+    fit("--area-cm2", type=_parse_number, metavar="AREA", help="for a current density")
+    fit("--current-limit", type=_parse_number, metavar="A", help="drop points that reach it")
     fit("--decimal", metavar="MARK", help="'.' or ','")
     fit("--encoding", help="the text encoding")
 
@@ -156,34 +172,45 @@ def _parser() -> _Parser:
     tune(
         "--trials",
         "--n-trials",
-        type=_number,
+        type=_parse_number,
         metavar="N",
         help="settings to try (default: about two minutes' worth)",
     )
-    tune("--timeout", type=_number, metavar="SECONDS", help="stop then, with a validated result")
-    tune("--runs", type=_number, default=5, metavar="N", help="seeds for each setting (default 5)")
+    tune(
+        "--timeout",
+        type=_parse_number,
+        metavar="SECONDS",
+        help="stop then, with a validated result",
+    )
+    tune(
+        "--runs",
+        type=_parse_number,
+        default=5,
+        metavar="N",
+        help="seeds for each setting (default 5)",
+    )
     tune("--storage", metavar="URL", help="such as sqlite:///tuning.db; a study there is resumed")
     tune("--study-name", metavar="NAME", help="the study's name in the storage")
-    tune("--jobs", type=_number, default=1, metavar="N", help="processes (default 1)")
+    tune("--jobs", type=_parse_number, default=1, metavar="N", help="processes (default 1)")
 
     for add in (solve, tune):
-        add("--dim", type=_number, metavar="D", help="for a function with a free dimension")
-        add("--objectives", type=_number, metavar="M", help="for DTLZ (default 3)")
-        add("--shift", type=_number, metavar="SEED", help="move such a function's optimum")
+        add("--dim", type=_parse_number, metavar="D", help="for a function with a free dimension")
+        add("--objectives", type=_parse_number, metavar="M", help="for DTLZ (default 3)")
+        add("--shift", type=_parse_number, metavar="SEED", help="move such a function's optimum")
     return parser
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no infinity and no NaN, so they become null."""
+def _to_strict_json(value: Any) -> Any:
+    """Replace infinities and NaN, which JSON lacks, with None."""
     if isinstance(value, dict):
-        return {key: _strict(each) for key, each in value.items()}
+        return {key: _to_strict_json(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
+        return [_to_strict_json(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _show(text: str, stream: Any) -> None:
-    """Text from a user's file must not steer the terminal, nor fail to encode."""
+    """Print text, escaping control characters and anything that the stream cannot encode."""
     shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     encoding = stream.encoding or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
@@ -191,17 +218,18 @@ def _show(text: str, stream: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        arguments = _parser().parse_args(argv)
+        arguments = _build_parser().parse_args(argv)
         data, text = arguments.run(arguments)
-        _show(json.dumps(_strict(data), indent=2) if arguments.json else text, sys.stdout)
+        _show(json.dumps(_to_strict_json(data), indent=2) if arguments.json else text, sys.stdout)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        # Otherwise the flush at exit would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, TypeError, OSError, ImportError) as error:
         message = str(error)
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}"
-        _show(f"{_PROGRAM}: {' '.join(in_flags(message).split())}", sys.stderr)
+        _show(f"{_PROGRAM}: {' '.join(rename_to_flags(message).split())}", sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
         best = getattr(interrupt, "result", None)

@@ -1,1 +1,1 @@
-"""`compare`: methods by problems by seeds, with the papers' statistics and plots."""
+"""`compare`: runs methods on problems over many seeds, with the papers' statistics and plots."""

@@ -1,11 +1,11 @@
-"""A comparison's table, with its statistics and plots."""
+"""The table that `compare` returns, with its statistics and plots."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,35 +14,39 @@ from scipy import stats
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.scores import compute_ranks, make_sort_keys, score
-from optuna_spiders._support.plotting import plain, pyplot
+from optuna_spiders._support.plotting import escape_label, import_pyplot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Friedman(NamedTuple):
+    """The result of Friedman's test."""
+
     ranks: pd.Series[float]  # each method's mean rank over the problems; 1 is the best
     statistic: float  # NaN with fewer than three methods or two problems, or if all tie
     p_value: float
 
 
-def holm(p_values: Floats) -> Floats:
-    """Holm's step-down correction, which SciPy lacks."""
+def adjust_by_holm(p_values: Floats) -> Floats:
+    """Return the p-values with Holm's step-down correction, which SciPy lacks."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
 
 
-def _standing(runs: pd.DataFrame) -> Floats:
-    """Each run's rank: feasible by value, then infeasible by violation, then failed."""
+def _rank_runs(runs: pd.DataFrame) -> Floats:
+    """Rank the runs: feasible ones by value, then infeasible ones, then failed ones."""
     scores = score(runs["fun"].to_numpy(float), runs[["violation"]].to_numpy(float))
     return compute_ranks(make_sort_keys(scores)).astype(float)
 
 
 class Comparison(pd.DataFrame):
-    """A row for each run.
+    """A DataFrame with a row for each run. A selection of its rows is a Comparison too.
 
     The columns are `method`, `problem`, `run`, `seed`, `fun`, `feasible`, `violation`, `nfev`,
-    `max_evals`, `seconds` and `error` (from the best known value). A selection of rows is a
-    Comparison too.
+    `max_evals`, `seconds` and `error`, which is `fun` minus the best known value.
     """
 
     _metadata = ["_traces"]  # noqa: RUF012
@@ -52,14 +56,16 @@ class Comparison(pd.DataFrame):
     def _constructor(self) -> type[Comparison]:
         return Comparison
 
-    def _by(self, column: str) -> Iterator[tuple[str, Comparison]]:
+    def _group_by(self, column: str) -> Iterator[tuple[str, Comparison]]:
         for label in self[column].unique():
             yield label, self.loc[self[column] == label]
 
     def summary(self) -> pd.DataFrame:
-        """The papers' figures for each problem and method, over the feasible runs.
+        """Summarize the feasible runs of each problem and method, as the papers do.
 
-        `mae` is the mean absolute error. `rank` goes by the share of feasible runs, then `mean`.
+        Returns:
+            A table of `best`, `mean`, `median`, `worst`, `std`, `mae` (the mean absolute error),
+            `feasible` (a share) and `rank`. Methods are ranked by `feasible`, and then by `mean`.
         """
         runs = pd.DataFrame(self).assign(
             fun=self["fun"].where(self["feasible"]), error=self["error"].abs()
@@ -86,10 +92,11 @@ class Comparison(pd.DataFrame):
         )
 
     def effectiveness(self) -> pd.DataFrame:
-        """For each method: the problems that it wins alone, ties for first on, and loses.
+        """Count the problems that each method wins alone, ties for first on, and loses.
 
-        `effectiveness` is the percentage not lost (SWO, section 6), and `mae` the mean absolute
-        error over the problems.
+        Returns:
+            A table of `wins`, `ties`, `losses`, `effectiveness` (the percentage not lost, as in
+            section 6 of the SWO paper) and `mae` (the mean absolute error over the problems).
         """
         table = self.summary()
         first = table["rank"] == 1
@@ -105,18 +112,26 @@ class Comparison(pd.DataFrame):
         )
 
     def wilcoxon(self, reference: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Two-sided rank-sum tests of each method against `reference`, by default the first.
+        """Test each method against a reference method, with two-sided rank-sum tests.
 
-        `p_holm` is corrected over the whole table. `verdict` says whether the method is
-        "better" or "worse" than the reference at level `alpha`, or "undecided".
+        Args:
+            reference: The label of the reference method. By default the first.
+            alpha: The significance level.
+
+        Returns:
+            A row for each problem and method. `p_holm` is corrected over the whole table, and
+            `verdict` is "better", "worse" or "undecided".
+
+        Raises:
+            ValueError: `reference` is not one of the methods.
         """
         methods = list(self["method"].unique())
         reference = methods[0] if reference is None else reference
         if reference not in methods:
             raise ValueError(f"reference must be one of {methods}, got {reference!r}")
         alpha, rows = checks.real_number("alpha", alpha, 0, 1), []
-        for problem, runs in self._by("problem"):
-            keys = _standing(runs)
+        for problem, runs in self._group_by("problem"):
+            keys = _rank_runs(runs)
             theirs = keys[runs["method"] == reference]
             for method in (m for m in runs["method"].unique() if m != reference and len(theirs)):
                 ours = keys[runs["method"] == method]
@@ -125,50 +140,54 @@ class Comparison(pd.DataFrame):
                 side = "better" if test.statistic < len(ours) * len(theirs) / 2 else "worse"
                 rows.append((problem, method, reference, p_value, side))
         table = pd.DataFrame(rows, columns=["problem", "method", "reference", "p_value", "verdict"])
-        table.insert(4, "p_holm", holm(table["p_value"].to_numpy(float)))
+        table.insert(4, "p_holm", adjust_by_holm(table["p_value"].to_numpy(float)))
         return table.assign(verdict=table["verdict"].where(table["p_holm"] < alpha, "undecided"))
 
     def friedman(self) -> Friedman:
-        """Each method's mean rank over the problems, and Friedman's test that they are alike."""
+        """Test whether the methods' ranks over the problems differ, with Friedman's test.
+
+        Returns:
+            A named tuple of `ranks` (each method's mean rank), `statistic` and `p_value`.
+        """
         table = self.summary()["rank"].unstack("method", sort=False).rank(axis=1)
         statistic = p_value = math.nan
         if table.shape[0] > 1 and table.shape[1] > 2 and (table.nunique(axis=1) > 1).any():
             statistic, p_value = map(float, stats.friedmanchisquare(*table.to_numpy().T))
         return Friedman(table.mean().sort_values(), statistic, p_value)
 
-    def _panels(self, xlabel: str, ylabel: str) -> tuple[Any, list[tuple[Any, Comparison]]]:
-        problems = list(self._by("problem"))
+    def _make_panels(self, xlabel: str, ylabel: str) -> tuple[Figure, list[tuple[Any, Comparison]]]:
+        problems = list(self._group_by("problem"))
         columns = min(len(problems), 3)
         rows = -(-len(problems) // columns)
-        figure, grid = pyplot().subplots(
+        figure, grid = import_pyplot().subplots(
             rows, columns, figsize=(4.5 * columns, 3.4 * rows), squeeze=False, layout="constrained"
         )
         for axes, problem in itertools.zip_longest(grid.flat, problems):
             if problem is None:
                 axes.remove()
             else:
-                axes.set(title=plain(problem[0]), xlabel=xlabel, ylabel=ylabel)
+                axes.set(title=escape_label(problem[0]), xlabel=xlabel, ylabel=ylabel)
         return figure, [(axes, runs) for axes, (_, runs) in zip(grid.flat, problems, strict=False)]
 
-    def _curves(self, name: str) -> Floats:
+    def _get_curves(self, name: str) -> Floats:
         keys = zip(self["method"], self["problem"], self["run"], strict=True)
         return np.array([self._traces[key][name] for key in keys])
 
     def _draw(self, axes: Any, curve: Floats, label: str) -> None:
         evaluations = np.linspace(0, self["max_evals"].iloc[0], len(curve) + 1)[1:]
-        axes.plot(evaluations, curve, label=plain(label))
+        axes.plot(evaluations, curve, label=escape_label(label))
 
-    def plot_convergence(self) -> Any:
-        """A matplotlib figure of each method's median error, or value, by evaluations."""
-        figure, panels = self._panels("Evaluations", "Median best value")
+    def plot_convergence(self) -> Figure:
+        """Return a matplotlib figure of each method's median error, or value, by evaluations."""
+        figure, panels = self._make_panels("Evaluations", "Median best value")
         for axes, problem in panels:
             optimum = (
                 (problem["fun"] - problem["error"]).median()
                 if problem["error"].notna().any()
                 else math.nan
             )
-            for method, runs in problem._by("method"):
-                curve = np.median(runs._curves("convergence"), axis=0)
+            for method, runs in problem._group_by("method"):
+                curve = np.median(runs._get_curves("convergence"), axis=0)
                 runs._draw(
                     axes,
                     curve if math.isnan(optimum) else np.maximum(curve - optimum, 1e-16),
@@ -181,27 +200,30 @@ class Comparison(pd.DataFrame):
         panels[0][0].legend()
         return figure
 
-    def plot_box(self) -> Any:
-        """A matplotlib figure of the feasible runs' final values."""
-        figure, panels = self._panels("", "Final value")
+    def plot_box(self) -> Figure:
+        """Return a matplotlib figure with box plots of the feasible runs' final values."""
+        figure, panels = self._make_panels("", "Final value")
         for axes, problem in panels:
             values = {
-                plain(m): runs.loc[runs["feasible"], "fun"].to_numpy()
-                for m, runs in problem._by("method")
+                escape_label(m): runs.loc[runs["feasible"], "fun"].to_numpy()
+                for m, runs in problem._group_by("method")
             }
             axes.boxplot(list(values.values()))
             axes.set_xticks(range(1, len(values) + 1), list(values), rotation=20, ha="right")
         return figure
 
-    def plot_diversity(self) -> Any:
-        """A matplotlib figure of exploration; exploitation is the rest of 100%.
+    def plot_diversity(self) -> Figure:
+        """Return a matplotlib figure of each population's diversity, as a percentage of its peak.
 
-        Your own methods are left out, as their populations cannot be seen.
+        The ESOA paper calls this exploration, and the rest of 100% exploitation. Your own methods
+        are left out, because their populations are not visible.
         """
-        figure, panels = self._panels("Evaluations", "Exploration (% of the greatest diversity)")
+        figure, panels = self._make_panels(
+            "Evaluations", "Exploration (% of the greatest diversity)"
+        )
         for axes, problem in panels:
-            for method, runs in problem._by("method"):
-                if (curves := runs._curves("diversity")).size:
+            for method, runs in problem._group_by("method"):
+                if (curves := runs._get_curves("diversity")).size:
                     greatest = np.maximum(curves.max(axis=1, keepdims=True), 1e-300)
                     runs._draw(axes, (100 * curves / greatest).mean(axis=0), method)  # ESOA Eq. 20
         if panels[0][0].lines:

@@ -1,11 +1,11 @@
-"""Running the comparison."""
+"""`compare`: runs every method on every problem."""
 
 from __future__ import annotations
 
 import copy
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,23 +20,26 @@ from optuna_spiders._base.fronts import (
     select_diverse,
 )
 from optuna_spiders._base.incumbent import Front, Incumbent
+from optuna_spiders._base.protocols import Option
 from optuna_spiders._base.public import public
 from optuna_spiders._base.scores import score
 from optuna_spiders._compare.cache import Cache
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
 from optuna_spiders._support.jobs import run_jobs
-from optuna_spiders._support.problem_labels import distinct_labels, label_problems
+from optuna_spiders._support.problem_labels import Problems, label_problems, make_labels_unique
 from optuna_spiders.problems import Problem
 
-_SAMPLES = 100  # of each run's convergence and diversity
-_SKETCH = 30  # points that stand for a front in each sample of its convergence
+_SAMPLES = 100  # the number of samples of each run's convergence and diversity
+_SAMPLED_FRONT_SIZE = 30  # each sample of a front is thinned to this many points
+
+MethodSpec = str | tuple[str, Mapping[str, Option]] | Callable[[Problem, int, int], object]
 
 
 @public
 def compare(
-    methods: Any,
-    problems: Any,
+    methods: MethodSpec | Iterable[MethodSpec] | Mapping[str, MethodSpec],
+    problems: Problems,
     *,
     runs: int = 25,
     max_evals: int = 50_000,
@@ -45,26 +48,35 @@ def compare(
     cache: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Comparison:
-    """Run every method on every problem, `runs` times each, at equal evaluations.
-
-        compare(["swo", "jsoa"], ["spring", "rastrigin"], runs=10).summary()
+    """Run every method on every problem several times, with equal budgets.
 
     Args:
-        methods: A list, or a dict by label. Each is a name such as "swo"; a name with options,
-            `("swo", {"mode": "paper"})`; or your own `method(problem, max_evals, seed)`, which
-            is judged by the best of its first `max_evals` calls of `problem.fun`.
-        problems: A list, or a dict by label, of `Problem`s, names or `(fun, bounds)` pairs.
-        runs: Run r of every method has the seed `seed + r`.
-        max_evals: Each run's budget.
-        seed: The first run's seed.
-        n_jobs: Processes to run in; -1 for all cores.
-        cache: A folder in which each finished run is kept, so that the comparison resumes. A run
-            is made again if the code or the data of its problem, or your method, has changed.
+        methods: A list of methods, or a dict of them by label. A method is a name such as "swo", a
+            name with options such as `("swo", {"mode": "paper"})`, or your own function
+            `method(problem, max_evals, seed)`. That is scored by the best of its first `max_evals`
+            calls of `problem.fun`.
+        problems: A list or a dict of `Problem`s, problem names or `(fun, bounds)` pairs.
+        runs: The number of runs of each method on each problem.
+        max_evals: Each run's budget of evaluations.
+        seed: The first run's seed. Run r of every method has the seed `seed + r`.
+        n_jobs: The number of processes, or -1 for all cores.
+        cache: A folder that keeps each finished run, so that a comparison can resume. A run is
+            repeated if its problem or your method has changed.
         progress: Show a progress bar.
 
     Returns:
-        A DataFrame with a row for each run, and methods for statistics and plots. With
-        several objectives it has `hypervolume`, and `fun` is minus that.
+        A `Comparison`: a DataFrame with a row for each run, and methods for statistics and plots.
+        With several objectives it has a column `hypervolume`, and `fun` is minus that.
+
+    Raises:
+        TypeError: A method or a problem has none of these forms.
+        ValueError: A name is unknown, or your method never calls `problem.fun`.
+
+    Example:
+        >>> from optuna_spiders import compare
+        >>> table = compare(["swo", "jsoa"], ["spring"], runs=3, max_evals=20)
+        >>> table.groupby("method")["nfev"].sum().to_dict()
+        {'jsoa': 60, 'swo': 60}
     """
     runs = checks.whole_number("runs", runs, 1)
     max_evals = checks.whole_number("max_evals", max_evals, 1)
@@ -74,7 +86,8 @@ def compare(
     labelled, tasks = _label_methods(methods), label_problems(problems)
     for name, options in (each for each in labelled.values() if not callable(each)):
         most = max(task.n_objectives for task in tasks.values())
-        check_method(name, options)([(0, 1)], n_objectives=most, **options)  # fails before any run
+        # Report a bad option now.
+        check_method(name, options)([(0, 1)], n_objectives=most, **options)
     keys = [(m, p, run) for p in tasks for m in labelled for run in range(runs)]
     jobs = [(labelled[m], tasks[p], max_evals, first_seed + run) for m, p, run in keys]
     paths = None
@@ -82,14 +95,14 @@ def compare(
         seeds = range(first_seed, first_seed + runs)
         paths = [
             path
-            for kept in (Cache(Path(cache), problem) for problem in tasks.values())
+            for store in (Cache(Path(cache), problem) for problem in tasks.values())
             for label, method in labelled.items()
-            for path in kept.paths(label, method, max_evals, seeds)
+            for path in store.paths(label, method, max_evals, seeds)
         ]
     outcomes = run_jobs(_run, jobs, n_jobs, paths, "compare" if progress else None)
     for label, task in tasks.items():
         if task.n_objectives > 1:
-            _judge_fronts(
+            _score_fronts(
                 task, [o for key, o in zip(keys, outcomes, strict=True) if key[1] == label]
             )
     rows, traces = [], {}
@@ -115,8 +128,8 @@ def compare(
     return comparison
 
 
-def _judge_fronts(problem: Problem, outcomes: list[dict[str, Any]]) -> None:
-    """Each run's value becomes minus its hypervolume, so that lower is better throughout."""
+def _score_fronts(problem: Problem, outcomes: list[dict[str, Any]]) -> None:
+    """Set each run's value to minus its hypervolume, so that lower is always better."""
     count, reference = problem.n_objectives, problem.reference_point
     runs = [[np.reshape(front, (-1, count)) for front in each.pop("fronts")] for each in outcomes]
     if reference is None:
@@ -131,10 +144,12 @@ def _judge_fronts(problem: Problem, outcomes: list[dict[str, Any]]) -> None:
 
 
 def _label_methods(methods: Any) -> dict[str, Any]:
-    def normal(method: Any) -> Any:
+    """Return the methods by label, each as a callable or a (name, options) pair."""
+
+    def normalize(method: Any) -> Any:
         if callable(method):
             return method
-        name, options = (method, {}) if isinstance(method, str) else _pair(method)
+        name, options = (method, {}) if isinstance(method, str) else _check_pair(method)
         check_method(name, options)
         return name.lower(), dict(options)
 
@@ -145,19 +160,21 @@ def _label_methods(methods: Any) -> dict[str, Any]:
         return f"{method[0]} ({options})" if options else str(method[0])
 
     if isinstance(methods, Mapping):
-        labelled = {str(name): normal(method) for name, method in methods.items()}
+        labelled = {str(name): normalize(method) for name, method in methods.items()}
     else:
         listed = [
-            normal(each)
+            normalize(each)
             for each in ([methods] if isinstance(methods, str) or callable(methods) else methods)
         ]
-        labelled = dict(zip(distinct_labels([label(each) for each in listed]), listed, strict=True))
+        labelled = dict(
+            zip(make_labels_unique([label(each) for each in listed]), listed, strict=True)
+        )
     if not labelled:
         raise ValueError("methods is empty; expected at least one")
     return labelled
 
 
-def _pair(method: Any) -> tuple[str, Mapping[str, Any]]:
+def _check_pair(method: Any) -> tuple[str, Mapping[str, Any]]:
     if isinstance(method, tuple | list) and len(method) == 2 and isinstance(method[1], Mapping):
         return method[0], method[1]
     raise TypeError(
@@ -165,18 +182,18 @@ def _pair(method: Any) -> tuple[str, Mapping[str, Any]]:
     )
 
 
-def diversity(population: Floats) -> float:
+def measure_diversity(population: Floats) -> float:
     return float(np.abs(population - np.median(population, axis=0)).mean())  # ESOA Eq. 19
 
 
-class _Referee:
-    """Keeps the best of the first `budget` evaluations, whoever makes them."""
+class _Recorder:
+    """Evaluates a problem, and records the best of the first `budget` evaluations."""
 
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.budget = problem, budget
-        self.record, self.count = Incumbent(problem.dim), 0
+        self.incumbent, self.count = Incumbent(problem.dim), 0
         self.front = Front(problem.dim, problem.n_objectives) if problem.n_objectives > 1 else None
-        self.sketches: list[list[float]] = []
+        self.front_samples: list[list[float]] = []
         self._lower, self._upper = np.array(problem.bounds).T
 
     def evaluate(self, rows: Floats) -> tuple[Floats, Floats]:
@@ -185,32 +202,39 @@ class _Referee:
             inside = ((rows >= self._lower) & (rows <= self._upper)).all(axis=1)
             judged = np.where(inside, values.T, np.nan).T
             scores = (score_objectives if self.front else score)(judged, limits)
-            self.record.update(rows[:counted], scores[:counted], self.count)
+            self.incumbent.update(rows[:counted], scores[:counted], self.count)
             self.count += counted
             if self.front:
                 self.front.update(rows[:counted], values[:counted], scores[:counted])
-                self.sketch(self.front.values, _SAMPLES * self.count // self.budget)
+                self.sample_front(self.front.values, _SAMPLES * self.count // self.budget)
         return values, limits
 
-    def sketch(self, front: Floats, samples: int) -> None:
-        if missing := samples - len(self.sketches):
-            few = front[select_diverse(front, _SKETCH)] if len(front) > _SKETCH else front
-            self.sketches += [few.ravel().tolist()] * missing
+    def sample_front(self, front: Floats, samples: int) -> None:
+        """Record a thinned copy of the front, until there are `samples` of them."""
+        if missing := samples - len(self.front_samples):
+            few = (
+                front[select_diverse(front, _SAMPLED_FRONT_SIZE)]
+                if len(front) > _SAMPLED_FRONT_SIZE
+                else front
+            )
+            self.front_samples += [few.ravel().tolist()] * missing
 
-    def watched(self) -> Problem:
-        watched = copy.copy(self.problem)
-        watched._fun = lambda rows: self.evaluate(rows)[0]
-        return watched
+    def wrap_problem(self) -> Problem:
+        """Return a copy of the problem whose evaluations are recorded."""
+        wrapped = copy.copy(self.problem)
+        wrapped._fun = lambda rows: self.evaluate(rows)[0]
+        return wrapped
 
 
 def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, Any]:
-    referee = _Referee(copy.deepcopy(problem), max_evals)
+    """Run one method once, and return its outcome as a JSON-compatible dict."""
+    recorder = _Recorder(copy.deepcopy(problem), max_evals)
     marks = np.linspace(0, max_evals, _SAMPLES + 1)[1:]
     spreads: list[float] = []
     started = time.perf_counter()
     if callable(method):
-        method(referee.watched(), max_evals, seed)
-        if not referee.count:
+        method(recorder.wrap_problem(), max_evals, seed)
+        if not recorder.count:
             raise ValueError(f"the method {method!r} never called problem.fun, so it has no result")
     else:
         name, options = method
@@ -224,27 +248,27 @@ def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, 
         )
         while not engine.done:
             rows = engine.ask()
-            engine.tell(rows, *referee.evaluate(rows))
-            if len(spreads) < _SAMPLES and referee.count >= marks[len(spreads)]:
+            engine.tell(rows, *recorder.evaluate(rows))
+            if len(spreads) < _SAMPLES and recorder.count >= marks[len(spreads)]:
                 population = engine._population()
-                spread = diversity(population if len(population) else rows)
-                spreads += [spread] * int((marks <= referee.count).sum() - len(spreads))
-    record = referee.record
-    steps = record.steps[: record.length]
+                spread = measure_diversity(population if len(population) else rows)
+                spreads += [spread] * int((marks <= recorder.count).sum() - len(spreads))
+    incumbent = recorder.incumbent
+    steps = incumbent.steps[: incumbent.length]
     curve = np.append(np.inf, steps[:, 1])[np.searchsorted(steps[:, 0], marks, side="right")]
     fronts = {}
-    if referee.front:
-        referee.sketch(referee.front.values, _SAMPLES)
-        fronts["fronts"] = [*referee.sketches, referee.front.values.ravel().tolist()]
+    if recorder.front:
+        recorder.sample_front(recorder.front.values, _SAMPLES)
+        fronts["fronts"] = [*recorder.front_samples, recorder.front.values.ravel().tolist()]
     return {
         **fronts,
-        "fun": record.value,
-        "feasible": record.violation == 0,
-        "violation": record.violation,
-        "nfev": referee.count,
+        "fun": incumbent.value,
+        "feasible": incumbent.violation == 0,
+        "violation": incumbent.violation,
+        "nfev": recorder.count,
         "max_evals": max_evals,
         "seconds": time.perf_counter() - started,
-        "x": record.row.tolist(),
+        "x": incumbent.row.tolist(),
         "convergence": curve.tolist(),
         "diversity": spreads,
     }

@@ -1,4 +1,4 @@
-"""The search, on scikit-learn's own machinery."""
+"""`SpiderSearchCV`, built on scikit-learn's `BaseSearchCV`."""
 
 from __future__ import annotations
 
@@ -9,14 +9,18 @@ import statistics
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 import optuna
 from joblib import effective_n_jobs
+from numpy.typing import ArrayLike
+from optuna.distributions import BaseDistribution
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
+from sklearn.model_selection import BaseCrossValidator
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
@@ -30,13 +34,22 @@ from optuna_spiders._search_cv.space import SearchSpace
 from optuna_spiders._support.studies import create_quietly
 
 _ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
-_LATEST = 5  # batches, whose median time is expected of the next
+_LATEST = 5  # the next batch's time is predicted as the median of this many
 _UNLIMITED = 10**9  # candidates
 _Fold = dict[str, Any]
+Scorer = str | Callable[..., float | Mapping[str, float]]
 
 
-def _seconds(trial: optuna.trial.FrozenTrial) -> float:
-    """Not its duration, which in a batch is the slowest candidate's."""
+class _ScipyDistribution(Protocol):
+    @property
+    def rvs(self) -> Callable[..., object]: ...
+
+
+ParamDistributions = Mapping[str, Iterable[object] | _ScipyDistribution | BaseDistribution]
+
+
+def _get_seconds(trial: optuna.trial.FrozenTrial) -> float:
+    """Return a candidate's own time. The trial's duration is that of its whole batch."""
     return max(float(trial.user_attrs["seconds"]), 1e-6)
 
 
@@ -55,30 +68,47 @@ class _SameFolds:
 
 @public
 class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
-    """A stand-in for `RandomizedSearchCV` that learns from each candidate.
+    """A replacement for `RandomizedSearchCV` that learns from each candidate.
 
-        search = SpiderSearchCV(SVC(), {"C": loguniform(1e-2, 1e3)}, n_iter=30).fit(X, y)
-
-    Arguments and attributes are those of `RandomizedSearchCV`, and:
+    The first candidate has the estimator's own settings, as far as the space contains them. With
+    several metrics, the search maximizes the one that `refit` names, or else the first.
 
     Args:
-        param_distributions: May also hold Optuna distributions.
-        n_iter: The most candidates to try. With a timeout it may be None.
-        sampler: An Optuna sampler, copied at each `fit`. By default `SWOSampler`, seeded from
-            `random_state`.
-        n_points: The candidates tried at once. By default as many as it takes for their folds to
+        estimator: The scikit-learn estimator to tune.
+        param_distributions: A dict from parameter names to lists, scipy distributions or Optuna
+            distributions, or a list of such dicts.
+        n_iter: The most candidates to try. With a `timeout` it may be None.
+        sampler: An Optuna sampler, which is copied at each `fit`. By default `SWOSampler`.
+        random_state: Seeds the default sampler.
+        scoring: As in `RandomizedSearchCV`.
+        n_jobs: The number of parallel fits, or -1 for all cores.
+        refit: As in `RandomizedSearchCV`.
+        cv: As in `RandomizedSearchCV`. Every candidate gets the same folds.
+        verbose: As in `RandomizedSearchCV`.
+        pre_dispatch: As in `RandomizedSearchCV`.
+        error_score: The score of a fit that fails, or "raise".
+        return_train_score: Include training scores in `cv_results_`.
+        n_points: The number of candidates to try at once. By default, enough for their folds to
             fill `n_jobs`. Set it if results must not depend on the number of cores.
-        timeout: In seconds. No candidate starts that is expected to end later, and the default
-            sampler weighs what each costs. A running fit is not cut short, and the refit is extra.
+        timeout: A time limit in seconds. A candidate starts only if it is expected to end in time,
+            and the default sampler then prefers cheap candidates. A running fit is not interrupted,
+            and the refit takes extra time.
 
     Attributes:
-        study_: The Optuna study, with a trial for each row of `cv_results_`.
+        study_: The Optuna study, with a trial for each row of `cv_results_`. The other attributes
+            are those of `RandomizedSearchCV`.
 
-    The first candidate has the estimator's own settings, where the space holds them.
-    With several metrics it climbs the one that `refit` names, or else the first.
+    Example:
+        >>> from scipy.stats import loguniform
+        >>> from sklearn.datasets import load_iris
+        >>> from sklearn.svm import SVC
+        >>> from optuna_spiders import SpiderSearchCV
+        >>> search = SpiderSearchCV(SVC(), {"C": loguniform(1e-2, 1e3)}, n_iter=10, random_state=0)
+        >>> print(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95)
+        True
     """
 
-    # What a pickle from before these arguments has.
+    # Defaults for pickles that were written before these arguments existed.
     n_points: int | None = None
     timeout: float | None = None
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
@@ -93,19 +123,19 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
 
     def __init__(
         self,
-        estimator: Any,
-        param_distributions: Any,
+        estimator: BaseEstimator,
+        param_distributions: ParamDistributions | Sequence[ParamDistributions],
         *,
         n_iter: int | None = 50,
         sampler: optuna.samplers.BaseSampler | None = None,
-        random_state: Any = None,
-        scoring: Any = None,
+        random_state: int | np.random.RandomState | None = None,
+        scoring: Scorer | Sequence[str] | Mapping[str, Scorer] | None = None,
         n_jobs: int | None = None,
-        refit: Any = True,
-        cv: Any = None,
+        refit: bool | str | Callable[..., int] = True,
+        cv: int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] | None = None,
         verbose: int = 0,
         pre_dispatch: int | str = "2*n_jobs",
-        error_score: Any = np.nan,
+        error_score: float | Literal["raise"] = np.nan,
         return_train_score: bool = False,
         n_points: int | None = None,
         timeout: float | None = None,
@@ -131,7 +161,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _format_results(
         self, candidates: Any, n_splits: int, out: list[_Fold], more: Any = None
     ) -> dict[str, Any]:
-        """Called after each batch. The table is built once, at the end of `_run_search`."""
+        """Return the raw folds after each batch. `_run_search` builds the table at the end."""
         return {"all": out}
 
     def _run_search(
@@ -141,12 +171,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         random_state = check_random_state(copy.deepcopy(self.random_state))
         named = storage.get_given_values(self.sampler)
         space = SearchSpace(self.param_distributions, random_state, named or {})
-        count = self._count(space)
-        splitter, n_splits = sklearn_versions.folds_of(self, evaluate_candidates)
+        count = self._count_candidates(space)
+        splitter, n_splits = sklearn_versions.get_splitter(self, evaluate_candidates)
         same_folds = _SameFolds(splitter)
         # By default, enough to keep every job busy, but never the whole search at once.
         size = self.n_points or min(-(-effective_n_jobs(self.n_jobs) // n_splits), -(-count // 2))
-        study = self._study(count, random_state)
+        study = self._create_study(count, random_state)
         if named is None:
             self._enqueue(study, space, count, size, random_state)
         candidates: list[dict[str, Any]] = []
@@ -155,7 +185,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         durations: list[float] = []
         batches = None if self.timeout else -(-count // size)
         with (
-            sklearn_versions.task(self, callback_ctx, "search", batches, True) as search_ctx,
+            sklearn_versions.report_task(self, callback_ctx, "search", batches, True) as search_ctx,
             storage.allow_stop(study) as stopped,
         ):
             while len(candidates) < count and not stopped():
@@ -167,8 +197,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
                     trials.append(study.ask())
                     batch.append(space.suggest(trials[-1]))
                 fits = len(batch) * n_splits
-                with sklearn_versions.task(self, search_ctx, "candidate", fits, False) as context:
-                    latest, table = self._try(evaluate_candidates, batch, same_folds, fits, context)
+                with sklearn_versions.report_task(
+                    self, search_ctx, "candidate", fits, False
+                ) as context:
+                    latest, table = self._evaluate_batch(
+                        evaluate_candidates, batch, same_folds, fits, context
+                    )
                 candidates += batch
                 folds += latest
                 results = results if table is None else table
@@ -176,12 +210,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
                     self._tell(trial, latest[place * n_splits : (place + 1) * n_splits])
                 durations.append(time.monotonic() - start)
         self._score_failures(folds)
-        # `fit` goes on with the last dict that `evaluate_candidates` returned.
+        # `fit` reads the last dict that `evaluate_candidates` returned, so fill that one.
         results.clear()
         results.update(super()._format_results(candidates, n_splits, folds))
         self.study_ = study
 
-    def _count(self, space: SearchSpace) -> int:
+    def _count_candidates(self, space: SearchSpace) -> int:
         if self.n_iter is None and self.timeout is None:
             raise ValueError("n_iter may be None only with a timeout; give at least one of them")
         count = int(min(self.n_iter or _UNLIMITED, space.size))
@@ -193,11 +227,11 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             )
         return count
 
-    def _study(self, count: int, random_state: np.random.RandomState) -> optuna.Study:
+    def _create_study(self, count: int, random_state: np.random.RandomState) -> optuna.Study:
         sampler = copy.deepcopy(self.sampler) or SWOSampler(
             n_trials=None if self.timeout else count,
             seed=random_state.randint(2**31 - 1),
-            cost=_seconds if self.timeout else None,
+            cost=_get_seconds if self.timeout else None,
         )
         return create_quietly(direction="maximize", sampler=sampler)
 
@@ -209,25 +243,25 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         size: int,
         rng: np.random.RandomState,
     ) -> None:
-        """The estimator's own settings; and on a grid, a first batch that has no repeat.
+        """Enqueue the estimator's own settings, and on a grid a first batch without repeats.
 
-        Our samplers avoid repeats only once finished trials have shown them each dict's parameters.
+        Our samplers can avoid repeats only after finished trials have shown each dict's parameters.
         """
-        first = [own] if (own := space.holding(self.estimator.get_params())) else []
+        first = [own] if (own := space.find_matching(self.estimator.get_params())) else []
         if size > 1 and space.size < math.inf and isinstance(study.sampler, Sampler):
             wanted = min(-(-(space.branches + len(first)) // size) * size, count) - len(first)
-            first += space.distinct(wanted, own, rng)
+            first += space.draw_distinct(wanted, own, rng)
         for params in first:
             study.enqueue_trial(params)
 
     def _tell(self, trial: optuna.Trial, folds: list[_Fold]) -> None:
         trial.set_user_attr("seconds", sum(fold["fit_time"] + fold["score_time"] for fold in folds))
-        if math.isnan(score := self._mean_score(folds)):
+        if math.isnan(score := self._average_score(folds)):
             trial.study.tell(trial, state=optuna.trial.TrialState.FAIL)
         else:
             trial.study.tell(trial, score)
 
-    def _try(
+    def _evaluate_batch(
         self,
         evaluate: Callable[..., Any],
         batch: list[dict[str, Any]],
@@ -235,12 +269,14 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         fits: int,
         context: Any,
     ) -> tuple[list[_Fold], dict[str, Any] | None]:
-        """The candidates' folds. scikit-learn raises if all of them fail, and keeps nothing."""
+        """Return the candidates' folds, even if all fail, in which case scikit-learn raises."""
         started = time.perf_counter()
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FitFailedWarning)  # one for the search, at its end
-                table = evaluate(batch, cv=folds, **sklearn_versions.passing_on(context))
+                warnings.simplefilter("ignore", FitFailedWarning)  # `_score_failures` warns once
+                table = evaluate(
+                    batch, cv=folds, **sklearn_versions.make_callback_arguments(context)
+                )
         except ValueError as error:
             if self.error_score == "raise" or not _ALL_FAILED.match(str(error)):
                 raise
@@ -252,7 +288,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             return [dict(failure) for _ in range(fits)], None
         return table["all"][-fits:], table
 
-    def _mean_score(self, folds: list[_Fold]) -> float:
+    def _average_score(self, folds: list[_Fold]) -> float:
         if all(fold["fit_error"] is not None for fold in folds):
             return math.nan
         scores = [fold["test_scores"] for fold in folds]
@@ -266,6 +302,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         return float(np.mean(scores))
 
     def _score_failures(self, folds: list[_Fold]) -> None:
+        """Give failed folds `error_score` and warn, or raise an error if every fit failed."""
         errors = Counter(fold["fit_error"] for fold in folds if fold["fit_error"] is not None)
         if not errors:
             return

@@ -1,4 +1,4 @@
-"""Where scikit-learn's releases differ: 1.9 brought callbacks, and shows what `fit` has checked."""
+"""Hides the differences between scikit-learn's releases. Version 1.9 added callbacks."""
 
 from __future__ import annotations
 
@@ -8,18 +8,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 
-def folds_of(search: Any, evaluate_candidates: Callable[..., Any]) -> tuple[Any, int]:
-    """The splitter that `fit` has checked, and its number of splits."""
+def get_splitter(search: Any, evaluate_candidates: Callable[..., Any]) -> tuple[Any, int]:
+    """Return the splitter that `fit` has checked, and its number of splits."""
     if hasattr(search, "_checked_cv_orig"):
         return search._checked_cv_orig, search.n_splits_
-    # Checking it again would not do: `cv` may be a generator, which `fit` has used up.
+    # `cv` cannot be checked again, because it may be a generator that `fit` has used up.
     of_fit = inspect.getclosurevars(evaluate_candidates).nonlocals
     return of_fit["cv_orig"], of_fit["n_splits"]
 
 
 @contextlib.contextmanager
-def task(search: Any, parent: Any, name: str, size: int | None, sequential: bool) -> Iterator[Any]:
-    """Tells scikit-learn's callbacks, such as its progress bar, about a part of the search."""
+def report_task(
+    search: Any, parent: Any, name: str, size: int | None, sequential: bool
+) -> Iterator[Any]:
+    """Tell scikit-learn's callbacks, such as its progress bar, about a part of the search."""
     if parent is None:
         yield None
         return
@@ -28,5 +30,5 @@ def task(search: Any, parent: Any, name: str, size: int | None, sequential: bool
     context.call_on_fit_task_end(estimator=search)
 
 
-def passing_on(context: Any) -> dict[str, Any]:
+def make_callback_arguments(context: Any) -> dict[str, Any]:
     return {} if context is None else {"callback_ctx": context}

@@ -1,4 +1,4 @@
-"""scikit-learn's `param_distributions` as Optuna parameters."""
+"""Converts scikit-learn's `param_distributions` to Optuna parameters."""
 
 from __future__ import annotations
 
@@ -16,37 +16,50 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-_TAIL = 1e-3  # of an unbounded distribution, left out at each end
-_OPEN_END = 1e-6  # of a range: scipy never draws its ends, and estimators often refuse them
-_ROUNDING = 1e-4  # of a value, which covers an open end on a log scale
-_LONG = 10_000  # values
-_DRAWS = 256  # that stand in for a distribution that can only be sampled
+_TAIL = 1e-3  # an unbounded distribution is cut at its 0.1% and 99.9% quantiles
+# This share is cut from each end of a range. scipy never draws the ends, and estimators often
+# refuse them.
+_OPEN_END = 1e-6
+_ROUNDING = 1e-4  # the relative tolerance for matching a value to an end that was cut
+_LONG = 10_000  # a list with more values than this is not copied or checked value by value
+_DRAWS = 256  # samples that represent a distribution which has no quantile function
 
 
 class _Parameter(NamedTuple):
-    suffix: str  # marks a study's parameter that is not the estimator's value itself
+    """One of the estimator's parameters, and the study's parameter that represents it."""
+
+    suffix: str  # added to the name if the study holds an index or a quantile, not the value
     distribution: BaseDistribution
     to_value: Callable[[Any], Any] = lambda value: value
     listed: int | None = None  # how many values a list has
-    from_value: Callable[[Any], Any] | None = None  # where that is not the value itself
+    from_value: Callable[[Any], Any] | None = None  # the inverse of `to_value`, if that is needed
 
-    def holding(self, value: Any) -> list[Any]:
-        """The study's value for this one of the estimator's, if the space holds it."""
-        of = self.distribution
-        if isinstance(of, CategoricalDistribution):
-            return [each for each in of.choices if _is_same(self.to_value(each), value)][:1]
-        assert isinstance(of, IntDistribution | FloatDistribution)
+    def find_matching(self, value: Any) -> list[Any]:
+        """Return a list with the study's value for this value, or an empty list if none fits."""
+        distribution = self.distribution
+        if isinstance(distribution, CategoricalDistribution):
+            return [each for each in distribution.choices if _is_same(self.to_value(each), value)][
+                :1
+            ]
+        assert isinstance(distribution, IntDistribution | FloatDistribution)
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             return []
         found: Any = self.from_value(value) if self.from_value else value
         if math.isnan(found):
             return []
-        inside = min(max(found, of.low), of.high)  # an open end stands for the end itself
-        slack = 2 * _OPEN_END * (of.high - of.low) * (of.step is None)
-        near = math.isclose(inside, found, rel_tol=_ROUNDING, abs_tol=0 if of.log else slack)
-        steps = (inside - of.low) / of.step if of.step else 0
-        held = near and math.isclose(steps, round(steps)) and (of.step is None or inside == found)
-        return [type(of.low)(inside)] if held else []
+        # A value at an end that was cut matches the new end.
+        inside = min(max(found, distribution.low), distribution.high)
+        slack = 2 * _OPEN_END * (distribution.high - distribution.low) * (distribution.step is None)
+        near = math.isclose(
+            inside, found, rel_tol=_ROUNDING, abs_tol=0 if distribution.log else slack
+        )
+        steps = (inside - distribution.low) / distribution.step if distribution.step else 0
+        matching = (
+            near
+            and math.isclose(steps, round(steps))
+            and (distribution.step is None or inside == found)
+        )
+        return [type(distribution.low)(inside)] if matching else []
 
 
 def _is_same(first: Any, second: Any) -> bool:
@@ -67,12 +80,12 @@ def _by_index(values: Any) -> _Parameter:
 
 def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
     if isinstance(given, Sequence | np.ndarray) and len(given) > _LONG:
-        # Numbers are put in order; a range already is, and may be too long to copy.
+        # Sort numbers. A range is sorted already, and may be too long to copy.
         sortable = isinstance(given[0], numbers.Real) and not isinstance(given, range)
         if sortable and np.asarray(given).dtype.kind in "iuf":
             given = np.unique(given)
         elif isinstance(given[0], str) and all(isinstance(each, str) for each in given):
-            given = list(dict.fromkeys(given))  # a repeat would pass for another candidate
+            given = list(dict.fromkeys(given))  # a repeated value would look like a new candidate
         return _by_index(given)
     values = list(given)
     if not values:
@@ -80,7 +93,7 @@ def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
     numeric = all(
         isinstance(v, numbers.Real) and not isinstance(v, bool) and v == v for v in values
     )
-    if numeric and len(values) > 2:  # near numbers behave alike, which categories would hide
+    if numeric and len(values) > 2:  # keep the numbers' order, which categories would lose
         return _by_index(sorted(values))
     native = all(type(value) in (str, int, float, bool, type(None)) for value in values)
     if native and len(set(values)) == len(values):
@@ -92,6 +105,7 @@ def _from_list(name: str, given: Iterable[Any]) -> _Parameter:
 
 
 def _from_draws(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
+    """Represent a distribution by a list of its samples."""
     try:
         draws = [given.rvs(random_state=random_state) for _ in range(_DRAWS)]
     except ValueError as error:
@@ -102,7 +116,7 @@ def _from_draws(name: str, given: Any, random_state: np.random.RandomState) -> _
 
 
 def _from_discrete(name: str, given: Any) -> _Parameter:
-    """By value and not by quantile, since many quantiles give one value."""
+    """Represent a discrete distribution by its values, since many quantiles share a value."""
     low, high = map(float, given.ppf([_TAIL, 1 - _TAIL]))
     if high - low > _LONG and not hasattr(given, "xk"):
         skewed = low >= 1 and given.median() < (low + high) / 4
@@ -119,7 +133,7 @@ def _from_discrete(name: str, given: Any) -> _Parameter:
 
 def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
     low, high = map(float, given.support()) if hasattr(given, "support") else (-math.inf, math.inf)
-    if not hasattr(given, "ppf") or not low < high:  # such as one of no width
+    if not hasattr(given, "ppf") or not low < high:  # it cannot be inverted, or has a single value
         return _from_draws(name, given, random_state)
     family = getattr(getattr(given, "dist", None), "name", "")
     if family == "uniform":
@@ -141,7 +155,7 @@ def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> _
     )
 
 
-def _parameter(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
+def _convert(name: str, given: Any, random_state: np.random.RandomState) -> _Parameter:
     if isinstance(given, BaseDistribution):
         return _Parameter("", given)
     if hasattr(given, "rvs"):
@@ -157,17 +171,20 @@ def _parameter(name: str, given: Any, random_state: np.random.RandomState) -> _P
 
 
 class SearchSpace:
-    """With several dicts, the parameter "space" picks one, and its number prefixes the names."""
+    """One dict of distributions, or a list of them.
+
+    With several dicts, the study's parameter "space" chooses one, and its index prefixes the names.
+    """
 
     def __init__(
         self, given: Any, random_state: np.random.RandomState, named: Mapping[str, Any]
     ) -> None:
-        """`named` has the values that the sampler was given. Those keep their own names."""
+        """`named` holds the values that the sampler was given, which are used as they are."""
         dicts = [given] if isinstance(given, Mapping) else list(given)
         if not dicts or not all(isinstance(each, Mapping) for each in dicts):
             raise TypeError(f"param_distributions must be a dict or a list of dicts, got {given!r}")
         self._spaces = [
-            {name: _parameter(name, each[name], random_state) for name in sorted(each)}
+            {name: _convert(name, each[name], random_state) for name in sorted(each)}
             for each in dicts
         ]
         for place, space in enumerate(self._spaces):
@@ -180,34 +197,46 @@ class SearchSpace:
     def _prefix(self, place: int) -> str:
         return f"{place}: " if len(self._spaces) > 1 else ""
 
-    def _as_trial(self, place: int, params: Mapping[str, Any]) -> dict[str, Any]:
+    def _to_trial_params(self, place: int, params: Mapping[str, Any]) -> dict[str, Any]:
         prefix, space = self._prefix(place), self._spaces[place]
         chosen = {"space": place} if prefix else {}
         return chosen | {prefix + name + space[name].suffix: v for name, v in params.items()}
 
-    def holding(self, current: Mapping[str, Any]) -> dict[str, Any]:
-        """A trial's parameters for the estimator's settings, as far as one dict holds them."""
-        held = [
-            {n: v for n, p in space.items() if n in current for v in p.holding(current[n])}
+    def find_matching(self, current: Mapping[str, Any]) -> dict[str, Any]:
+        """Return trial parameters for the estimator's own settings, from the best-matching dict."""
+        matching = [
+            {n: v for n, p in space.items() if n in current for v in p.find_matching(current[n])}
             for space in self._spaces
         ]
-        shares = [(len(h) + 1) / (len(s) + 1) for h, s in zip(held, self._spaces, strict=True)]
+        shares = [(len(h) + 1) / (len(s) + 1) for h, s in zip(matching, self._spaces, strict=True)]
         place = shares.index(max(shares))
-        return self._as_trial(place, held[place]) if held[place] or max(shares) == 1 else {}
+        return (
+            self._to_trial_params(place, matching[place])
+            if matching[place] or max(shares) == 1
+            else {}
+        )
 
-    def distinct(
+    def draw_distinct(
         self, count: int, first: Mapping[str, Any], rng: np.random.RandomState
     ) -> list[Any]:
-        """Trials of a finite grid, from each dict in turn, that `first` cannot turn out to be."""
+        """Draw distinct trials from a finite grid, taking the dicts in turn.
+
+        None of them agrees with `first`, which may set only some of the parameters.
+        """
         found: list[dict[str, Any]] = []
         for attempt in range(_DRAWS * count):
             place, params = attempt % len(self._spaces), {}
             for name, parameter in self._spaces[place].items():
-                index, of = int(rng.random() * (parameter.listed or 1)), parameter.distribution
-                params[name] = (
-                    of.choices[index] if isinstance(of, CategoricalDistribution) else index
+                index, distribution = (
+                    int(rng.random() * (parameter.listed or 1)),
+                    parameter.distribution,
                 )
-            trial = self._as_trial(place, params)
+                params[name] = (
+                    distribution.choices[index]
+                    if isinstance(distribution, CategoricalDistribution)
+                    else index
+                )
+            trial = self._to_trial_params(place, params)
             if trial not in found and not (first and first.items() <= trial.items()):
                 found.append(trial)
             if len(found) == count:
@@ -220,12 +249,13 @@ class SearchSpace:
 
     @property
     def size(self) -> float:
-        """The number of candidates if every parameter is a list, and else infinity."""
+        """The number of candidates if every parameter is a list, and otherwise infinity."""
         return sum(
             math.prod(p.listed or math.inf for p in space.values()) for space in self._spaces
         )
 
     def suggest(self, trial: optuna.Trial) -> dict[str, Any]:
+        """Return the estimator's parameters for a trial."""
         count = len(self._spaces)
         chosen = trial.suggest_categorical("space", range(count)) if count > 1 else 0
         prefix = self._prefix(chosen)
@@ -237,10 +267,14 @@ class SearchSpace:
         }
 
 
-def _suggest(trial: optuna.Trial, name: str, of: BaseDistribution) -> Any:
-    if isinstance(of, FloatDistribution):
-        return trial.suggest_float(name, of.low, of.high, step=of.step, log=of.log)
-    if isinstance(of, IntDistribution):
-        return trial.suggest_int(name, of.low, of.high, step=of.step, log=of.log)
-    assert isinstance(of, CategoricalDistribution)
-    return trial.suggest_categorical(name, of.choices)
+def _suggest(trial: optuna.Trial, name: str, distribution: BaseDistribution) -> Any:
+    if isinstance(distribution, FloatDistribution):
+        return trial.suggest_float(
+            name, distribution.low, distribution.high, step=distribution.step, log=distribution.log
+        )
+    if isinstance(distribution, IntDistribution):
+        return trial.suggest_int(
+            name, distribution.low, distribution.high, step=distribution.step, log=distribution.log
+        )
+    assert isinstance(distribution, CategoricalDistribution)
+    return trial.suggest_categorical(name, distribution.choices)

@@ -1,4 +1,4 @@
-"""Independent jobs run in processes, each result kept on disk so that a long run resumes."""
+"""Runs independent jobs in processes, and caches each result so that a long run can resume."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _run(index: int, function: Callable[..., Any], job: Sequence[Any], path: Pat
 def _load(path: Path | None) -> Any:
     try:
         return None if path is None else json.loads(path.read_text())
-    except (FileNotFoundError, ValueError):  # a damaged result is simply computed again
+    except (FileNotFoundError, ValueError):  # a damaged result is computed again
         return None
 
 
@@ -37,9 +37,14 @@ def run_jobs(
     paths: Sequence[Path] | None = None,
     progress: str | None = None,
 ) -> list[Any]:
-    """`function(*job)` for each job. With `paths`, results must be JSON, and are kept there.
+    """Return `function(*job)` for each job.
 
-    `progress` is the label of a progress bar.
+    Args:
+        function: What to call.
+        jobs: The arguments of each call.
+        n_jobs: The number of processes, or -1 for one on each core.
+        paths: A cache file for each job. The results must then be JSON-compatible.
+        progress: The label of a progress bar, or None for no bar.
     """
     places: Sequence[Path | None] = paths or [None] * len(jobs)
     for folder in {path.parent for path in paths or ()}:

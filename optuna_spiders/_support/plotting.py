@@ -1,11 +1,12 @@
-"""matplotlib, which is optional, loaded on demand."""
+"""Helpers for plots. matplotlib is optional, so it is imported only when needed."""
 
 from __future__ import annotations
 
 from typing import Any
 
 
-def pyplot() -> Any:
+def import_pyplot() -> Any:
+    """Return `matplotlib.pyplot`, or raise an ImportError that says how to install it."""
     try:
         import matplotlib.pyplot as plt
     except ImportError:
@@ -16,7 +17,7 @@ def pyplot() -> Any:
     return plt
 
 
-def plain(text: object) -> str:
-    """A user's label, kept from being read as mathematics or hidden by a leading underscore."""
+def escape_label(text: object) -> str:
+    """Escape a user's label, which matplotlib would otherwise read as maths or hide for its "_"."""
     label = str(text).replace("$", r"\$")
     return " " + label if label.startswith("_") else label

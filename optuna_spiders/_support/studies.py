@@ -1,4 +1,4 @@
-"""Studies that the package runs on the user's behalf."""
+"""Helpers for the studies that the package creates on the user's behalf."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import optuna
 
 
 def create_quietly(**arguments: Any) -> optuna.Study:
-    """`optuna.create_study`, without announcing a study that the user did not ask for."""
+    """Call `optuna.create_study` without logging that a study was created."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(max(verbosity, optuna.logging.WARNING))
     try:

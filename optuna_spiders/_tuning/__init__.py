@@ -1,1 +1,1 @@
-"""The meta-layer: an Optuna study tunes an algorithm's own parameters."""
+"""`tune_algorithm`: an Optuna study that tunes an algorithm's own parameters."""

@@ -1,4 +1,4 @@
-"""Stopping a setting whose runs so far are poor."""
+"""The pruner that stops a setting whose runs so far are poor."""
 
 from __future__ import annotations
 
@@ -8,19 +8,20 @@ from optuna.pruners import BasePruner
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-_LEAST_COMPLETED = 4
+_MIN_COMPLETED = 4
 
 
 class LatestMeanPruner(BasePruner):
-    """From the second run on, prunes a mean that is worse than the completed settings' median.
+    """Prunes a setting whose mean is worse than the completed settings' median at that step.
 
-    `MedianPruner` would judge by the best report so far, which one lucky first run can hold.
+    It never prunes after the first run. `MedianPruner` is unsuitable, because it judges by the best
+    report so far, which may be one lucky first run.
     """
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
         step = trial.last_step
         completed = study.get_trials(False, [TrialState.COMPLETE])
-        if not step or len(completed) < _LEAST_COMPLETED:
+        if not step or len(completed) < _MIN_COMPLETED:
             return False
         others = [other.intermediate_values[step] for other in completed]
         return trial.intermediate_values[step] > statistics.median(others)

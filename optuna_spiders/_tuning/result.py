@@ -1,4 +1,4 @@
-"""The result of a tuning: what to use, and what each parameter did."""
+"""The result of a tuning: the settings to use, and what each parameter did."""
 
 from __future__ import annotations
 
@@ -11,12 +11,15 @@ import numpy as np
 import optuna
 from optuna.trial import TrialState
 
-from optuna_spiders._support.plotting import pyplot
+from optuna_spiders._support.plotting import import_pyplot
 from optuna_spiders._tuning import setup
 from optuna_spiders._tuning.effects import has_effect
 from optuna_spiders._tuning.space import POPULATION
 from optuna_spiders._tuning.trials import INFEASIBLE
 from optuna_spiders._tuning.validation import Validation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SCORED = (TrialState.COMPLETE, TrialState.PRUNED)
 
@@ -26,16 +29,16 @@ class Tuned:
     """The result of `tune_algorithm`. Print it for a summary, and use `recommended`.
 
     Attributes:
-        best_params: The winner's values of the algorithm's own parameters; None for one that is
-            left to adaptive mode. If validation did not confirm them, reading them warns.
-        study: The outer study. Its first trial is the defaults.
-        validation: The winner against the defaults, on fresh seeds.
+        best_params: The winning values of the algorithm's own parameters, with None for one that is
+            left to adaptive mode. Reading this warns if validation did not confirm a gain.
+        study: The Optuna study of the settings. Its first trial is the defaults.
+        validation: The comparison of the winner with the defaults, on fresh seeds.
     """
 
     best_params: dict[str, Any]
     study: optuna.Study
     validation: Validation
-    _population: int | None = None  # the winner's, where adaptive mode tuned it
+    _population: int | None = None  # the winning population size, if it was tuned
 
     if not TYPE_CHECKING:
 
@@ -55,12 +58,12 @@ class Tuned:
 
     @property
     def recommended(self) -> dict[str, Any]:
-        """Keyword arguments for `minimize`, with no budget and no seed.
+        """Keyword arguments for `minimize`, without a budget or a seed.
 
-        They are the method, the mode, your fixed options and, if `improved`, the tuned settings.
+        They hold the method, the mode and your fixed options, and the tuned settings if `improved`.
         """
         tuned = {**self.best_params, POPULATION: self._population} if self.improved else {}
-        return setup.arguments_of(self.study) | {n: v for n, v in tuned.items() if v is not None}
+        return setup.get_arguments(self.study) | {n: v for n, v in tuned.items() if v is not None}
 
     def __repr__(self) -> str:
         return f"<Tuned, recommending {self.recommended}: {self.validation.message}>"
@@ -70,15 +73,19 @@ class Tuned:
             f"{n}={v:.4g}" if isinstance(v, float) else f"{n}={v!r}"
             for n, v in self.recommended.items()
         )
-        notes = [f"{name}: {note}." for name in self._names() if (note := self._no_effect(name))]
+        notes = [
+            f"{name}: {note}."
+            for name in self._list_tuned_names()
+            if (note := self._describe_lack_of_effect(name))
+        ]
         return "\n".join([str(self.validation), f"Recommended: {', '.join(shown)}", *notes])
 
-    def _names(self) -> list[str]:
+    def _list_tuned_names(self) -> list[str]:
         varied = any(POPULATION in trial.params for trial in self.study.trials)
         return [*vars(self)["best_params"], *[POPULATION] * varied]
 
-    def _no_effect(self, name: str) -> str:
-        """In words, if none shows in the runs that all trials share."""
+    def _describe_lack_of_effect(self, name: str) -> str:
+        """Return a note if the parameter shows no effect, and otherwise an empty string."""
         trials = [t for t in self.study.get_trials(False, SCORED) if name in t.params]
         if not trials:
             return (
@@ -94,16 +101,21 @@ class Tuned:
             return ""
         return f"no effect of its own is clear in {len(trials)} trials"
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the verdict, and of the scores against each parameter."""
-        names, recommended = self._names(), self.recommended
+    def plot(self) -> Figure:
+        """Plot the scores against each parameter, under the verdict.
+
+        Returns:
+            A matplotlib figure.
+        """
+        names, recommended = self._list_tuned_names(), self.recommended
         size = (max(3.2 * len(names), 7), 4)
-        figure = pyplot().figure(figsize=size, layout="constrained")
+        figure: Figure = import_pyplot().figure(figsize=size, layout="constrained")
         panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
         for axes, name in zip(panels, names, strict=True):
             axes.set(xlabel=name)
-            note = self._no_effect(name)
-            # After a confirmed gain the scores are not noise, and may show what the test missed.
+            note = self._describe_lack_of_effect(name)
+            # After a confirmed gain, plot every tuned parameter, as the test may have missed an
+            # effect.
             if self.improved and any(name in trial.params for trial in self.study.trials):
                 axes.set_title(note, fontsize=9)
             elif note:

@@ -1,4 +1,4 @@
-"""Which settings are tuned, which are tried first, and how many runs that is worth."""
+"""The space of settings that a tuning searches, and the settings that it tries first."""
 
 from __future__ import annotations
 
@@ -17,14 +17,16 @@ from optuna_spiders._search.settings import Settings
 
 POPULATION = "population_size"
 _POPULATIONS = IntDistribution(6, 200, log=True)
-_FIRST_POPULATIONS = (12, 60)  # tried beside learnt rates, which a trial that sets them gives up
-# The library's own time on a slow core. Sizing by these, and not by a clock, keeps a seed's result.
+# These sizes are tried with the rates left adaptive. Every sampled trial fixes the rates.
+_FIRST_POPULATIONS = (12, 60)
+# The library's own time on a slow core. A tuning is sized by these constants and not by a clock, so
+# that a seed always gives the same result.
 _SECONDS_PER_EVALUATION = {"paper": 25e-6, "adaptive": 60e-6}
 _SECONDS_PER_GUIDED_EVALUATION = 9e-3
 
 
-def nominal_seconds(cores: Iterable[Core]) -> float:
-    """Of one run on each of some problems, were they free."""
+def estimate_seconds(cores: Iterable[Core]) -> float:
+    """Estimate the time of one run on each problem, without the problems' own time."""
     seconds = 0.0
     for core in cores:
         budget = core.settings.budget or 0
@@ -36,12 +38,12 @@ def nominal_seconds(cores: Iterable[Core]) -> float:
 
 
 class SettingsSpace:
-    """`cores` are runs with the defaults, one for each problem.
+    """The settings to tune. `cores` holds a run with the defaults for each problem.
 
     Attributes:
         names: The algorithm's parameters that the user has not fixed.
-        inert: Those of them that these runs never use.
-        distributions: What the study varies.
+        unused: Those of them that have no effect in these runs.
+        distributions: The parameters that the study varies.
     """
 
     def __init__(self, cores: list[Core]) -> None:
@@ -52,55 +54,58 @@ class SettingsSpace:
             raise ValueError(
                 f"options fix every parameter of {settings.algorithm.name}, so none is left to tune"
             )
-        survives = any(map(_uses_the_papers_survival, cores))
-        self.inert = [
+        survives = any(map(_calls_survive, cores))
+        self.unused = [
             name for name in self.names if parameters[name].survival_only and not survives
         ]
         self.distributions = {
-            name: _distribution(settings, name) for name in self.names if name not in self.inert
+            name: _make_distribution(settings, name)
+            for name in self.names
+            if name not in self.unused
         }
         if settings.adaptive and settings.population_size is None:
             self.distributions[POPULATION] = _POPULATIONS
 
     @property
     def defaults(self) -> dict[str, Any]:
-        """In adaptive mode None, which leaves a parameter to be learnt."""
+        """The default settings: the paper's values, or in adaptive mode None."""
         parameters, adaptive = self._settings.algorithm.parameters, self._settings.adaptive
-        return {n: None if adaptive else self._inside(n, parameters[n].paper) for n in self.names}
+        return {n: None if adaptive else self._clip(n, parameters[n].paper) for n in self.names}
 
     @property
-    def by_hand(self) -> list[dict[str, Any]]:
-        """What the paper's authors chose for their applications, if it can be had here."""
+    def hand_settings(self) -> list[dict[str, Any]]:
+        """A list of the setting that the paper used for its applications, if there is one."""
         chosen = self._settings.algorithm.hand_settings
-        own = {name: self._inside(name, chosen[name]) for name in self.names if name in chosen}
+        own = {name: self._clip(name, chosen[name]) for name in self.names if name in chosen}
         return [own] if own else []
 
     @property
-    def first(self) -> list[dict[str, Any]]:
+    def initial_settings(self) -> list[dict[str, Any]]:
+        """The settings to try right after the defaults."""
         sizes = _FIRST_POPULATIONS if POPULATION in self.distributions else ()
-        return [*self.by_hand, *({POPULATION: size} for size in sizes)]
+        return [*self.hand_settings, *({POPULATION: size} for size in sizes)]
 
-    def _inside(self, name: str, value: Any) -> Any:
-        of = self.distributions.get(name)
-        numeric = isinstance(of, IntDistribution | FloatDistribution)
-        return min(max(value, of.low), of.high) if numeric else value  # type: ignore[union-attr]
+    def _clip(self, name: str, value: Any) -> Any:
+        distribution = self.distributions.get(name)
+        numeric = isinstance(distribution, IntDistribution | FloatDistribution)
+        return min(max(value, distribution.low), distribution.high) if numeric else value  # type: ignore[union-attr]
 
-    def mended(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """The nearest settings that go together, since each was drawn by itself."""
-        mended = self._settings.algorithm.repair_options(dict(params))
-        if POPULATION in mended:
-            mended[POPULATION] = max(mended[POPULATION], self._settings.options.get("n_min", 0))
-            if "n_min" in mended:
-                mended["n_min"] = min(mended["n_min"], mended[POPULATION])
-        return mended
+    def repair(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the nearest consistent settings, since each value was drawn separately."""
+        repaired = self._settings.algorithm.repair_options(dict(params))
+        if POPULATION in repaired:
+            repaired[POPULATION] = max(repaired[POPULATION], self._settings.options.get("n_min", 0))
+            if "n_min" in repaired:
+                repaired["n_min"] = min(repaired["n_min"], repaired[POPULATION])
+        return repaired
 
 
-def _uses_the_papers_survival(core: Core) -> bool:
+def _calls_survive(core: Core) -> bool:
     handed_over = 0 < core.proposer.handover < (core.settings.budget or 0)
     return core.settings.objectives == 1 and (handed_over or not core.proposer.guided)
 
 
-def _distribution(settings: Settings, name: str) -> BaseDistribution:
+def _make_distribution(settings: Settings, name: str) -> BaseDistribution:
     parameter = settings.algorithm.parameters[name]
     if isinstance(parameter.paper, bool):
         return CategoricalDistribution([True, False])

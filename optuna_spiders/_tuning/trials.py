@@ -1,4 +1,4 @@
-"""Running an algorithm with given settings, and scoring the results on a common scale."""
+"""Runs an algorithm with given settings, and scores the results on a scale that problems share."""
 
 from __future__ import annotations
 
@@ -17,10 +17,11 @@ from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders.problems import Problem
 
 _MAX_SCORE = 100.0
-# One infeasible run outweighs any feasible ones, for up to 500 runs a candidate.
+# The score of an infeasible run. It outweighs up to 500 feasible runs of the same setting.
 INFEASIBLE = 1e5
-_REFERENCE_EFFORT = 4  # times the budget, for the run whose result stands for the optimum
-_RESOLUTION, _ROUNDING = 1e-10, 1e-13  # of the defaults' error, and of the value itself
+_REFERENCE_EFFORT = 4  # the reference run, which stands in for the optimum, gets this many budgets
+# The smallest difference that counts, as a share of the defaults' error and of the value itself.
+_RESOLUTION, _ROUNDING = 1e-10, 1e-13
 
 
 def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[Any, float]:
@@ -29,7 +30,10 @@ def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[Any
 
 
 class Runner:
-    """`arguments` are `minimize`'s. `on_runs` is told of each count of finished seeds."""
+    """Runs `minimize` with fixed `arguments` on every problem, and times the runs.
+
+    `on_runs` is called with the number of seeds each time that some finish.
+    """
 
     def __init__(
         self,
@@ -39,7 +43,8 @@ class Runner:
         on_runs: Callable[[int], object],
     ) -> None:
         self.problems, self.arguments, self.n_jobs = problems, arguments, n_jobs
-        # For each problem with several objectives, by its place. First runs set those not given.
+        # The reference point of each multi-objective problem, by its index. If a problem has none,
+        # its first runs decide.
         self.references: dict[str, list[float]] = {}
         self._on_runs, self._seconds, self._seeds = on_runs, 0.0, 0
 
@@ -48,7 +53,10 @@ class Runner:
         return self._seconds / max(self._seeds, 1)
 
     def run(self, params: Mapping[str, Any], seeds: Sequence[int]) -> Floats:
-        """Value (or minus the hypervolume) and violation, with shape (seeds, problems, 2)."""
+        """Return the outcomes, with shape (seeds, problems, 2).
+
+        An outcome is the best value, or minus the hypervolume, and the violation.
+        """
         arguments, count, start = {**self.arguments, **params}, len(self.problems), time.monotonic()
         jobs = [(problem, seed, arguments) for seed in seeds for problem in self.problems.values()]
         outcomes = run_jobs(_run, jobs, self.n_jobs)
@@ -66,8 +74,8 @@ class Runner:
         self._on_runs(len(seeds))
         return np.array(outcomes, dtype=float).reshape(len(seeds), count, 2)
 
-    def best_attainable(self, seed: int) -> Floats:
-        """A longer run by our strongest plain search. A known optimum is never used."""
+    def run_reference(self, seed: int) -> Floats:
+        """Return the outcomes of a longer run of SWO. A problem's known optimum is never used."""
         budget = _REFERENCE_EFFORT * self.arguments["max_evals"]
         strongest = Runner(
             self.problems, {"max_evals": budget, "surrogate": False}, self.n_jobs, self._on_runs
@@ -76,18 +84,18 @@ class Runner:
         return strongest.run({}, [seed])
 
 
-def yardsticks(outcomes: Floats) -> Floats:
-    """For each problem: an origin, a unit, the median run's score, and the base of scores.
+def fit_scales(outcomes: Floats) -> Floats:
+    """Return each problem's scale: an origin, a unit, the median run's level, and log(10).
 
-    The first run is the longer one. The best value stands for the optimum, and errors are told
-    apart down to a tiny share of the median's. But if the longer run was beaten,
-    better values are likely, and the scale is only as fine as the best two runs agree.
+    The first outcome must be the reference run's. The best value stands in for the optimum, and the
+    unit is a tiny share of the median error. If another run beat the reference run, the true
+    optimum is probably lower still, so the unit grows to the gap between the best two runs.
     """
     rows = []
     for values, violations in outcomes.transpose(1, 2, 0):
         usable = (np.abs(values) < 1e308) & ((violations == 0) | (violations > 0).all())
-        found = np.sort(values[usable]) if usable.any() else np.zeros(1)
-        best, second, median = found[0], found[min(1, len(found) - 1)], np.median(found)
+        ranked = np.sort(values[usable]) if usable.any() else np.zeros(1)
+        best, second, median = ranked[0], ranked[min(1, len(ranked) - 1)], np.median(ranked)
         unit = max(_RESOLUTION * (median - best), _ROUNDING * abs(best), 1e-290)
         if values[0] > best + unit:
             unit = max(unit, second - best)
@@ -95,14 +103,14 @@ def yardsticks(outcomes: Floats) -> Floats:
     return np.array(rows)
 
 
-def scores(outcomes: Floats, yardsticks: Floats) -> Floats:
-    """log10 of a run's error over a typical run's with the defaults, so lower is better.
+def score_outcomes(outcomes: Floats, scales: Floats) -> Floats:
+    """Return log10 of each run's error, relative to the median run's. Lower is better.
 
-    The arcsinh is that logarithm, and goes on to rank a run that passes the origin.
+    arcsinh replaces the logarithm, so that a run which beats the origin still gets a score.
     """
     values, violations = outcomes[..., 0], outcomes[..., 1]
     # A study of format 1 has only an origin and a unit.
-    origin, unit, level, base = [*yardsticks.T, 0.0, 1.0][:4]
+    origin, unit, level, base = [*scales.T, 0.0, 1.0][:4]
     with np.errstate(over="ignore"):
         feasible = (np.arcsinh((values - origin) / unit) - level) / base
     infeasible = INFEASIBLE + np.log1p(np.minimum(violations, 1e300))

@@ -1,4 +1,4 @@
-"""`tune_algorithm`: a study looks for good settings, its best race, and the winner is validated."""
+"""`tune_algorithm`: searches for good settings, races the best, and validates the winner."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from tqdm.auto import tqdm
 
 from optuna_spiders._base import checks, identity
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.protocols import Option
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.engines import ALGORITHMS
@@ -22,29 +23,30 @@ from optuna_spiders._engine.workers import count_jobs
 from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._samplers.storage import allow_stop
 from optuna_spiders._search.settings import Mode
-from optuna_spiders._support.problem_labels import label_problems
+from optuna_spiders._support.problem_labels import Problems, label_problems
 from optuna_spiders._support.studies import check_sampler, create_quietly
 from optuna_spiders._tuning import race, setup
 from optuna_spiders._tuning.pruning import LatestMeanPruner
 from optuna_spiders._tuning.result import SCORED, Tuned
-from optuna_spiders._tuning.space import POPULATION, SettingsSpace, nominal_seconds
-from optuna_spiders._tuning.trials import Runner, scores, yardsticks
+from optuna_spiders._tuning.space import POPULATION, SettingsSpace, estimate_seconds
+from optuna_spiders._tuning.trials import Runner, fit_scales, score_outcomes
 from optuna_spiders._tuning.validation import validate
 
-_NOMINAL_SECONDS = 130  # for a default call, which leaves a cheap problem its own time
-_RUNS_PER_TRIAL = 9  # all told: three or four in the study, as many in the race, and validation
-_FEWEST_TRIALS, _MOST_TRIALS = 3, 100
-_FEWEST_SEEDS, _MOST_SEEDS = 6, 30  # of validation; with fewer, no result could be significant
-_TRIALS_PER_RACE_SEED = 12  # in the first round
-_RESERVED = 0.45  # of a timeout, for the race and validation
-_RACE_SEEDS_FROM = 1_000_000  # past the first, so that they meet no other phase's
+_NOMINAL_SECONDS = 130  # the library's own time that a default call aims at
+# For each trial: three or four in the study, as many in the race, and validation.
+_RUNS_PER_TRIAL = 9
+_MIN_TRIALS, _MAX_TRIALS = 3, 100
+_MIN_SEEDS, _MAX_SEEDS = 6, 30  # for validation; with fewer, no result could be significant
+_TRIALS_PER_RACE_SEED = 12  # the race's first round gets one seed for this many trials
+_RESERVED = 0.45  # the share of a timeout that is kept for the race and validation
+_RACE_SEEDS_FROM = 1_000_000  # an offset that keeps the race's seeds apart from the others
 _RUNS_KEY = "optuna_spiders:runs"
 
 
 @public
 def tune_algorithm(
     method: Method,
-    problems: Any,
+    problems: Problems,
     *,
     max_evals: int = 5000,
     n_trials: int | None = None,
@@ -54,35 +56,47 @@ def tune_algorithm(
     validation_runs: int | None = None,
     timeout: float | None = None,
     sampler: optuna.samplers.BaseSampler | None = None,
-    storage: Any = None,
+    storage: str | optuna.storages.BaseStorage | None = None,
     study_name: str | None = None,
     n_jobs: int = 1,
     progress: bool | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Tuned:
     """Tune an algorithm's own parameters on some problems.
 
-        tuned = tune_algorithm("swo", ["pressure_vessel"], mode="paper")
-        minimize(fun, bounds, max_evals=5000, **tuned.recommended)
+    An Optuna study tries settings on shared seeds. The best eight are then compared on more seeds,
+    and the winner is tested against the defaults on fresh ones.
 
     Args:
         method: The algorithm, as in `minimize`.
-        problems: A list of `Problem`s, names or `(fun, bounds)` pairs.
-        max_evals: The budget of each run. Give the one that you will use.
-        n_trials: The settings to try in all, the defaults and a resumed study's included. By
-            default from 3 to 100: as many as take a few minutes on cheap problems.
+        problems: A list of `Problem`s, problem names or `(fun, bounds)` pairs.
+        max_evals: The budget of each run. Give the budget that you will use later.
+        n_trials: The total number of settings to try, including the defaults and those of a resumed
+            study. By default from 3 to 100, as many as take a few minutes on cheap problems.
         seed: Makes the tuning repeatable, unless `timeout` cuts it short.
         mode: "adaptive" or "paper".
-        runs: The seeds that every trial shares on each problem. Poor ones stop after two.
-        validation_runs: The fresh seeds on which the winner meets the defaults; by default from
-            6 to 30, sized like `n_trials`.
-        timeout: In seconds. The defaults' runs and a validation on six seeds are made in any case.
-        sampler: The outer study's; by default `SWOSampler`.
-        storage: An Optuna storage or its URL. A study already there is resumed.
+        runs: The number of seeds for each setting and problem. A poor setting stops after two.
+        validation_runs: The number of fresh seeds for the final test. By default from 6 to 30.
+        timeout: A time limit in seconds. The defaults, and a test on six seeds, always run.
+        sampler: The sampler that chooses the settings. By default `SWOSampler`.
+        storage: An Optuna storage or its URL. A study that is already there is resumed.
         study_name: By default "tune-METHOD-MODE".
-        n_jobs: Processes to run in; -1 for all cores. It does not change the result.
-        progress: Show a progress bar with an estimate of the time left; by default, on a terminal.
-        **options: Held fixed, such as `population_size=50` or `tr=0.06`.
+        n_jobs: The number of processes, or -1 for all cores. It does not change the result.
+        progress: Show a progress bar. By default it is shown on a terminal.
+        **options: Options to hold fixed, such as `population_size=50` or `tr=0.06`.
+
+    Returns:
+        A `Tuned`, whose `recommended` holds keyword arguments for `minimize`.
+
+    Raises:
+        TypeError: An argument has the wrong type, or an option is unknown.
+        ValueError: An argument is out of range, or the stored study is for another setup.
+
+    Example:
+        >>> from optuna_spiders import minimize, problems, tune_algorithm
+        >>> tuned = tune_algorithm("swo", ["spring"], mode="paper", max_evals=500, n_trials=4)
+        >>> minimize(problems.get("spring"), max_evals=500, **tuned.recommended).nfev
+        500
     """
     started = time.monotonic()
     check_method(method, options)
@@ -97,12 +111,12 @@ def tune_algorithm(
     )
     cores = [Core(ALGORITHMS[method.lower()], given | shape) for shape in shapes]
     settings, space = cores[0].settings, SettingsSpace(cores)
-    affordable = int(_NOMINAL_SECONDS / nominal_seconds(cores) / _RUNS_PER_TRIAL)
+    affordable = int(_NOMINAL_SECONDS / estimate_seconds(cores) / _RUNS_PER_TRIAL)
     if n_trials is None:
-        n_trials = min(max(affordable, _FEWEST_TRIALS), _MOST_TRIALS)
+        n_trials = min(max(affordable, _MIN_TRIALS), _MAX_TRIALS)
     n_trials = checks.whole_number("n_trials", n_trials, 1)
     if validation_runs is None:
-        validation_runs = min(max(affordable, n_trials // 3, _FEWEST_SEEDS), _MOST_SEEDS)
+        validation_runs = min(max(affordable, n_trials // 3, _MIN_SEEDS), _MAX_SEEDS)
     validation_runs = checks.whole_number("validation_runs", validation_runs, 1, 100_000)
     arguments = {
         "method": settings.algorithm.name,
@@ -119,7 +133,7 @@ def tune_algorithm(
         pruner=LatestMeanPruner(),
         load_if_exists=True,
     )
-    seed = setup.agree(study, arguments, labelled, runs, seed)
+    seed = setup.record_or_check(study, arguments, labelled, runs, seed)
     study.sampler = sampler or SWOSampler(seed=seed)
     first = int(np.random.default_rng(seed).integers(2**31))
     with tqdm(desc="tuning", unit="run", disable=None if progress is None else not progress) as bar:
@@ -128,11 +142,11 @@ def tune_algorithm(
         with allow_stop(study) as stopped:
             tuning.search(n_trials, range(first, first + runs), stopped)
         winner = tuning.race(first + _RACE_SEEDS_FROM)
-        return tuning.validated(winner, first + runs)
+        return tuning.validate(winner, first + runs)
 
 
 class _Tuning:
-    """Settings are dicts of what differs from the defaults."""
+    """The three phases of one tuning. A setting is a dict of what differs from the defaults."""
 
     def __init__(
         self,
@@ -145,65 +159,76 @@ class _Tuning:
     ) -> None:
         self._study, self._space, self._runner, self._bar = study, space, runner, bar
         self._deadline, self._validation_runs = deadline, validation_runs
-        self._first: dict[str, Any] = {}  # the attributes of the defaults' trial
-        self._kept: dict[str, Any] = dict(study.user_attrs.get(_RUNS_KEY, {}))
+        self._baseline: dict[str, Any] = {}  # the user attributes of the defaults' trial
+        self._cache: dict[str, Any] = dict(study.user_attrs.get(_RUNS_KEY, {}))
 
-    def _runs_left(self) -> float:
+    def _count_runs_left(self) -> float:
+        """Estimate how many more seeds can run before the deadline."""
         return (self._deadline - time.monotonic()) / max(self._runner.seconds_per_seed, 1e-9)
 
-    def _expect(self, runs: float) -> None:
-        self._bar.total = self._bar.n + round(max(0, min(runs, self._runs_left())))
+    def _set_bar_total(self, runs: float) -> None:
+        self._bar.total = self._bar.n + round(max(0, min(runs, self._count_runs_left())))
 
-    def _kept_runs(self, params: Mapping[str, Any], seeds: Sequence[int]) -> Floats:
-        """Those of the race and of validation, which a resumed tuning does not make again."""
+    def _run_cached(self, params: Mapping[str, Any], seeds: Sequence[int]) -> Floats:
+        """Run a setting on these seeds, unless the study already holds the outcomes."""
         key = identity.digest((sorted(params.items()), seeds[0], len(seeds)))
-        if key not in self._kept:
+        if key not in self._cache:
             outcomes = self._runner.run(params, seeds)
-            self._kept[key] = outcomes.clip(-1e308, 1e308).tolist()  # JSON has no infinity
-            self._study.set_user_attr(_RUNS_KEY, self._kept)
-        return np.array(self._kept[key])
+            self._cache[key] = outcomes.clip(-1e308, 1e308).tolist()  # JSON has no infinity
+            self._study.set_user_attr(_RUNS_KEY, self._cache)
+        return np.array(self._cache[key])
 
-    def _race_seeds(self, trials: int) -> int:
+    def _count_race_seeds(self, trials: int) -> int:
         return max(1, trials // _TRIALS_PER_RACE_SEED)
 
     def search(self, n_trials: int, seeds: range, stopped: Callable[[], bool]) -> None:
+        """Try the defaults, the initial settings and then sampled ones, until `n_trials`."""
         study, space = self._study, self._space
-        later = 2 * self._validation_runs + race.runs_needed(
-            min(race.FINALISTS, n_trials // 2), 1 + len(space.by_hand), self._race_seeds(n_trials)
+        later = 2 * self._validation_runs + race.count_runs(
+            min(race.FINALISTS, n_trials // 2),
+            1 + len(space.hand_settings),
+            self._count_race_seeds(n_trials),
         )
-        self._expect(n_trials * len(seeds) + later)
+        self._set_bar_total(n_trials * len(seeds) + later)
         if not study.get_trials(False, SCORED):
             outcomes = self._runner.run({}, seeds)
-            reference = self._runner.best_attainable(seeds[0])
+            reference = self._runner.run_reference(seeds[0])
             attributes = {
-                "yardsticks": yardsticks(np.concatenate([reference, outcomes])).tolist(),
+                "yardsticks": fit_scales(np.concatenate([reference, outcomes])).tolist(),
                 "references": self._runner.references,
                 "best_attainable": reference.clip(-1e308, 1e308).tolist(),
             }
-            self._add(space.defaults, outcomes, attributes)
-        self._first = study.get_trials(False)[0].user_attrs
-        self._runner.references.update(self._first.get("references", {}))
-        reserve = _RESERVED * self._runs_left()
+            self._add_trial(space.defaults, outcomes, attributes)
+        self._baseline = study.get_trials(False)[0].user_attrs
+        self._runner.references.update(self._baseline.get("references", {}))
+        reserve = _RESERVED * self._count_runs_left()
         for done in range(len(study.get_trials(False, SCORED)), n_trials):
-            if stopped() or self._runs_left() < min(later, max(reserve, 2 * _FEWEST_SEEDS)) + len(
-                seeds
-            ):
+            if stopped() or self._count_runs_left() < min(
+                later, max(reserve, 2 * _MIN_SEEDS)
+            ) + len(seeds):
                 break
-            self._expect((n_trials - done) * (len(seeds) + 2) / 2 + later)
-            if done <= len(space.first):
-                params = space.first[done - 1]
-                self._add(params, self._runner.run(space.mended(params), seeds), self._first)
+            self._set_bar_total((n_trials - done) * (len(seeds) + 2) / 2 + later)
+            if done <= len(space.initial_settings):
+                params = space.initial_settings[done - 1]
+                self._add_trial(
+                    params, self._runner.run(space.repair(params), seeds), self._baseline
+                )
             else:
-                self._try(study.ask(space.distributions), seeds)
+                self._run_trial(study.ask(space.distributions), seeds)
             self._bar.set_postfix_str(f"setting {done + 1}/{n_trials}")
 
-    def _scores(self, outcomes: Floats) -> Floats:
-        by_seed: Floats = scores(outcomes, np.array(self._first["yardsticks"])).mean(axis=1)
+    def _score(self, outcomes: Floats) -> Floats:
+        by_seed: Floats = score_outcomes(outcomes, np.array(self._baseline["yardsticks"])).mean(
+            axis=1
+        )
         return by_seed
 
-    def _add(self, settings: Mapping[str, Any], outcomes: Floats, first: dict[str, Any]) -> None:
-        is_first, self._first = not self._study.get_trials(False), first
-        running = (self._scores(outcomes).cumsum() / np.arange(1, len(outcomes) + 1)).tolist()
+    def _add_trial(
+        self, settings: Mapping[str, Any], outcomes: Floats, first: dict[str, Any]
+    ) -> None:
+        """Add a completed trial for a setting that the sampler did not choose."""
+        is_first, self._baseline = not self._study.get_trials(False), first
+        running = (self._score(outcomes).cumsum() / np.arange(1, len(outcomes) + 1)).tolist()
         distributions = self._space.distributions
         params = {n: v for n, v in settings.items() if v is not None and n in distributions}
         self._study.add_trial(
@@ -216,15 +241,19 @@ class _Tuning:
             )
         )
 
-    def _try(self, trial: optuna.Trial, seeds: range) -> None:
-        """Seeds run ahead as far as it takes to fill the processes, but are reported one by one."""
-        runner, params = self._runner, self._space.mended(trial.params)
+    def _run_trial(self, trial: optuna.Trial, seeds: range) -> None:
+        """Run a trial's seeds, and report their running mean so that it can be pruned.
+
+        Seeds run ahead to keep the processes busy, but are reported one at a time. So `n_jobs` does
+        not change the result.
+        """
+        runner, params = self._runner, self._space.repair(trial.params)
         ahead, by_seed = -(-runner.n_jobs // len(runner.problems)), np.empty(0)
         try:
             for step in range(len(seeds)):
                 if step == len(by_seed):
                     outcomes = runner.run(params, seeds[step : step + ahead])
-                    by_seed = np.append(by_seed, self._scores(outcomes))
+                    by_seed = np.append(by_seed, self._score(outcomes))
                 trial.report(float(by_seed[: step + 1].mean()), step)
                 if step + 1 < len(seeds) and trial.should_prune():
                     self._study.tell(trial, state=TrialState.PRUNED)
@@ -235,38 +264,41 @@ class _Tuning:
         self._study.tell(trial, float(by_seed.mean()))
 
     def race(self, first_seed: int) -> dict[str, Any]:
+        """Race the best settings against the defaults and the paper's, and return the winner."""
         space, trials = self._space, self._study.get_trials(False, [TrialState.COMPLETE])
         ranked = sorted(trials, key=lambda trial: trial.values[0])
-        best = [space.mended(trial.params) if trial.number else {} for trial in ranked]
-        favoured, count = [{}, *space.by_hand], len(self._study.get_trials(False, SCORED))
-        others = [each for each in best if each not in favoured][: min(race.FINALISTS, count // 2)]
-        entrants, seeds = favoured + others, self._race_seeds(count)
-        reserve = min(2 * self._validation_runs, max(self._runs_left() / 3, 2 * _FEWEST_SEEDS))
+        best = [space.repair(trial.params) if trial.number else {} for trial in ranked]
+        protected, count = [{}, *space.hand_settings], len(self._study.get_trials(False, SCORED))
+        others = [each for each in best if each not in protected][: min(race.FINALISTS, count // 2)]
+        entrants, seeds = protected + others, self._count_race_seeds(count)
+        reserve = min(2 * self._validation_runs, max(self._count_runs_left() / 3, 2 * _MIN_SEEDS))
         while (
             seeds > 1
-            and race.runs_needed(len(others), len(favoured), seeds) > self._runs_left() - reserve
+            and race.count_runs(len(others), len(protected), seeds)
+            > self._count_runs_left() - reserve
         ):
             seeds -= 1
-        self._expect(race.runs_needed(len(others), len(favoured), seeds) + reserve)
+        self._set_bar_total(race.count_runs(len(others), len(protected), seeds) + reserve)
         self._bar.set_postfix_str("racing", refresh=False)
         place = race.race(
             len(entrants),
-            len(favoured),
+            len(protected),
             range(first_seed, 2 * first_seed),
             seeds,
-            lambda place, block: self._scores(self._kept_runs(entrants[place], block)),
-            lambda runs: count > _FEWEST_TRIALS and runs + reserve <= self._runs_left(),
+            lambda place, block: self._score(self._run_cached(entrants[place], block)),
+            lambda runs: count > _MIN_TRIALS and runs + reserve <= self._count_runs_left(),
         )
         return best[0] if place is None else entrants[place]
 
-    def validated(self, winner: dict[str, Any], first_seed: int) -> Tuned:
-        count = int(min(self._validation_runs, max(self._runs_left() / 2, _FEWEST_SEEDS)))
+    def validate(self, winner: dict[str, Any], first_seed: int) -> Tuned:
+        """Compare the winner with the defaults on fresh seeds, and return the result."""
+        count = int(min(self._validation_runs, max(self._count_runs_left() / 2, _MIN_SEEDS)))
         seeds = range(first_seed, first_seed + count)
         self._bar.total = self._bar.n + count * (1 + bool(winner))
         self._bar.set_postfix_str("validating", refresh=False)
-        defaults = self._kept_runs({}, seeds)
-        tuned = self._kept_runs(winner, seeds) if winner else None
-        reference = np.array(self._first.get("best_attainable", defaults[:1]))
+        defaults = self._run_cached({}, seeds)
+        tuned = self._run_cached(winner, seeds) if winner else None
+        reference = np.array(self._baseline.get("best_attainable", defaults[:1]))
         validation = validate(list(self._runner.problems), defaults, tuned, reference, seeds)
         best = {name: winner.get(name, value) for name, value in self._space.defaults.items()}
         return Tuned(best, self._study, validation, winner.get(POPULATION))

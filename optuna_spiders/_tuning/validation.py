@@ -1,4 +1,4 @@
-"""The winner against the defaults, on seeds that tuning never used."""
+"""Compares the winning setting with the defaults, on seeds that the tuning never used."""
 
 from __future__ import annotations
 
@@ -11,23 +11,23 @@ import pandas as pd
 from scipy import stats
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._tuning.trials import INFEASIBLE, scores, yardsticks
+from optuna_spiders._tuning.trials import INFEASIBLE, fit_scales, score_outcomes
 
 _LEVEL = 0.05
 
 
 @dataclass(frozen=True)
 class Validation:
-    """Whether tuning helped.
+    """Whether the tuning helped, judged on fresh seeds.
 
     Attributes:
-        improved: The tuned settings are better: `p_value` is under 5%, and `interval` is above 0.
-        p_value: Of a one-sided Wilcoxon signed-rank test, over every problem and seed.
+        improved: True if `p_value` is below 0.05 and `interval` lies above 0.
+        p_value: From a one-sided Wilcoxon signed-rank test over all problems and seeds.
         message: The verdict in words.
-        table: For each problem, the median value and the share of feasible runs, with the
-            defaults ("stock") and tuned.
+        table: For each problem, the median value and the share of feasible runs, with the defaults
+            ("stock") and with the tuned settings.
         seeds: The seeds of these runs.
-        gain: The mean fall in log10 of the error, so that 1 is a tenth of the defaults' error.
+        gain: The mean reduction in log10 of the error, so 1 means a tenth of the defaults' error.
             Errors are measured from the best value found.
         interval: The gain's 95% confidence interval.
     """
@@ -44,10 +44,10 @@ class Validation:
         return f"{self.table.to_string(float_format='{:.8g}'.format)}\n{self.message}"
 
 
-def _gains(defaults: Floats, tuned: Floats, reference: Floats) -> Floats:
-    """An infeasible run counts as ten times the worst feasible one's error."""
+def _compute_gains(defaults: Floats, tuned: Floats, reference: Floats) -> Floats:
+    """Return each run's gain. An infeasible run gets ten times the worst feasible error."""
     everything = np.concatenate([reference, tuned, defaults])
-    found = scores(np.array([defaults, tuned]), yardsticks(everything))
+    found = score_outcomes(np.array([defaults, tuned]), fit_scales(everything))
     worst = np.where(found < INFEASIBLE, found, -np.inf).max(axis=(0, 1), initial=0)
     before, after = np.minimum(found, worst + 1)
     gains: Floats = before - after
@@ -57,8 +57,8 @@ def _gains(defaults: Floats, tuned: Floats, reference: Floats) -> Floats:
 def validate(
     labels: Sequence[str], defaults: Floats, tuned: Floats | None, reference: Floats, seeds: range
 ) -> Validation:
-    """From the outcomes on these seeds. `tuned` is None when the defaults won the race."""
-    gains = _gains(defaults, defaults if tuned is None else tuned, reference)
+    """Test the outcomes on these seeds. `tuned` is None if the defaults won the race."""
+    gains = _compute_gains(defaults, defaults if tuned is None else tuned, reference)
     by_seed, differing = gains.mean(axis=1), gains[gains != 0]
     p_value = (
         float(stats.wilcoxon(differing, alternative="greater").pvalue) if len(differing) else 1.0

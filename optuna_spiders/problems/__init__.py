@@ -1,7 +1,7 @@
 """The papers' test functions, engineering designs and solar-cell fits.
 
-p = problems.get("welded_beam")
-minimize(p).fun, p.best_known
+`get` returns one problem by name, and `suite` a paper's list of them. `minimize`, `compare` and
+`tune_algorithm` all accept a `Problem`.
 """
 
 from optuna_spiders.problems._catalogue import get, names, suite, suite_names

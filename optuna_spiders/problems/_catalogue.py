@@ -1,4 +1,4 @@
-"""Problems and suites by name."""
+"""Looks up problems and suites by name."""
 
 from __future__ import annotations
 
@@ -26,18 +26,26 @@ _SOURCE = "a standard test function"
 
 @public
 def names() -> list[str]:
-    """The problems that need no extra. The CEC functions are `cec2017_f1` and so on.
+    """Return the names that `get` accepts, without the CEC functions.
 
-    [name for name in problems.names() if problems.get(name).n_objectives > 1]
+    The CEC functions need the package minionpy, and have names such as "cec2017_f1".
+
+    Example:
+        >>> from optuna_spiders import problems
+        >>> "welded_beam" in problems.names()
+        True
     """
     return [*_DESIGNS, *SCALABLE, *FIXED, *ZDT, *DTLZ]
 
 
 @public
 def suite_names() -> list[str]:
-    """The names that `suite` takes.
+    """Return the names that `suite` accepts.
 
-    {name: len(problems.suite(name)) for name in problems.suite_names()}
+    Example:
+        >>> from optuna_spiders import problems
+        >>> "engineering" in problems.suite_names()
+        True
     """
     return list(SUITES)
 
@@ -51,16 +59,26 @@ def get(
     seed: int = 0,
     n_objectives: int | None = None,
 ) -> Problem:
-    """A problem by name.
-
-        minimize(problems.get("rastrigin", dim=5, shift=1))
+    """Return a problem by name.
 
     Args:
         name: One of `names()`, or a CEC function such as "cec2017_f5".
-        dim: For a function with a free dimension; by default 10, or ZDT's and DTLZ's usual one.
-        shift: A seed that moves such a function's optimum to a random point of the box.
-        seed: For the noise of a noisy function.
-        n_objectives: For DTLZ; by default 3.
+        dim: The number of variables of a scalable function. By default 10, or the usual number for
+            ZDT and DTLZ.
+        shift: A seed that moves a scalable function's optimum to a random point within the bounds.
+        seed: Seeds the noise of a noisy function.
+        n_objectives: The number of objectives of a DTLZ problem. By default 3.
+
+    Returns:
+        A new `Problem`.
+
+    Raises:
+        ValueError: The name is unknown, or the problem does not support one of the arguments.
+
+    Example:
+        >>> from optuna_spiders import problems
+        >>> problems.get("rastrigin", dim=5, shift=1)
+        <Problem rastrigin, 5 variables>
     """
     name = checks.one_of("problem", name, [*names(), *CEC])
     usual = 0 if name in ZDT or name in DTLZ else _DEFAULT_DIM
@@ -83,11 +101,24 @@ def get(
 def suite(
     name: str, *, dim: int | None = None, shift: int | None = None, seed: int = 0
 ) -> list[Problem]:
-    """A paper's problems in its order, so that its F1 comes first, with its bounds.
+    """Return a paper's problems, with its bounds and in its order, so that its F1 is first.
 
-        compare(["swo"], problems.suite("engineering"), runs=5)
+    Args:
+        name: One of `suite_names()`.
+        dim: The number of variables of the scalable functions. By default the paper's.
+        shift: A seed that moves the scalable functions' optima, as in `get`.
+        seed: Seeds the noise of the noisy functions.
 
-    `dim` (by default the paper's) and `shift` apply to the problems that can take them.
+    Returns:
+        A list of new `Problem`s.
+
+    Raises:
+        ValueError: The name is unknown.
+
+    Example:
+        >>> from optuna_spiders import problems
+        >>> problems.suite("engineering")[0]
+        <Problem welded_beam, 4 variables>
     """
     usual_dim, entries = SUITES[checks.one_of("suite", name, SUITES)]
     return [_build(entry, usual_dim if dim is None else dim, shift, seed) for entry in entries]
@@ -97,7 +128,7 @@ def _build(
     entry: Entry, dim: int, shift: int | None, seed: int, objectives: int | None = None
 ) -> Problem:
     name = entry.name
-    if name in ZDT or name in DTLZ:  # a dimension of 0 is the problem's usual one
+    if name in ZDT or name in DTLZ:  # a dimension of 0 selects the problem's usual one
         return zdt(name, dim or None) if name in ZDT else dtlz(name, dim or None, objectives)
     if name in _DESIGNS:
         return _DESIGNS[name]()
@@ -127,7 +158,7 @@ def _build(
 
 
 class _Placed:
-    """A scalable function with its optimum, usually at `usual`, at `moved`."""
+    """A scalable function whose optimum is shifted from `usual` to `moved`, if that is given."""
 
     def __init__(self, name: str, usual: Floats, moved: Floats | None, seed: int) -> None:
         self._name, self._usual, self._moved = name, usual, moved

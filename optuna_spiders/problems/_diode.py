@@ -48,7 +48,11 @@ def thermal_voltage(temperature_c: float) -> float:
 
 
 class Circuit(NamedTuple):
-    """n circuits with k diodes each. The first three have shape (n, 1), the others (k, n, 1)."""
+    """n equivalent circuits, with k diodes each.
+
+    `photocurrent`, `series` and `shunt` have shape (n, 1). `saturation` and `slope` have shape (k,
+    n, 1). u = V + I Rs is the junction voltage.
+    """
 
     photocurrent: Floats
     series: Floats
@@ -58,7 +62,7 @@ class Circuit(NamedTuple):
 
     @classmethod
     def from_rows(cls, rows: Floats, string_voltage: float) -> Circuit:
-        """Each row is Iph, the k saturation currents, Rs, Rsh, and the k idealities."""
+        """Build circuits from rows of Iph, k saturation currents, Rs, Rsh and k idealities."""
         columns, k = rows.T[:, :, None], (rows.shape[1] - 3) // 2
         shunt = np.maximum(columns[k + 2], _MIN_SHUNT)
         return cls(
@@ -66,31 +70,32 @@ class Circuit(NamedTuple):
         )
 
     def diode_currents(self, junction: Floats) -> Floats:
-        """Each diode's I0 * exp(u / slope), at the junction voltage u."""
+        """Return each diode's I0 exp(u / slope) at the junction voltage u."""
         with np.errstate(divide="ignore"):
             exponent = np.log(self.saturation) + junction / self.slope
         return np.exp(np.minimum(exponent, _MAX_LOG_CURRENT))
 
     def output(self, junction: Floats) -> Floats:
-        """The right-hand side of the diode equation, for u = V + I * Rs."""
+        """Return the terminal current at the junction voltage u, by the diode equation."""
         diodes = (self.diode_currents(junction) - self.saturation).sum(axis=0)
         current: Floats = self.photocurrent - diodes - junction / self.shunt
         return current
 
     def conductance(self, junction: Floats) -> Floats:
-        """How fast `output` falls as u rises."""
+        """Return -d output / du."""
         diodes: Floats = (self.diode_currents(junction) / self.slope).sum(axis=0)
         return diodes + 1 / self.shunt
 
     def junction_voltage(self, voltage: Floats) -> Floats:
-        """Solves u = V + Rs * output(u), with logarithms so that nothing overflows."""
+        """Solve u = V + Rs output(u) for u. It works in logarithms, so nothing overflows."""
         divider = 1 + self.series / self.shunt
         source = self.photocurrent + self.saturation.sum(axis=0)
         open_diodes, resistance = (voltage + self.series * source) / divider, self.series / divider
         with np.errstate(divide="ignore"):
             log_scale = np.log(resistance) + np.log(self.saturation / self.slope)
-        # Exact for one diode. For several, the least of these lies just above the root, and
-        # from there Newton's method descends without overshooting.
+        # This is the exact solution for each diode alone. With several diodes, the smallest of
+        # these lies just above the root, and Newton's method converges from there without
+        # overshooting.
         alone = open_diodes - self.slope * wrightomega(log_scale + open_diodes / self.slope)
         junction: Floats = alone.min(axis=0)
         for _ in range(50 if len(self.slope) > 1 else 0):
@@ -99,19 +104,24 @@ class Circuit(NamedTuple):
                 1 + (drops / self.slope).sum(axis=0)
             )
             junction = junction - step
-            if not (np.abs(step) > 1e-8 * self.slope.min(axis=0)).any():  # the next is 1e-16
+            # Convergence is quadratic, so the next step would be about 1e-16.
+            if not (np.abs(step) > 1e-8 * self.slope.min(axis=0)).any():
                 break
         return junction
 
     def current(self, voltage: Floats) -> Floats:
-        # output(u) and (u - V) / Rs are both the current. Weighted so, an error in u cancels.
+        # Both output(u) and (u - V) / Rs equal the current. In this weighted mean, an error in u
+        # cancels.
         junction = self.junction_voltage(voltage)
         conductance = self.conductance(junction)
         weighted = self.output(junction) + conductance * (junction - voltage)
         return weighted / (1 + conductance * self.series)
 
     def errors(self, voltage: Floats, measured: Floats, exact: bool) -> Floats:
-        """Model less measurement. The residual form puts the measured current into u."""
+        """Return the model's current minus the measured one.
+
+        Unless `exact`, u is computed from the measured current, which is the "residual" objective.
+        """
         model = self.current(voltage) if exact else self.output(voltage + measured * self.series)
         return model - measured
 

@@ -50,7 +50,7 @@ _BAND = 0.02
 
 
 def step_error(gains: Floats) -> Floats:
-    """The output less its set point after a unit step, for rows of Kp, Ki and Kd.
+    """Return the output minus its set point after a unit step, for rows of Kp, Ki and Kd.
 
     The plant is 1 / (s^4 + 6 s^3 + 11 s^2 + 6 s) (JSOA Eq. 20), so the error's transform is
     -(s^4 + 6 s^3 + 11 s^2 + 6 s) / (s^5 + 6 s^4 + 11 s^3 + (6 + Kd) s^2 + Kp s + Ki).
@@ -60,7 +60,8 @@ def step_error(gains: Floats) -> Floats:
     system[:, 4] = -np.array([0, 0, 6, 11, 6.0])
     system[:, 4, :3] -= gains[:, [1, 0, 2]]
     advance = expm(system * _TIME_STEP)
-    # Samples are products of an output row after many steps and a state after few.
+    # Each sample is the product of an output row, advanced many steps, and a state, advanced a few.
+    # That gives all samples with few matrix products.
     states = np.tile(np.eye(5)[:, 4:], (len(gains), 1, 1))
     outputs = np.tile(-np.array([0, 6, 11, 6, 1.0]), (len(gains), 1, 1))
     for doubling in range(_DOUBLINGS):
@@ -74,7 +75,7 @@ def step_error(gains: Floats) -> Floats:
 
 
 def _settling_time(rows: Floats) -> Any:
-    """When the error last leaves the 2% band. If it never settles, 41 s plus the last error."""
+    """Return when the error last leaves the 2% band, or 41 s plus the final error if never."""
     error, each = abs(step_error(rows)), np.arange(len(rows))
     last = error.shape[1] - 1 - (error[:, ::-1] > _BAND).argmax(1)
     outside, inside = error[each, last], error[each, np.minimum(last + 1, error.shape[1] - 1)]

@@ -47,7 +47,7 @@ def zdt(name: str, dim: int | None) -> Problem:
 
 
 def _shape(kept: Floats, given: Floats) -> Any:
-    """Objective j is the product of the first m - j of `kept`, times the next of `given`."""
+    """Return DTLZ's front: objective j multiplies the first m - j of `kept` and one of `given`."""
     ones = np.ones((len(kept), 1))
     return (np.hstack([ones, kept]).cumprod(axis=1) * np.hstack([given, ones]))[:, ::-1]
 
@@ -106,7 +106,7 @@ def _beam_limits(rows: Floats) -> Any:
 
 
 def welded_beam_biobjective() -> Problem:
-    """Cost against the deflection of the beam's end."""
+    """Build the welded beam with two objectives: its cost, and the deflection of its end."""
     return Problem(
         "welded_beam_biobjective",
         _beam_aims,
@@ -151,7 +151,7 @@ def _reducer_limits(rows: Floats) -> Any:
 
 
 def speed_reducer_biobjective() -> Problem:
-    """The gearbox's volume against the stress in its first shaft."""
+    """Build the gearbox with two objectives: its volume, and the stress in its first shaft."""
     return Problem(
         "speed_reducer_biobjective",
         _reducer_aims,

@@ -13,6 +13,7 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.optuna_versions import set_constraint
+from optuna_spiders._base.protocols import BoundsLike
 from optuna_spiders._base.public import public
 
 if TYPE_CHECKING:
@@ -21,27 +22,35 @@ if TYPE_CHECKING:
 
 @public
 class Problem:
-    """A function to minimize. Build one for your own, to use with `compare` or `tune_algorithm`.
-
-        problems.Problem("bowl", lambda X: (X**2).sum(axis=1), [(-5, 5)] * 3)
+    """A vectorized function to minimize, with its bounds and constraints.
 
     Args:
-        name: What reports call it.
-        fun: Takes points as rows, (n, d), and gives n values; with several objectives, (n, m).
+        name: The problem's name in reports.
+        fun: Maps an (n, d) array of points to n values, or to (n, m) with several objectives.
         bounds: A (low, high) pair for each variable.
-        constraints: Takes rows and gives (n, m), feasible where <= 0.
+        constraints: Maps an (n, d) array of points to (n, k) values, feasible where <= 0.
         integrality: True for each variable that takes whole numbers only.
         best_known: The lowest feasible value known, if any.
-        best_x: A point that has it.
-        variables: The variables' names; by default x1, x2 and so on.
-        units: Their units; an empty string for none.
+        best_x: A point that has that value.
+        variables: The variables' names. By default x1, x2 and so on.
+        units: The variables' units, with an empty string for none.
         source: Where the problem comes from.
-        n_objectives: How many values a point has. All are minimized.
+        n_objectives: The number of objectives. All are minimized.
         reference_point: With several objectives, the worst values that count toward a front's
             hypervolume. By default, reports derive one from the fronts that they compare.
+
+    Raises:
+        TypeError: `fun` or `constraints` is not callable.
+        ValueError: The bounds are not finite pairs, or another argument's length does not match.
+
+    Example:
+        >>> from optuna_spiders import problems
+        >>> bowl = problems.Problem("bowl", lambda X: (X**2).sum(axis=1), [(-5, 5)] * 2)
+        >>> bowl.fun([3, 4])
+        25.0
     """
 
-    # What a pickle from before there were several objectives has.
+    # Defaults for pickles that were written before these attributes existed.
     n_objectives = 1
     reference_point: Floats | None = None
 
@@ -49,7 +58,7 @@ class Problem:
         self,
         name: str,
         fun: Callable[[Floats], ArrayLike],
-        bounds: Sequence[Sequence[float]] | Floats,
+        bounds: BoundsLike,
         *,
         constraints: Callable[[Floats], ArrayLike] | None = None,
         integrality: ArrayLike | None = None,
@@ -88,7 +97,7 @@ class Problem:
         several = f", {self.n_objectives} objectives" if self.n_objectives > 1 else ""
         return f"<Problem {self.name}, {self.dim} variables{several}>"
 
-    def _rows(self, X: ArrayLike) -> Floats:
+    def _check_rows(self, X: ArrayLike) -> Floats:
         rows = checks.float_array("X", X)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self.dim:
             raise ValueError(
@@ -98,8 +107,18 @@ class Problem:
         return np.where(self.integrality, np.rint(rows), rows) if self.integrality.any() else rows
 
     def fun(self, X: ArrayLike) -> Any:
-        """The n values of rows (n, d), or the value of a point (d,). Several make a row."""
-        rows = self._rows(X)
+        """Evaluate the objective. Integer variables are rounded first.
+
+        Args:
+            X: Points with shape (n, d), or one point with shape (d,).
+
+        Returns:
+            n values, or one number for one point. Several objectives add a last axis.
+
+        Raises:
+            ValueError: `X` or the function's result has the wrong shape.
+        """
+        rows = self._check_rows(X)
         with np.errstate(all="ignore"):
             values = np.asarray(self._fun(rows), dtype=float)
         each = (self.n_objectives,) if self.n_objectives > 1 else ()
@@ -111,10 +130,17 @@ class Problem:
         return values if np.ndim(X) == 2 else values[0] if each else float(values[0])
 
     def constraints(self, X: ArrayLike) -> Floats:
-        """(n, m) for rows, or (m,) for a point; feasible where <= 0. m may be zero."""
+        """Evaluate the constraints, which are satisfied where <= 0.
+
+        Args:
+            X: Points with shape (n, d), or one point with shape (d,).
+
+        Returns:
+            Shape (n, k), or (k,) for one point. k is 0 if the problem has no constraints.
+        """
         if self._constraints is None:
             return np.empty((*np.shape(X)[:-1], 0))
-        rows = self._rows(X)
+        rows = self._check_rows(X)
         with np.errstate(all="ignore"):
             values = np.asarray(self._constraints(rows), dtype=float)
         values = values[:, None] if values.ndim == 1 else values
@@ -125,7 +151,14 @@ class Problem:
         return values if np.ndim(X) == 2 else values[0]
 
     def objective(self, trial: Trial) -> Any:
-        """For `study.optimize`: suggests the variables and sets the constraints."""
+        """Evaluate an Optuna trial. Pass this method to `study.optimize`.
+
+        Args:
+            trial: The trial, which gets the variables and the constraints.
+
+        Returns:
+            The value, or a list of values with several objectives.
+        """
         point = [
             trial.suggest_int(name, math.ceil(low), math.floor(high))
             if whole

@@ -15,12 +15,12 @@ class Scalable(NamedTuple):
     formula: Callable[..., Any]
     low: float
     high: float
-    at: float | Callable[[Floats], Floats]  # the minimizer, or it as a function of i = 1..d
+    at: float | Callable[[Floats], Floats]  # the minimizer, or a function of i = 1..d for it
     best: float
     best_per_variable: float
     min_dim: int
     noisy: bool  # the formula also takes a generator
-    wraps: bool  # lower values lie outside the bounds, so a moved copy must wrap around
+    wraps: bool  # lower values lie outside the bounds, so a shifted copy must wrap around
 
 
 SCALABLE: dict[str, Scalable] = {}
@@ -184,7 +184,7 @@ def griewank(x: Floats) -> Any:
 
 @_function(-50, 50, at=-1)
 def penalized_1(x: Floats) -> Any:
-    y = (x + 1) / 4  # the usual y, less one
+    y = (x + 1) / 4  # the usual y minus 1
     ripples = (y[:, :-1] ** 2 * (1 + 10 * sin(pi * y[:, 1:]) ** 2)).sum(1)
     inner = 10 * sin(pi * y[:, 0]) ** 2 + ripples + y[:, -1] ** 2
     return pi / x.shape[1] * inner + _outside(x, 10)

@@ -1,4 +1,4 @@
-"""The papers, as problems cite them."""
+"""The citations that problems give as their source."""
 
 SWO = "Abdel-Basset et al. (2023), doi:10.1007/s10462-023-10446-y"
 JSOA = "Peraza-Vazquez et al. (2022), doi:10.3390/math10010102"

@@ -15,12 +15,12 @@ class Entry(NamedTuple):
 
 
 class Suite(NamedTuple):
-    dim: int  # of the functions that have a free one
+    dim: int  # of the scalable functions
     entries: list[Entry]
 
 
 def _parse(dim: int, listing: str) -> Suite:
-    """Each word is a name, with `:h` for bounds of +-h or `:low:high` where the paper differs."""
+    """Parse a list of names. "name:h" sets the bounds to +-h, and "name:low:high" to those."""
     entries = []
     for word in listing.split():
         name, *numbers = word.split(":")

@@ -1,8 +1,7 @@
-"""Fit diode models to a measured I-V curve.
+"""Fits diode models to measured I-V curves.
 
-curve = pv.read_iv("cell.csv")
-fit = pv.fit(curve, model="single", temperature_c=25.0)
-fit.rmse, fit.params, fit.to_pvlib()
+`read_iv` reads a curve from a laboratory's file, and `fit` fits it. `fit_all` does both for many
+files, and returns a table.
 """
 
 from optuna_spiders.pv._curve import IVCurve, rtc_france

@@ -27,30 +27,38 @@ def check_irradiance(given: object) -> float:
 
 @public
 class IVCurve:
-    """Voltages in V and currents in A, positive when the device generates.
+    """A measured curve: voltages in V, and currents in A that are positive when generating.
 
-        curve = pv.IVCurve(volts, amps, label="A7", area_cm2=0.16)
-
-    `isc`, `voc`, `pmp` and `fill_factor` are measured: they come from the points, with no model,
-    and are NaN where the sweep does not reach them.
+    `isc`, `voc`, `pmp` and `fill_factor` are computed from the points, without a model. Each is NaN
+    if the sweep does not reach it.
 
     Args:
-        voltage: In any order.
-        current: One for each voltage.
+        voltage: The voltages, in any order.
+        current: The current at each voltage.
         notes: What `read_iv` assumed and dropped.
-        label: What the file calls the curve.
-        area_cm2: The cell's area, if it is known.
-        temperature_c: The cell's temperature, if it is known. `fit` uses it unless given another.
-        irradiance: In W/m2; likewise.
+        label: The curve's name in its file.
+        area_cm2: The cell's area, if known.
+        temperature_c: The cell's temperature in degrees Celsius, if known. It is `fit`'s default.
+        irradiance: The irradiance in W/m2, if known. It is `fit`'s default.
+
+    Raises:
+        ValueError: A number is not finite, the lengths differ, or there are fewer than 6 different
+            voltages or more than 500,000 points.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> curve = pv.IVCurve([0, 0.1, 0.2, 0.3, 0.4, 0.5], [1, 1, 1, 0.9, 0.6, 0], label="A7")
+        >>> curve.isc, curve.voc
+        (1.0, 0.5)
     """
 
-    # What an older pickle has.
+    # Defaults for pickles that were written before these attributes existed.
     label = ""
     area_cm2: float | None = None
     temperature_c: float | None = None
     irradiance: float | None = None
-    _contradiction = ""  # between its points and its file's figures
-    _doubts: Mapping[str, str] = {}  # why the file's area, temperature or irradiance was not taken
+    _contradiction = ""  # a message, if the points contradict the figures that the file states
+    _doubts: Mapping[str, str] = {}  # why the file's area, temperature or irradiance was not used
 
     def __init__(
         self,
@@ -94,19 +102,22 @@ class IVCurve:
 
     @property
     def isc(self) -> float:
-        return _measured.short_circuit_current(*_measured.averaged(self.voltage, self.current))
+        """The short-circuit current, in A."""
+        return _measured.measure_isc(*_measured.average_repeats(self.voltage, self.current))
 
     @property
     def voc(self) -> float:
-        return _measured.open_circuit_voltage(*_measured.averaged(self.voltage, self.current))
+        """The open-circuit voltage, in V."""
+        return _measured.measure_voc(*_measured.average_repeats(self.voltage, self.current))
 
     @property
     def pmp(self) -> float:
-        """The power of the best point, in W."""
-        return _measured.maximum_power(*_measured.averaged(self.voltage, self.current))
+        """The highest measured power, in W."""
+        return _measured.measure_pmp(*_measured.average_repeats(self.voltage, self.current))
 
     @property
     def fill_factor(self) -> float:
+        """pmp / (isc * voc)."""
         ideal = self.isc * self.voc
         return self.pmp / ideal if ideal > 0 else math.nan
 
@@ -116,7 +127,8 @@ class IVCurve:
         return f"<IVCurve{name} of {len(self)} points, {span}>"
 
 
-def within(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve:
+def crop(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve:
+    """Return the part of the curve that lies within `voltage_range`."""
     if voltage_range is None:
         return curve
     inside = (curve.voltage >= voltage_range[0]) & (curve.voltage <= voltage_range[1])
@@ -130,10 +142,13 @@ def within(curve: IVCurve, voltage_range: tuple[float, float] | None) -> IVCurve
 
 @public
 def rtc_france() -> IVCurve:
-    """The R.T.C. France cell at 33 C and 1000 W/m2, the field's standard test curve.
+    """Return the R.T.C. France cell at 33 C and 1000 W/m2, the field's standard test curve.
 
-        fit = pv.fit(pv.rtc_france(), temperature_c=33)
+    It was measured by Easwarakhanthan, Bottin, Bouhouch and Boutrit, Int. J. Solar Energy 4 (1986).
 
-    Measured by Easwarakhanthan, Bottin, Bouhouch and Boutrit, Int. J. Solar Energy 4 (1986).
+    Example:
+        >>> from optuna_spiders import pv
+        >>> len(pv.rtc_france())
+        26
     """
     return IVCurve(RTC_VOLTAGE, RTC_CURRENT)

@@ -1,4 +1,4 @@
-"""The table as a file in which users' text stays text."""
+"""Writes the table of fits as CSV or xlsx, so that a spreadsheet shows users' text as text."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CREATOR, _PROPERTIES = "optuna-spiders", "docProps/core.xml"
-# Some spreadsheets split at semicolons or tabs whatever the quotes, so a cell may start there too.
+# The start of a formula. Some spreadsheets split at semicolons or tabs even within quotes, so a
+# cell may also start after those.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
-# What a spreadsheet would turn into a number, a date or a truth value, and so show otherwise.
+# Text that a spreadsheet would convert to a number, a date or a truth value.
 _CONVERTED = re.compile(
     rf"(?![1-9]\d{{0,9}}$)\s*(?:true|false|[$€(]?(?=.*\d)(?:[\d\s.,:/%)+-]|e|{_MONTH}|[ap]m)+)",
     re.I,
@@ -25,6 +26,7 @@ _CONVERTED = re.compile(
 
 
 def is_our_table(path: Path) -> bool:
+    """Return whether this package wrote the file, so that it may be overwritten."""
     if not zipfile.is_zipfile(path):
         with path.open("rb") as file:
             return b"file,label,points," in file.read(30)
@@ -33,15 +35,15 @@ def is_our_table(path: Path) -> bool:
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Text that a spreadsheet would run or convert gets a leading apostrophe."""
+    """Write a CSV file. Text that a spreadsheet would run or convert gets an apostrophe."""
 
-    def as_text(cell: Any) -> Any:
+    def escape(cell: Any) -> Any:
         if not isinstance(cell, str):
             return cell
         cell = _FORMULA.sub(r"\1'", cell)
         return f"'{cell}" if len(cell) < 60 and _CONVERTED.fullmatch(cell) else cell
 
-    text = table.map(as_text).to_csv(index=False, quoting=csv.QUOTE_MINIMAL, lineterminator="\n")
+    text = table.map(escape).to_csv(index=False, quoting=csv.QUOTE_MINIMAL, lineterminator="\n")
     # Excel needs the byte-order mark to read anything but ASCII.
     encoding = "ascii" if text.isascii() else "utf-8-sig"
     with open(path, "w", encoding=encoding, errors="backslashreplace", newline="") as file:
@@ -49,7 +51,7 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def write_workbook(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """A workbook has a type for each cell, so its text needs no mark."""
+    """Write an xlsx file. Its cells have types, so text needs no apostrophe."""
     import openpyxl
 
     book = openpyxl.Workbook()

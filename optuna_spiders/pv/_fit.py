@@ -1,4 +1,4 @@
-"""Fitting: a global search by one of our algorithms, then a least-squares polish."""
+"""Fits a curve: a global search by one of our algorithms, and then a least-squares polish."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.blas import limit_blas_threads
+from optuna_spiders._base.protocols import Option
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import Method, check_method, minimize
 from optuna_spiders.problems._diode import root_mean_square, thermal_voltage
@@ -18,8 +19,8 @@ from optuna_spiders.pv._curve import (
     IVCurve,
     check_irradiance,
     check_temperature,
+    crop,
     rtc_france,
-    within,
 )
 from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
 from optuna_spiders.pv._landscape import Landscape
@@ -53,32 +54,44 @@ def fit(
     progress: bool = False,
     dark: bool = False,
     voltage_range: tuple[float | None, float | None] | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Fit:
-    """Fit a diode model to a curve. It warns if the model does not describe the curve.
-
-        print(pv.fit(pv.rtc_france(), temperature_c=33))
+    """Fit a diode model to a curve. A warning says if the model does not describe the curve.
 
     Args:
-        curve: From `read_iv` or `IVCurve`.
+        curve: A curve from `read_iv` or `IVCurve`.
         model: "single", "double" or "triple" diode.
-        temperature_c: The cells' temperature, in degrees Celsius; by default the curve's, or 25.
-        irradiance: In W/m2, for the efficiency; by default the curve's, or 1000.
-        cells_in_series: The cells in each string.
+        temperature_c: The cells' temperature in degrees Celsius. By default the curve's, or 25.
+        irradiance: In W/m2, for the efficiency. By default the curve's, or 1000.
+        cells_in_series: The number of cells in each string.
         cells_in_parallel: The number of strings. It affects only `Fit.cell_params`.
         objective: "exact" solves the diode equation for the current. "residual" puts the measured
-            current into its right-hand side, as much of the literature does. The two RMSEs
+            current into its right-hand side, as much of the literature does. The RMSEs of the two
             cannot be compared.
-        bounds: (low, high) for any keys of `Fit.params`; the rest are derived from the curve.
-            "saturation_current" and "ideality" cover every diode. low == high fixes a value.
-        method: The algorithm that searches, as in `minimize`.
-        max_evals: The search's budget.
+        bounds: (low, high) for any keys of `Fit.params`. Other bounds are derived from the curve.
+            "saturation_current" and "ideality" apply to every diode. low == high fixes a value.
+        method: The algorithm of the global search, as in `minimize`.
+        max_evals: The global search's budget.
         polish: Finish with least squares.
         seed: Makes the fit repeatable.
         progress: Show a progress bar.
-        dark: Fit with no photocurrent, and in relative error so that every decade counts.
-        voltage_range: (low, high) in V: fit only these points. Either end may be None.
-        **options: For the algorithm, as in `minimize`.
+        dark: Fit without a photocurrent, and use relative errors so that every decade counts.
+        voltage_range: Fit only the points within (low, high), in V. Either end may be None.
+        **options: Options for the algorithm, as in `minimize`.
+
+    Returns:
+        A `Fit`. Print it for a report.
+
+    Raises:
+        TypeError: `curve` is not an `IVCurve`, or an option is unknown.
+        ValueError: An argument is out of range, the curve has too few points, or it is not that of
+            a lit device although `dark` is False.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> fit = pv.fit(pv.rtc_france(), temperature_c=33, seed=0)
+        >>> round(fit.params["ideality"], 2), round(fit.rmse, 6)
+        (1.48, 0.000773)
     """
     if not isinstance(curve, IVCurve):
         raise TypeError(
@@ -107,7 +120,7 @@ def fit(
 
 
 class Fitter:
-    """The arguments of `fit`, checked once for any number of curves."""
+    """Holds the checked arguments of `fit`, for fitting any number of curves."""
 
     def __init__(
         self,
@@ -126,7 +139,7 @@ class Fitter:
         voltage_range: tuple[float | None, float | None] | None = None,
         **options: Any,
     ) -> None:
-        self._facts: dict[str, Any] = {
+        self._settings: dict[str, Any] = {
             "model": checks.one_of("model", model, MODELS),
             "cells_in_series": checks.whole_number("cells_in_series", cells_in_series, 1, 100_000),
             "cells_in_parallel": checks.whole_number(
@@ -139,7 +152,7 @@ class Fitter:
         self._irradiance = None if irradiance is None else check_irradiance(irradiance)
         if not isinstance(bounds, Mapping | None):
             raise TypeError(f"bounds must map parameters' names to (low, high), got {bounds!r}")
-        self.diodes, self._bounds = MODELS[self._facts["model"]], bounds or {}
+        self.diodes, self._bounds = MODELS[self._settings["model"]], bounds or {}
         self._polish = checks.flag("polish", polish)
         if max_evals is None:
             max_evals = _EVALS_WITH_POLISH[self.diodes] if polish else _EVALS_ALONE
@@ -151,16 +164,16 @@ class Fitter:
         }
         check_method(method, options)([(0, 1)], **self._search)
         self._search["method"] = method
-        self._landscape(rtc_france(), False, ROOM_TEMPERATURE)  # which checks the bounds
+        self._build_landscape(rtc_france(), False, ROOM_TEMPERATURE)  # checks the bounds now
 
-    def _landscape(self, curve: IVCurve, dark: bool, temperature_c: float) -> Landscape:
-        facts = self._facts
-        string_voltage = facts["cells_in_series"] * thermal_voltage(temperature_c)
-        exact = facts["objective"] == "exact"
+    def _build_landscape(self, curve: IVCurve, dark: bool, temperature_c: float) -> Landscape:
+        settings = self._settings
+        string_voltage = settings["cells_in_series"] * thermal_voltage(temperature_c)
+        exact = settings["objective"] == "exact"
         return Landscape(curve, self.diodes, string_voltage, exact, self._bounds, dark)
 
-    def conditions(self, curve: IVCurve, dark: bool) -> dict[str, Any]:
-        """The user's, or else the curve's, or else the standard ones."""
+    def resolve_conditions(self, curve: IVCurve, dark: bool) -> dict[str, Any]:
+        """Return the temperature and irradiance: the user's, or the curve's, or the standard."""
         doubts, assumed = curve._doubts, []
         temperature = curve.temperature_c if self._temperature is None else self._temperature
         if temperature is None and TEMPERATURE in doubts:
@@ -176,14 +189,14 @@ class Fitter:
         return {"temperature_c": temperature, "irradiance": irradiance, "_assumed": tuple(assumed)}
 
     def fit(self, curve: IVCurve, dark: bool, progress: bool = False) -> Fit:
-        part = within(curve, self._facts["voltage_range"])
+        part = crop(curve, self._settings["voltage_range"])
         if (count := len(np.unique(part.voltage))) <= 3 + 2 * self.diodes:
             raise ValueError(
-                f"too few points: the {self._facts['model']} diode model needs at least "
+                f"too few points: the {self._settings['model']} diode model needs at least "
                 f"{4 + 2 * self.diodes} different voltages, and curve has {count}"
             )
-        conditions = self.conditions(curve, dark)
-        landscape = self._landscape(part, dark, conditions["temperature_c"])
+        conditions = self.resolve_conditions(curve, dark)
+        landscape = self._build_landscape(part, dark, conditions["temperature_c"])
         search = minimize(
             landscape.search_objective,
             landscape.search_bounds,
@@ -202,7 +215,7 @@ class Fitter:
         return Fit(
             curve=curve,
             dark=dark,
-            **self._facts,
+            **self._settings,
             **conditions,
             params=dict(zip(landscape.names, values[best].tolist(), strict=True)),
             bounds={

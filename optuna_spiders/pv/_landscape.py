@@ -1,4 +1,4 @@
-"""A fit's objective, in the coordinates of the global search and of the polish."""
+"""A fit's objective and its Jacobian, with bounds derived from the curve."""
 
 from __future__ import annotations
 
@@ -11,18 +11,22 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders.problems._diode import Circuit, parameter_names, root_mean_square
 from optuna_spiders.pv._curve import IVCurve
-from optuna_spiders.pv._measured import noise
+from optuna_spiders.pv._measured import estimate_noise
 
-_FEW_GENERATING = 8  # points: too few to show a fill factor
-_LEAKY = 0.45  # a fill factor below it
-# Errors are relative down to a floor, since near zero a dark current is all noise and offset.
+_MIN_GENERATING = 8  # points needed in the generating quadrant to show a fill factor
+_LEAKY = 0.45  # a curve with a lower fill factor is treated as leaky
+# A dark fit uses relative errors, but near zero the current is only noise and offset. So errors are
+# relative to at least this multiple of the error of this many faintest points.
 _FAINTEST_POINTS, _ERRORS_IN_THE_FLOOR = 8, 20
 _SEARCH_POINTS = 120
-_FAINTEST_DIODE = -10.0  # log of its share of the current at open circuit
+_FAINTEST_DIODE = -10.0  # the log of a diode's smallest share of the current at open circuit
 
 
 class Landscape:
-    """Parameters are handled as logarithms, in the order of `parameter_names`."""
+    """The fitting problem for one curve. Parameters are in the order of `parameter_names`.
+
+    `lower`, `upper` and `search_bounds` are for the parameters' logarithms.
+    """
 
     def __init__(
         self,
@@ -37,7 +41,7 @@ class Landscape:
         self.voltage, self.current = curve.voltage[order], curve.current[order]
         self.names, self.exact, self.string_voltage = parameter_names(diodes), exact, string_voltage
         self.saturation, self.ideality = slice(1, diodes + 1), slice(diodes + 3, None)
-        # A sample spread evenly through the points has nearly the same optimum as all of them.
+        # The global search uses an even sample of the points, which has nearly the same optimum.
         self.sample = np.unique(np.linspace(0, len(order) - 1, _SEARCH_POINTS).round().astype(int))
         self.dark, self.weights = dark, np.ones(len(order))
         if dark:
@@ -47,10 +51,10 @@ class Landscape:
         derived = self._derive_bounds(diodes)
         self.bounds = derived.copy()
         for name, pair in bounds.items():
-            self.bounds[self._rows_named(name)] = _check_pair(name, pair)
+            self.bounds[self._find_rows(name)] = _check_pair(name, pair)
         if dark:
             self.bounds[0] = 0
-        # A bound of zero has no logarithm; far below the derived bound is as good as zero.
+        # Zero has no logarithm, so replace it with a value far below the derived bound.
         floor = (
             np.minimum(derived[:, 0], np.where(self.bounds[:, 1] > 0, self.bounds[:, 1], 1)) * 1e-3
         )
@@ -62,6 +66,7 @@ class Landscape:
         self.search_bounds[self.ideality] = whole[self.ideality]
 
     def _find_scales(self) -> None:
+        """Estimate a lit curve's Isc and Voc, and the plausible ranges of the parameters."""
         voltage, current = self.voltage, self.current
         generating = (voltage > 0) & (current > 0)
         quarter = max(1, len(current) // 4)
@@ -73,7 +78,7 @@ class Landscape:
                 "or for a dark curve set dark=True"
             )
         if (
-            few := generating.sum() < _FEW_GENERATING
+            few := generating.sum() < _MIN_GENERATING
             and voltage[generating].max(initial=0) < voltage[-1] / 2
         ):
             self.short_circuit, resistance = start, float(np.ptp(voltage) / np.ptp(current))
@@ -87,21 +92,21 @@ class Landscape:
         self.leaky = (
             few or (voltage * current).max() < _LEAKY * self.open_circuit * self.short_circuit
         )
-        if self.leaky:  # its diode conducts only far past open circuit, if the sweep gets there
+        if self.leaky:  # its diode conducts only far beyond open circuit
             self.open_circuit = float(voltage[-1])
             self._series, self._shunts = 10 * resistance, (1e-3 * resistance, 1e7 * resistance)
             self._light = self.short_circuit / 2, 30 * self.short_circuit
 
     def _find_dark_scales(self) -> None:
-        """The point where the current grows fastest, on a log scale, stands for open circuit."""
+        """Estimate a dark curve's scales. Its steepest point on a log scale replaces Voc."""
         voltage, size = self.voltage, np.abs(self.current)
         if voltage[-1] <= 0 or not size[-1]:
             raise ValueError("a dark curve must reach forward voltages, at which a current flows")
-        if self.current[-1] > 0:  # a dark curve's sign convention cannot be mistaken
+        if self.current[-1] > 0:  # the forward current's sign shows the convention
             self.current = -self.current
         faintest = np.sort(size.argsort()[:_FAINTEST_POINTS])
         offset = abs(np.interp(0, voltage, self.current)) if voltage[0] <= 0 else 0
-        error = max(noise(voltage[faintest], self.current[faintest]), offset)
+        error = max(estimate_noise(voltage[faintest], self.current[faintest]), offset)
         floor = max(_ERRORS_IN_THE_FLOOR * error, 0.1 * np.sort(size)[1], 1e-30)
         self.weights = 1 / np.hypot(size, floor)
         logs, apart = -np.log(self.weights), max(1, len(size) // 20)
@@ -131,14 +136,18 @@ class Landscape:
             ]
         )
 
-    def _rows_named(self, name: str) -> list[int]:
-        """A diode's parameter without its number stands for that of every diode."""
+    def _find_rows(self, name: str) -> list[int]:
+        """Return the parameters that a name covers. "ideality" covers every diode's."""
         known = dict.fromkeys([*self.names, "saturation_current", "ideality"])
         name = checks.one_of("a key of bounds", name, known)
         return [row for row, own in enumerate(self.names) if name in (own, own[:-2])]
 
     def from_search(self, rows: Floats) -> Floats:
-        """The search sets each diode's current at open circuit, which ideality barely affects."""
+        """Convert the global search's coordinates to the parameters' logarithms.
+
+        The search sets each diode's current at open circuit in place of its saturation current,
+        because that is almost independent of the ideality.
+        """
         logs = rows.copy()
         slopes = np.exp(rows[:, self.ideality]) * self.string_voltage
         logs[:, self.saturation] += np.log(self.short_circuit) - self.open_circuit / slopes
@@ -153,7 +162,7 @@ class Landscape:
         return errors * self.weights[points] if self.dark else errors
 
     def jacobian(self, logs: Floats, points: Any) -> Floats:
-        """Of the errors with respect to the logarithms, by implicit differentiation."""
+        """Return the errors' derivatives by the log parameters, by implicit differentiation."""
         circuit = Circuit.from_rows(np.exp(logs)[None], self.string_voltage)
         voltage, current = self.voltage[points], self.current[points]
         if self.exact:

@@ -1,4 +1,4 @@
-"""Results that no solar cell can give, with their likely causes."""
+"""Detects figures that no solar cell can reach, and names their likely causes."""
 
 from __future__ import annotations
 
@@ -7,23 +7,26 @@ import math
 from optuna_spiders.pv._curve import IVCurve
 
 ONE_SUN = 1000.0  # W/m2
-_BEST_EFFICIENCY = 0.5  # above any device's, under lamps and concentrators too
-_BEST_JUNCTION = 0.34  # in sunlight: the limit of Shockley and Queisser (1961)
-_JUNCTION_VOLTS, _SUNLIGHT = 1.3, (0.5, 1.5)  # below it a cell has one junction; in suns
-_MOST_DENSITY = 0.07  # A/cm2 in one sun: an electron for every photon
+_BEST_EFFICIENCY = 0.5  # above that of any device, even under lamps or concentrators
+_BEST_JUNCTION = 0.34  # one junction in sunlight (Shockley and Queisser, 1961)
+# That limit applies to a cell with a Voc below this, under this range of irradiance in suns.
+_JUNCTION_VOLTS, _SUNLIGHT = 1.3, (0.5, 1.5)
+_MOST_DENSITY = 0.07  # A/cm2 at one sun, if every photon gave an electron
 _BEST_FILL_FACTOR = 0.93
 _VOLTS_PER_CELL = (0.1, 5.5)  # from a poor cell in dim light to six junctions
 
 
-def efficiency(curve: IVCurve, irradiance: float) -> float:
+def compute_efficiency(curve: IVCurve, irradiance: float) -> float:
     return curve.pmp / (irradiance * (curve.area_cm2 or math.nan) * 1e-4)
 
 
-def impossibilities(curve: IVCurve, irradiance: float, cells: int | None = None) -> list[str]:
-    """Of a lit curve. Without `cells`, their number is not known."""
+def list_impossible_figures(
+    curve: IVCurve, irradiance: float, cells: int | None = None
+) -> list[str]:
+    """Return a message for each impossible figure of a lit curve. `cells` is None if unknown."""
     faults, volts, suns = [], curve.voc / (cells or 1), irradiance / ONE_SUN
     single = volts < _JUNCTION_VOLTS and _SUNLIGHT[0] < suns < _SUNLIGHT[1]
-    density, found = curve.isc / (curve.area_cm2 or math.nan), efficiency(curve, irradiance)
+    density, found = curve.isc / (curve.area_cm2 or math.nan), compute_efficiency(curve, irradiance)
     units = "The current's unit or the area is probably wrong: check current_unit and area_cm2"
     if found > (_BEST_JUNCTION if single else _BEST_EFFICIENCY):
         faults.append(

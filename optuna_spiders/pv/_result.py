@@ -1,4 +1,4 @@
-"""A fitted model, and what follows from it."""
+"""The result of a fit, and the figures that follow from it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,34 +15,42 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.public import public
 from optuna_spiders.problems._diode import Circuit, parameter_units, thermal_voltage
-from optuna_spiders.pv._curve import IVCurve, within
+from optuna_spiders.pv._curve import IVCurve, crop
 from optuna_spiders.pv._landscape import Landscape
 from optuna_spiders.pv._measured import looks_dark
-from optuna_spiders.pv._physics import ONE_SUN, efficiency, impossibilities
+from optuna_spiders.pv._physics import ONE_SUN, compute_efficiency, list_impossible_figures
 from optuna_spiders.pv._plot import Drawing, draw_fit
-from optuna_spiders.pv._trust import residual_faults, standard_errors
+from optuna_spiders.pv._trust import check_residuals, compute_standard_errors
 
-_IDEALITIES = (0.6, 6.0)  # beyond those of any one cell
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_IDEALITIES = (0.6, 6.0)  # a single cell's ideality lies within this range
 
 
 @public
 @dataclass(frozen=True, repr=False)
 class Fit:
-    """The result of `fit`. Currents are in A, voltages in V, resistances in ohm, power in W.
+    """The result of `fit`. Currents are in A, voltages in V, resistances in ohm and power in W.
 
-        fit = pv.fit(pv.rtc_france(), temperature_c=33)
-        fit.params["ideality"], fit.stderr["ideality"], fit.notes
-
-    `isc`, `voc`, `vmp`, `imp`, `pmp` and `fill_factor` are the model's. The measured ones are those
-    of `curve`.
+    `isc`, `voc`, `vmp`, `imp`, `pmp` and `fill_factor` are the model's. `curve` has the measured
+    ones.
 
     Attributes:
-        params: The currents and resistances of the whole device, and the ideality of one cell.
-        bounds: What each parameter was held to.
-        on_bounds: The parameters that ended on a bound, and so are not settled by the curve.
-        rmse: Of the current, by the fit's `objective`. For a dark fit, a share of the current.
-        rmse_before_polish: What the global search alone reached.
-        irradiance: In W/m2: as given, as the file states, or else 1000. NaN if the file is unclear.
+        params: The whole device's currents and resistances, and the ideality of one cell.
+        bounds: Each parameter's bounds.
+        on_bounds: The parameters that ended on a bound, which the curve therefore did not
+            determine.
+        rmse: The current's root mean square error, by the fit's `objective`. It is relative for a
+            dark fit.
+        rmse_before_polish: The RMSE after the global search alone.
+        irradiance: In W/m2: as given, or as the file states, or 1000. NaN if the file is ambiguous.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> fit = pv.fit(pv.rtc_france(), temperature_c=33, seed=0)
+        >>> round(fit.voc, 3), round(fit.fill_factor, 2)
+        (0.573, 0.71)
     """
 
     curve: IVCurve
@@ -59,28 +67,28 @@ class Fit:
     dark: bool = False
     voltage_range: tuple[float, float] | None = None
     irradiance: float = ONE_SUN
-    _assumed: tuple[str, ...] = ()  # the reasons why a figure of the file could not be used
+    _assumed: tuple[str, ...] = ()  # why a figure in the file could not be used
 
     @property
     def efficiency(self) -> float:
-        """The measured maximum power over the light on the area; NaN if either is unknown."""
-        return math.nan if self.dark else efficiency(self.curve, self.irradiance)
+        """The measured maximum power over the incident power, or NaN if either is unknown."""
+        return math.nan if self.dark else compute_efficiency(self.curve, self.irradiance)
 
     @property
     def _landscape(self) -> Landscape:
         string_voltage = self.cells_in_series * thermal_voltage(self.temperature_c)
-        curve, diodes = within(self.curve, self.voltage_range), len(self._circuit.slope)
+        curve, diodes = crop(self.curve, self.voltage_range), len(self._circuit.slope)
         return Landscape(curve, diodes, string_voltage, self.objective == "exact", {}, self.dark)
 
-    def _residuals(self) -> tuple[Floats, Floats, Floats]:
-        """The fitted points in order of voltage, and how far each lies from the exact model."""
+    def _compute_residuals(self) -> tuple[Floats, Floats, Floats]:
+        """Return the fitted points' voltages, currents and residuals, sorted by voltage."""
         fitted = self._landscape
         residuals = (fitted.current - self.current(fitted.voltage)) * fitted.weights
         return fitted.voltage, fitted.current, residuals
 
     @cached_property
     def stderr(self) -> dict[str, float]:
-        """Each parameter's standard error: zero if it was fixed, and inf if nothing settles it."""
+        """Each parameter's standard error: 0 if it was fixed, and inf if it is unidentifiable."""
         values, landscape = np.array(list(self.params.values())), self._landscape
         free = np.array([low < high for low, high in self.bounds.values()])
         errors = np.zeros(len(values))
@@ -90,23 +98,23 @@ class Fit:
                 errors[free] = np.inf
             elif free.any():
                 even = landscape.exact and not self.dark
-                of_logs = standard_errors(jacobian, landscape.errors(values[None])[0], even)
+                of_logs = compute_standard_errors(jacobian, landscape.errors(values[None])[0], even)
                 errors[free] = np.where(np.isinf(of_logs), np.inf, values[free] * of_logs)
         return dict(zip(self.params, errors.tolist(), strict=True))
 
     @property
     def undetermined(self) -> tuple[str, ...]:
-        """The parameters that two standard errors cannot tell from zero."""
+        """The parameters that are within two standard errors of zero."""
         return tuple(name for name, value in self.params.items() if 2 * self.stderr[name] > value)
 
     @cached_property
     def _faults(self) -> list[str]:
-        """The reasons to doubt the whole fit."""
-        voltage, current, residuals = self._residuals()
+        """The warnings that concern the whole fit."""
+        voltage, current, residuals = self._compute_residuals()
         faults = [*filter(None, [self.curve._contradiction]), *self._assumed]
         if not self.dark and not looks_dark(self.curve.voltage, self.curve.current):
-            faults += impossibilities(self.curve, self.irradiance, self.cells_in_series)
-        faults += residual_faults(voltage, current, residuals, self.dark, self.model)
+            faults += list_impossible_figures(self.curve, self.irradiance, self.cells_in_series)
+        faults += check_residuals(voltage, current, residuals, self.dark, self.model)
         if not self.dark and looks_dark(self.curve.voltage, self.curve.current):
             faults.insert(0, "The curve looks dark or shorted; for a dark one, set dark=True.")
         if (
@@ -116,13 +124,13 @@ class Fit:
             and self.curve.voc > 0
         ):
             faults.insert(0, "The curve looks lit, but dark=True gives it no photocurrent.")
-        settled = [
+        determined = [
             n for n in self.params if n.startswith("ideality") and n not in self.undetermined
         ]
         if (
-            settled
+            determined
             and not _IDEALITIES[0]
-            < (least := min(map(self.params.__getitem__, settled)))
+            < (least := min(map(self.params.__getitem__, determined)))
             < _IDEALITIES[1]
         ):
             faults.append(
@@ -134,14 +142,14 @@ class Fit:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Every reason for caution: about the fit, and about single parameters."""
+        """All warnings, about the whole fit and about single parameters."""
         flags = {"Not determined by the curve": self.undetermined, "On a bound": self.on_bounds}
         return (
             *self._faults,
             *(f"{k}: {', '.join(names)}." for k, names in flags.items() if names),
         )
 
-    def _rmse_in_words(self, rmse: float, digits: str) -> str:
+    def _format_rmse(self, rmse: float, digits: str) -> str:
         return f"{100 * rmse:{digits}}%" if self.dark else f"{rmse:{digits}} A"
 
     @cached_property
@@ -155,23 +163,32 @@ class Fit:
 
     @property
     def cell_params(self) -> dict[str, float]:
-        """The parameters of one cell, taking all cells to be alike."""
+        """The parameters of one cell, assuming that all cells are identical."""
         strings = self.cells_in_parallel
         factors = {"A": 1 / strings, "ohm": strings / self.cells_in_series, "": 1}
         pairs = zip(self.params.items(), self._units, strict=True)
         return {name: value * factors[unit] for (name, value), unit in pairs}
 
     def current(self, voltage: ArrayLike) -> Any:
-        """The model's exact current, in the shape of `voltage`."""
+        """Solve the model for the current.
+
+        Args:
+            voltage: One voltage or an array of them, in V.
+
+        Returns:
+            The current in A, with the same shape.
+        """
         voltages = checks.float_array("voltage", voltage)
         return self._circuit.current(voltages.ravel()).reshape(voltages.shape)[()]
 
     @property
     def isc(self) -> float:
+        """The short-circuit current."""
         return float(self.current(0.0))
 
     @cached_property
     def voc(self) -> float:
+        """The open-circuit voltage."""
         from scipy.optimize import brentq
 
         beyond = float(np.abs(self.curve.voltage).max())
@@ -185,7 +202,7 @@ class Fit:
 
     @cached_property
     def vmp(self) -> float:
-        """The voltage of the maximum power point."""
+        """The voltage at the maximum power point."""
         from scipy.optimize import minimize_scalar
 
         found = minimize_scalar(
@@ -198,18 +215,25 @@ class Fit:
 
     @property
     def imp(self) -> float:
+        """The current at the maximum power point."""
         return float(self.current(self.vmp))
 
     @property
     def pmp(self) -> float:
+        """The maximum power."""
         return self.vmp * self.imp
 
     @property
     def fill_factor(self) -> float:
+        """pmp / (isc * voc)."""
         return self.pmp / (self.isc * self.voc) if self.voc else 0.0
 
     def to_pvlib(self) -> dict[str, float]:
-        """The keyword arguments of `pvlib.pvsystem.i_from_v`, and of `singlediode`."""
+        """Return the parameters as arguments for `pvlib.pvsystem.i_from_v` and `singlediode`.
+
+        Raises:
+            ValueError: The model has more than one diode.
+        """
         if self.model != "single":
             raise ValueError(
                 f"pvlib takes only model='single', and this fit is a {self.model} diode"
@@ -217,28 +241,35 @@ class Fit:
         shared = {name: value for name, value in self.params.items() if name != "ideality"}
         return {**shared, "nNsVth": self._circuit.slope.item()}
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """A matplotlib figure of the curve, the fit and the residuals; saved if `path` is given."""
-        name, rmse = f"{self.model} diode", self._rmse_in_words(self.rmse, ".3g")
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """Plot the curve, the fit and the residuals.
+
+        Args:
+            path: If given, the figure is saved to this file.
+
+        Returns:
+            A matplotlib figure.
+        """
+        name, rmse = f"{self.model} diode", self._format_rmse(self.rmse, ".3g")
         remarks = (
             f"{'dark, ' * self.dark}{self.temperature_c:.3g} \u00b0C, {self.objective} RMSE {rmse}"
         )
         remarks += f"; {len(self._faults)} warning(s)" * bool(self._faults)
-        drawn = self.curve, self.dark, self.current, self._residuals()
+        drawn = self.curve, self.dark, self.current, self._compute_residuals()
         return draw_fit(Drawing(*drawn, name, remarks, self.efficiency), path)
 
     def __repr__(self) -> str:
         kind = f"{'dark ' * self.dark}{self.model} diode"
-        return f"<Fit of a {kind} to {self.curve!r}, RMSE {self._rmse_in_words(self.rmse, '.4g')}>"
+        return f"<Fit of a {kind} to {self.curve!r}, RMSE {self._format_rmse(self.rmse, '.4g')}>"
 
     def __str__(self) -> str:
-        points = len(within(self.curve, self.voltage_range))
+        points = len(crop(self.curve, self.voltage_range))
         digits = ".4g" if self.dark else ".7e"
         lines = [
             f"{self.model.capitalize()} diode fit to {points} {'dark ' * self.dark}points at "
             f"{self.temperature_c:g} C, {self.cells_in_series} cell(s) in series",
-            f"  RMSE ({self.objective}): {self._rmse_in_words(self.rmse, digits)}; "
-            f"{self._rmse_in_words(self.rmse_before_polish, digits)} before the polish",
+            f"  RMSE ({self.objective}): {self._format_rmse(self.rmse, digits)}; "
+            f"{self._format_rmse(self.rmse_before_polish, digits)} before the polish",
         ]
         for (name, value), unit in zip(self.params.items(), self._units, strict=True):
             remark = " (not determined)" if name in self.undetermined else ""

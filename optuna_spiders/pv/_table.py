@@ -1,4 +1,4 @@
-"""Many curves, fitted into one table."""
+"""Fits many curves, and collects the results in one table."""
 
 from __future__ import annotations
 
@@ -20,14 +20,16 @@ from optuna_spiders.pv._files.figures import CONDITIONS
 from optuna_spiders.pv._files.read import PathLike, Reader, choose
 from optuna_spiders.pv._fit import Fitter, Model
 from optuna_spiders.pv._measured import looks_dark
-from optuna_spiders.pv._physics import efficiency
+from optuna_spiders.pv._physics import compute_efficiency
 from optuna_spiders.pv._plot import draw_overlay
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _FIGURES = ("isc", "voc", "pmp", "fill_factor")
 _TEXT = ("file", "label", "rmse_unit", "notes", "error", "warnings")
+# The reader's notes that start like this are routine, and are left out of the table.
 _ROUTINE = (
     "Took the current from",
     "Converted the",
@@ -47,33 +49,45 @@ def fit_all(
     dark: bool | None = None,
     n_jobs: int = 1,
     progress: bool = False,
-    **arguments: Any,
+    **arguments: object,
 ) -> pd.DataFrame:
-    """Fit every curve of every file, and give a row for each, in the order given.
-
-        table = pv.fit_all(sorted(Path("day").glob("*.csv")), temperature_c=25, n_jobs=-1)
-
-    A file or a curve that fails costs one row, with the reason in `error`. Reasons to doubt a row
-    are in `warnings`, and one warning says how many rows have any. An exception that ends the
-    run, as Ctrl-C does, carries the rows that are done as its attribute `result`.
+    """Fit every curve of every file.
 
     Args:
         paths_or_curves: Files, curves, or both.
         model: "single", "double" or "triple" diode.
-        irradiance: In W/m2, for the efficiency; by default what each curve's file states, or 1000.
-        dark: By default, each curve that looks dark is fitted as dark.
-        n_jobs: Processes to run in; -1 for all cores. It does not change the table.
+        irradiance: In W/m2, for the efficiency. By default what each file states, or 1000.
+        dark: Whether to fit dark curves. By default this is decided for each curve.
+        n_jobs: The number of processes, or -1 for all cores. It does not change the table.
         progress: Show progress bars.
-        **arguments: Any of `fit` and of `read_iv`. With a seed, a row is what `fit` gives.
+        **arguments: Any arguments of `fit` and `read_iv`. With a seed, each row equals `fit`'s
+            result.
+
+    Returns:
+        A DataFrame with a row for each curve, in the order given. A file or curve that fails gets a
+        row with the reason in `error`. The column `warnings` holds reasons to doubt a row, and one
+        Python warning says how many rows have any. If an exception or Ctrl-C ends the run, the
+        finished rows are the exception's attribute `result`.
+
+    Raises:
+        TypeError: An item is neither a path nor a curve, or an argument is unknown.
+        ValueError: An argument is out of range.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> table = pv.fit_all(["examples/curves/rtc_france.csv"], temperature_c=33, seed=0)
+        >>> table["ideality"].round(2).tolist()
+        [1.48]
     """
     from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
     dark = None if dark is None else checks.flag("dark", dark)
-    curve, jobs = arguments.pop("curve", None), count_jobs("n_jobs", n_jobs)
-    reading = {k: arguments.pop(k) for k in inspect.signature(Reader).parameters if k in arguments}
-    reader, fitter = Reader(**reading), Fitter(model, irradiance=irradiance, **arguments)
-    sources = _sources(paths_or_curves)
+    fitting: dict[str, Any] = dict(arguments)
+    curve, jobs = fitting.pop("curve", None), count_jobs("n_jobs", n_jobs)
+    reading = {k: fitting.pop(k) for k in inspect.signature(Reader).parameters if k in fitting}
+    reader, fitter = Reader(**reading), Fitter(model, irradiance=irradiance, **fitting)
+    sources = _list_sources(paths_or_curves)
     rows: list[_Row] = []
     try:
         entries = [
@@ -82,17 +96,19 @@ def fit_all(
             for entry in _read(source, reader, curve)
         ]
         area = reading.get("area_cm2")
-        work = (delayed(_row)(*entry, fitter, dark, area) for entry in entries)
+        work = (delayed(_fit_row)(*entry, fitter, dark, area) for entry in entries)
         with warnings.catch_warnings():
             warnings.filterwarnings(
-                "ignore", r"\d+ tasks"
-            )  # joblib's, about those that Ctrl-C ends
+                "ignore",
+                r"\d+ tasks",
+                # Joblib warns about the tasks that Ctrl-C cancels.
+            )
             with contextlib.closing(Parallel(jobs, return_as="generator")(work)) as done:
                 for row in tqdm(done, "fitting", len(entries), unit="curve", disable=not progress):
-                    rows.append(row)  # noqa: PERF402  (what is done must outlive an exception)
+                    rows.append(row)  # noqa: PERF402  (finished rows must survive an error)
     except BaseException as error:
         with contextlib.suppress(AttributeError):  # some exceptions take no attributes
-            error.result = _table(rows, fitter.diodes)  # type: ignore[attr-defined]
+            error.result = _build_table(rows, fitter.diodes)  # type: ignore[attr-defined]
             error.add_note(
                 f"The {len(rows)} rows so far are kept as this exception's attribute `result`."
             )
@@ -104,22 +120,34 @@ def fit_all(
             f"{name}: {flagged[0]['warnings']}",
             stacklevel=2,
         )
-    return _table(rows, fitter.diodes)
+    return _build_table(rows, fitter.diodes)
 
 
 @public
-def plot_all(paths_or_curves: Sources, path: PathLike | None = None, **arguments: Any) -> Any:
-    """Draw the measured points of many curves over each other: the lit ones, and the dark ones.
-
-        pv.plot_all(sorted(Path("day").glob("*.csv")), "day.png")
+def plot_all(
+    paths_or_curves: Sources, path: PathLike | None = None, **arguments: str | float | None
+) -> Figure:
+    """Plot many measured curves together, with lit and dark curves in separate panels.
 
     Args:
-        paths_or_curves: Files, curves, or both. One that cannot be read is left out, and named.
-        path: Where to save the matplotlib figure, which is also returned.
-        **arguments: Any of `read_iv`.
+        paths_or_curves: Files, curves, or both. An unreadable one is left out with a warning.
+        path: If given, the figure is saved to this file.
+        **arguments: Any arguments of `read_iv`.
+
+    Returns:
+        A matplotlib figure.
+
+    Raises:
+        ValueError: No curve can be read.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> pv.plot_all(["examples/curves/rtc_france.csv"]).axes[0].get_title()
+        'Under light'
     """
-    chosen, curves, sources = arguments.pop("curve", None), [], _sources(paths_or_curves)
-    reader = Reader(**arguments)
+    reading: dict[str, Any] = dict(arguments)
+    chosen, curves, sources = reading.pop("curve", None), [], _list_sources(paths_or_curves)
+    reader = Reader(**reading)
     for row, curve in (entry for source in sources for entry in _read(source, reader, chosen)):
         name = f"{Path(row['file']).stem * (len(sources) > 1)} {row['label']}".strip()
         if curve is None:
@@ -133,7 +161,7 @@ def plot_all(paths_or_curves: Sources, path: PathLike | None = None, **arguments
     return draw_overlay(curves, path)
 
 
-def _sources(given: Any) -> list[Any]:
+def _list_sources(given: Any) -> list[Any]:
     sources = [given] if isinstance(given, str | os.PathLike | IVCurve) else list(given)
     for source in sources:
         if not isinstance(source, str | os.PathLike | IVCurve):
@@ -143,7 +171,7 @@ def _sources(given: Any) -> list[Any]:
     return sources
 
 
-def _reason(error: Exception) -> str:
+def _describe_error(error: Exception) -> str:
     return (error.strerror if isinstance(error, OSError) else None) or str(error) or repr(error)
 
 
@@ -153,19 +181,19 @@ def _read(source: Any, reader: Reader, curve: int | None) -> Iterator[tuple[_Row
         return
     row = {"file": os.fspath(source), "label": ""}
     try:
-        found, notes = reader.candidates(source)
+        found, notes = reader.read_candidates(source)
         found = found if curve is None else [choose(found, curve)]
-    except Exception as error:  # whatever one file does, the others are still wanted
-        yield row | {"error": _reason(error)}, None
+    except Exception as error:  # one bad file must not stop the others
+        yield row | {"error": _describe_error(error)}, None
         return
     for each in found:
         try:
             yield row | {"label": each.name}, reader.convert(each, notes)
         except ValueError as error:
-            yield row | {"label": each.name, "error": _reason(error)}, None
+            yield row | {"label": each.name, "error": _describe_error(error)}, None
 
 
-def _row(
+def _fit_row(
     row: _Row,
     curve: IVCurve | None,
     fitter: Fitter,
@@ -181,25 +209,25 @@ def _row(
     if area:
         curve = copy.copy(curve)
         curve.area_cm2 = area
-    conditions, faults = fitter.conditions(curve, dark), [curve._contradiction]
+    conditions, faults = fitter.resolve_conditions(curve, dark), [curve._contradiction]
     row = row | {"points": len(curve), "area_cm2": curve.area_cm2, "dark": dark, **conditions}
     if not dark:
         row |= {f"measured_{name}": getattr(curve, name) for name in _FIGURES}
-        row["efficiency"] = efficiency(curve, conditions["irradiance"])
+        row["efficiency"] = compute_efficiency(curve, conditions["irradiance"])
     try:
         fit = fitter.fit(curve, dark)
         row |= {**fit.params, **{f"{name}_stderr": error for name, error in fit.stderr.items()}}
         row |= {} if dark else {f"model_{name}": getattr(fit, name) for name in _FIGURES}
         row |= {"rmse": fit.rmse, "rmse_unit": "relative" if dark else "A"}
-        # A fault may repeat a note of the reader's, with what follows from it.
+        # Drop a reader's note if one of the fit's warnings starts with it.
         notes = [n for n in notes if not any(f.startswith(n[:-1]) for f in fit._faults)]
         notes, faults = [*notes, *fit.notes], fit._faults
     except (ValueError, ArithmeticError, RuntimeError) as error:
-        row["error"] = _reason(error)
+        row["error"] = _describe_error(error)
     return row | {"notes": " ".join(notes), "warnings": " ".join(faults)}
 
 
-def _table(rows: list[_Row], diodes: int) -> pd.DataFrame:
+def _build_table(rows: list[_Row], diodes: int) -> pd.DataFrame:
     import pandas as pd
 
     columns = [

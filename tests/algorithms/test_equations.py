@@ -56,7 +56,7 @@ class TestSWO:
         assert_allclose(swo.search_around(C, A, -0.5), [0.132622, -0.489837], atol=1e-6)
 
     def test_follow_eq_10_and_11(self):
-        assert_allclose(swo.update(X, A, 0.75, array([0.5, 0.25]), -0.5), [-0.5, -5])
+        assert_allclose(swo.follow(X, A, 0.75, array([0.5, 0.25]), -0.5), [-0.5, -5])
 
     def test_escape_eq_12(self):
         assert_allclose(swo.escape(X, 0.5, array([1.0, 0.25])), [0.5, 0.5])

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from optuna_spiders import compare, minimize, problems
-from optuna_spiders._compare.results import holm
-from optuna_spiders._compare.run import diversity
+from optuna_spiders._compare.results import adjust_by_holm
+from optuna_spiders._compare.run import measure_diversity
 
 TASKS = [problems.get("sphere", dim=4, shift=1), "spring"]
 CHEAP = ("swo", {"surrogate": False})
@@ -59,8 +59,8 @@ def test_summaries_worked_out_from_known_results():
 
 
 def test_holm_and_diversity():
-    assert_allclose(holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5])
-    assert diversity(np.array([[0.0, 1], [1, 1], [5, 4]])) == pytest.approx(8 / 6)
+    assert_allclose(adjust_by_holm(np.array([0.04, 0.01, 0.03, 0.5])), [0.09, 0.04, 0.09, 0.5])
+    assert measure_diversity(np.array([[0.0, 1], [1, 1], [5, 4]])) == pytest.approx(8 / 6)
 
 
 def test_a_users_method_gains_nothing_past_the_budget_or_the_bounds():

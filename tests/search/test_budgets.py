@@ -31,7 +31,7 @@ def test_generations_take_over_and_a_checkpoint_holds_on_either_side(
     def fun(X):
         return bowl(X) if objectives == 1 else np.column_stack([bowl(X), bowl(X - 1)])
 
-    monkeypatch.setattr(proposer, "_MOST_GUIDED", 60)
+    monkeypatch.setattr(proposer, "_MAX_GUIDED", 60)
     straight, opt = (
         SWO([(-5, 5)] * 2, max_evals=400, seed=0, n_objectives=objectives) for _ in "ab"
     )

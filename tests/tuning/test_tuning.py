@@ -147,7 +147,9 @@ def test_one_infeasible_run_ranks_behind_any_feasible_ones():
     scale = np.array([[0.0, 1]])
     dreadful, tainted = np.tile([1e300, 0], (50, 1, 1)), np.tile([-1e300, 0], (50, 1, 1))
     tainted[0, 0, 1] = 1e-9
-    assert trials.scores(dreadful, scale).mean() < trials.scores(tainted, scale).mean()
+    assert (
+        trials.score_outcomes(dreadful, scale).mean() < trials.score_outcomes(tainted, scale).mean()
+    )
 
 
 def test_storage_resumes_and_processes_change_nothing(tmp_path):

@@ -1,4 +1,4 @@
-"""Rows of cells, and cells as numbers."""
+"""Rows of cells, and the parsing of cells as numbers."""
 
 from __future__ import annotations
 
@@ -33,24 +33,24 @@ class Sheet(NamedTuple):
     name: str  # empty for a text file
     rows: list[Row]  # without the empty ones
     separator: str = ""
-    label: str = ""  # of its curves, where the file gives one
+    label: str = ""  # the name of its curves, if the file gives one
 
 
-class Stored(str):
-    """A spreadsheet's own number, whose decimal mark is not in doubt."""
+class NativeNumber(str):
+    """A cell that the file stored as a number, so its decimal mark is known."""
 
     __slots__ = ()
 
 
 class Quantity(str):
-    """The number of a cell that also held its unit, as in "3.6 mA"."""
+    """The number in a cell that also holds a unit, as "3.6 mA" does. `whole` is the full text."""
 
     unit: Unit
     whole: str
 
 
-def with_unit(cell: str) -> str:
-    """The cell, as a Quantity if it is a number with an electrical unit."""
+def parse_quantity(cell: str) -> str:
+    """Return a Quantity if the cell is a number with an electrical unit, or else the cell."""
     if not cell.endswith(_UNIT_ENDS) or len(cell) > 60:
         return cell
     number = _LEADING_NUMBER.match(cell)
@@ -65,33 +65,33 @@ def is_number(cell: str) -> bool:
     return len(cell) < 60 and _NUMBER.fullmatch(cell) is not None
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
-    """The mark that these numbers, each with its line, prove to be the decimal one."""
-    proof: dict[str, tuple[int, str]] = {}
-    doubt: dict[str, tuple[int, str]] = {}
+def detect_decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
+    """Return the decimal mark of these (line, cell) pairs. Raise ValueError if it is unclear."""
+    certain: dict[str, tuple[int, str]] = {}
+    ambiguous: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
         mark = "." if cell.rfind(".") > cell.rfind(",") else "," if "," in cell else ""
-        if mark and mark not in proof and not isinstance(cell, Stored):
-            (doubt if _MAYBE_THOUSANDS[mark].fullmatch(cell) else proof).setdefault(
+        if mark and mark not in certain and not isinstance(cell, NativeNumber):
+            (ambiguous if _MAYBE_THOUSANDS[mark].fullmatch(cell) else certain).setdefault(
                 mark, (line, cell)
             )
-    if len(proof) == 2:
-        (first, dotted), (second, other) = proof["."], proof[","]
+    if len(certain) == 2:
+        (first, dotted), (second, other) = certain["."], certain[","]
         raise ValueError(
             f"line {first} has {dotted!r} and line {second} has {other!r}; "
             "expected one decimal mark"
         )
-    if not proof and ("," in doubt or ("." in doubt and separator == ";")):
-        line, cell = doubt.get(",") or doubt["."]
+    if not certain and ("," in ambiguous or ("." in ambiguous and separator == ";")):
+        line, cell = ambiguous.get(",") or ambiguous["."]
         raise ValueError(
             f"line {line} has {cell!r}, where the mark could be a decimal mark or could separate "
             "thousands; set decimal to ',' or '.'"
         )
-    return next(iter(proof), ".")
+    return next(iter(certain), ".")
 
 
 def to_number(line: int, cell: str, mark: str) -> float:
-    if isinstance(cell, Stored):
+    if isinstance(cell, NativeNumber):
         return float(cell)
     other = "," if mark == "." else "."
     whole, _, fraction = cell.partition(mark)

@@ -1,4 +1,4 @@
-"""Which columns of a table hold curves."""
+"""Decides which columns of a table hold voltages and currents."""
 
 from __future__ import annotations
 
@@ -19,11 +19,13 @@ from optuna_spiders.pv._files.headers import (
 )
 from optuna_spiders.pv._files.tables import Table, is_comment
 
-_CONSTANT = 0.03  # of its size: a column that varies less holds a setting or a sensor's readings
+_CONSTANT = 0.03  # a column that varies by less than this share holds a setting or a sensor
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReadOptions:
+    """The user's arguments to `read_iv`. None leaves the decision to the reader."""
+
     voltage_column: int | str | None
     current_column: int | str | None
     voltage_unit: Unit | None
@@ -32,8 +34,8 @@ class Choices:
     decimal: str | None
 
 
-def likeliest(tables: list[Table]) -> list[Table]:
-    """In a workbook, sheets of settings or of a few results give way to those with a curve."""
+def select_curve_tables(tables: list[Table]) -> list[Table]:
+    """Return the tables that probably hold curves, without those of settings or results."""
     if not tables:
         raise ValueError(
             "too few points: found no table with two columns of numbers; expected at least "
@@ -45,12 +47,12 @@ def likeliest(tables: list[Table]) -> list[Table]:
     ] or tables
 
 
-def heading_of(table: Table, column: int) -> Heading:
+def get_heading(table: Table, column: int) -> Heading:
     return table.headings[column] if column < len(table.headings) else Heading("")
 
 
 def describe(table: Table, column: int) -> str:
-    text = heading_of(table, column).text[:60]
+    text = get_heading(table, column).text[:60]
     return f"column {column + 1}" + (f" ({text!r})" if text else "")
 
 
@@ -65,9 +67,10 @@ def _is_constant(table: Table, column: int) -> bool:
     return len(values) > 2 and max(values) - min(values) < _CONSTANT * abs(values[0])
 
 
-def _columns_of(
+def _find_columns(
     table: Table, argument: str, given: int | str | None, quantities: list[str]
 ) -> list[int]:
+    """Return the columns that the user named, or else the best matches for these quantities."""
     if isinstance(given, str):
         names = [heading.text.casefold() for heading in table.headings]
         if given.strip().casefold() not in names:
@@ -76,7 +79,8 @@ def _columns_of(
         return [column for column, name in enumerate(names) if name == given.strip().casefold()]
     if given is not None:
         return [checks.whole_number(argument, given, 1, table.width) - 1]
-    # A current beside its own density is one curve; and "i" beside "I (mA)" is a row counter.
+    # Keep only the best-described columns. A current beside its own density is one curve, and "i"
+    # beside "I (mA)" is a row counter.
     found = {c: h for c, h in enumerate(table.headings) if h.quantity in quantities}
     totals = {column: heading for column, heading in found.items() if is_a_total(heading.text)}
     if totals and any(is_a_component(heading.text) for heading in found.values()):
@@ -92,11 +96,11 @@ def _columns_of(
     return [column for column, merit in merits.items() if merit == best]
 
 
-def column_pairs(table: Table, choices: Choices) -> tuple[list[tuple[int, int]], bool]:
-    """The voltage and current column of each curve, and whether their order is only assumed."""
-    voltages = _columns_of(table, "voltage_column", choices.voltage_column, [VOLTAGE])
-    currents = _columns_of(table, "current_column", choices.current_column, [CURRENT, DENSITY])
-    if choices.voltage_column is not None:
+def find_column_pairs(table: Table, options: ReadOptions) -> tuple[list[tuple[int, int]], bool]:
+    """Return each curve's (voltage, current) columns, and whether their order is a guess."""
+    voltages = _find_columns(table, "voltage_column", options.voltage_column, [VOLTAGE])
+    currents = _find_columns(table, "current_column", options.current_column, [CURRENT, DENSITY])
+    if options.voltage_column is not None:
         currents = sorted(set(currents) - set(voltages))
     voltages = sorted(set(voltages) - set(currents))
     sample = [row for row in table.rows[:200] if not is_comment(row)]
@@ -119,12 +123,12 @@ def column_pairs(table: Table, choices: Choices) -> tuple[list[tuple[int, int]],
         currents = [c for c, unit in units.items() if unit and unit.quantity != VOLTAGE]
     if len(voltages) == 1 and not currents and len(numeric) > 2:
         others = [column for column in numeric if column != voltages[0]]
-        # Columns that differ by a number alone are so many cells, of one quantity.
+        # Headings that differ only in a number are the same quantity for different cells.
         if (
-            len({re.sub(r"[\d.]+", "", heading_of(table, c).text) for c in others}) == 1
+            len({re.sub(r"[\d.]+", "", get_heading(table, c).text) for c in others}) == 1
             and table.headings
         ):
-            if choices.current_unit is None and not heading_of(table, others[0]).unit:
+            if options.current_unit is None and not get_heading(table, others[0]).unit:
                 raise ValueError(
                     "the numbered columns name no quantity; if they are currents, set current_unit"
                 )

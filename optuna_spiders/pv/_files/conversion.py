@@ -1,4 +1,4 @@
-"""From two columns of a file to a curve in volts and amperes, with our signs."""
+"""Converts two columns of a file to a curve in volts and amperes, with our sign convention."""
 
 from __future__ import annotations
 
@@ -9,20 +9,28 @@ import numpy as np
 
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._files import sweeps
-from optuna_spiders.pv._files.columns import Choices, describe, heading_of
-from optuna_spiders.pv._files.cross_check import CURRENT_UNITS, VOLTAGE_UNITS, CrossCheck, Reading
+from optuna_spiders.pv._files.columns import ReadOptions, describe, get_heading
+from optuna_spiders.pv._files.cross_check import (
+    CURRENT_UNITS,
+    VOLTAGE_UNITS,
+    CrossCheck,
+    Interpretation,
+)
 from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, suggests_a_density
-from optuna_spiders.pv._files.points import Candidate, name_lines
+from optuna_spiders.pv._files.points import Candidate, format_lines
 from optuna_spiders.pv._measured import looks_dark
-from optuna_spiders.pv._physics import ONE_SUN, impossibilities
+from optuna_spiders.pv._physics import ONE_SUN, list_impossible_figures
 
 _QUANTITIES, _UNITS = (VOLTAGE, CURRENT), (VOLTAGE_UNITS, CURRENT_UNITS)
 
 
-def _own_unit(chosen: Candidate, side: int) -> tuple[Unit | None, str]:
-    """The column's unit; and if it has none, why the base unit may not be assumed."""
-    heading, quantity = heading_of(chosen.table, chosen.columns[side]), _QUANTITIES[side]
+def _get_file_unit(chosen: Candidate, side: int) -> tuple[Unit | None, str]:
+    """Return the unit of the voltage (side 0) or the current (side 1), and an error message.
+
+    The message is empty unless the unit is missing and V or A cannot be assumed.
+    """
+    heading, quantity = get_heading(chosen.table, chosen.columns[side]), _QUANTITIES[side]
     unit, where = chosen.units[side] or heading.unit, describe(chosen.table, chosen.columns[side])
     if unit and (unit.quantity == VOLTAGE) == (side == 0):
         return unit, ""
@@ -36,41 +44,46 @@ def _own_unit(chosen: Candidate, side: int) -> tuple[Unit | None, str]:
 
 
 def _is_impossible(
-    chosen: Candidate, reading: Reading, area: float | None, light: float | None
+    chosen: Candidate, reading: Interpretation, area: float | None, light: float | None
 ) -> bool:
     if math.isnan(amperes := reading.amperes(area)):
         return False
     factors = reading.polarity * reading.voltage.scale, reading.sign * amperes
     curve = IVCurve(*(chosen.numbers[:, 1:] * factors).T, area_cm2=area)
-    return bool(impossibilities(curve, light or ONE_SUN))
+    return bool(list_impossible_figures(curve, light or ONE_SUN))
 
 
-def _reading(
+def _choose_interpretation(
     chosen: Candidate,
-    choices: Choices,
+    options: ReadOptions,
     check: CrossCheck,
     area: float | None,
     light: float | None,
     notes: list[str],
-) -> Reading:
-    """Stated figures settle the signs and a missing unit. They overrule a unit that the file
-    gives only if that makes the curve impossible, and the user's never."""
+) -> Interpretation:
+    """Choose the units and signs of the two columns.
+
+    The file's stated figures decide the signs and a missing unit. They override a unit in the file
+    only if that unit makes the curve impossible. They never override the user's unit.
+    """
     given, (own, refusals) = (
-        (choices.voltage_unit, choices.current_unit),
-        zip(*(_own_unit(chosen, side) for side in (0, 1)), strict=True),
+        (options.voltage_unit, options.current_unit),
+        zip(*(_get_file_unit(chosen, side) for side in (0, 1)), strict=True),
     )
     known = [given[side] or own[side] for side in (0, 1)]
-    signs = sweeps.generating_signs(*chosen.numbers[:, 1:].T)
-    usual = reading = Reading(known[0] or VOLTAGE_UNITS[0], known[1] or CURRENT_UNITS[0], *signs)
+    signs = sweeps.choose_signs(*chosen.numbers[:, 1:].T)
+    usual = reading = Interpretation(
+        known[0] or VOLTAGE_UNITS[0], known[1] or CURRENT_UNITS[0], *signs
+    )
     refusal = next((why for why, unit in zip(refusals, known, strict=True) if why and not unit), "")
-    if refusal or not all(check.verdicts(usual, area, light).values()):
+    if refusal or not all(check.check_figures(usual, area, light).values()):
         trusted = given if _is_impossible(chosen, usual, area, light) else known
-        options: list[Sequence[Unit]] = [
+        allowed: list[Sequence[Unit]] = [
             [u] if u else every for u, every in zip(trusted, _UNITS, strict=True)
         ]
         if "density" in refusal:
-            options[1] = [unit for unit in options[1] if unit.quantity == DENSITY]
-        found = check.singled_out(usual, (options[0], options[1]), area, light)
+            allowed[1] = [unit for unit in allowed[1] if unit.quantity == DENSITY]
+        found = check.find_confirmed(usual, (allowed[0], allowed[1]), area, light)
         if found is None and refusal:
             raise ValueError(refusal)
         if found:
@@ -93,7 +106,10 @@ def _reading(
     return reading
 
 
-def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: list[str]) -> IVCurve:
+def to_curve(
+    chosen: Candidate, options: ReadOptions, limit: float | None, notes: list[str]
+) -> IVCurve:
+    """Convert a candidate to a curve, whose notes say what was assumed and dropped."""
     if chosen.error:
         raise ValueError(chosen.error)
     notes = [
@@ -103,16 +119,16 @@ def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: li
         *chosen.notes,
     ]
     lines, voltage, current = chosen.numbers.T
-    IVCurve(voltage, current)  # too few or too many points are refused before anything else
+    IVCurve(voltage, current)  # raises at once if there are too few or too many points
     check = CrossCheck(voltage, current, chosen.stated, chosen.alone)
     doubts: dict[str, str] = {}
-    area = choices.area_cm2 or check.condition(AREA, notes, doubts)
-    temperature, light = (check.condition(f, notes, doubts) for f in (TEMPERATURE, IRRADIANCE))
-    # The user may have corrected the area, which the file's own figures rest on.
-    stated_area = check.condition(AREA, [], {}) or area
-    reading = _reading(chosen, choices, check, stated_area, light, notes)
+    area = options.area_cm2 or check.read_condition(AREA, notes, doubts)
+    temperature, light = (check.read_condition(f, notes, doubts) for f in (TEMPERATURE, IRRADIANCE))
+    # The file's figures are based on its own area, even if the user gave another.
+    stated_area = check.read_condition(AREA, [], {}) or area
+    reading = _choose_interpretation(chosen, options, check, stated_area, light, notes)
     if reading.current.quantity == DENSITY and not area:
-        if not (area := check.implied_area()):
+        if not (area := check.infer_area()):
             cause = "several areas" if "more than one" in doubts.get(AREA, "") else "no area"
             raise ValueError(f"the current is a density, and the file states {cause}; set area_cm2")
         notes.append(f"Took the area, {area:.4g} cm2, from the stated Isc and Jsc.")
@@ -126,20 +142,20 @@ def to_curve(chosen: Candidate, choices: Choices, limit: float | None, notes: li
     order = np.lexsort((current, voltage))
     lines, voltage, current = lines[order], voltage[order], current[order]
     dropped = (
-        sweeps.clipped(voltage, current) if limit is None else np.abs(current) >= 0.999 * limit
+        sweeps.find_clipped(voltage, current) if limit is None else np.abs(current) >= 0.999 * limit
     )
     if dropped.any():
         notes.append(
             f"Dropped {dropped.sum()} point(s) clipped at the instrument's limit of "
-            f"{np.abs(current[dropped]).mean():.3g} A: {name_lines(lines[dropped].tolist())}."
+            f"{np.abs(current[dropped]).mean():.3g} A: {format_lines(lines[dropped].tolist())}."
         )
     voltage, current = voltage[~dropped], current[~dropped]
     if repeats := len(voltage) - len(np.unique(voltage)):
         notes.append(f"Kept {repeats} point(s) at a repeated voltage.")
     notes += [f"{doubt}." for doubt in doubts.values()]
-    if dark := looks_dark(voltage, current):  # a lit curve's figures may stand above it too
+    if dark := looks_dark(voltage, current):  # the file's figures may belong to a lit curve
         notes.append("It gives next to no current at 0 V, so it looks dark or shorted.")
-    contradiction = "" if dark else check.contradiction(reading, stated_area, light)
+    contradiction = "" if dark else check.describe_contradiction(reading, stated_area, light)
     conditions = {"area_cm2": area, "temperature_c": temperature, "irradiance": light}
     curve = IVCurve(
         voltage, current, [*notes, *filter(None, [contradiction])], label=chosen.name, **conditions

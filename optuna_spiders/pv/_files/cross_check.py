@@ -1,4 +1,4 @@
-"""Step 3 of reading: the points against what the file states of them."""
+"""Checks a curve's points against the figures that its file states."""
 
 from __future__ import annotations
 
@@ -26,10 +26,12 @@ from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit
 from optuna_spiders.pv._files.statements import Statement
 from optuna_spiders.pv._physics import ONE_SUN
 
-# As ratios. Instruments fit their figures in their own ways, and sweeps differ by hysteresis.
+# The largest ratios that count as agreement. They are loose, because instruments compute figures in
+# different ways, and sweeps differ by hysteresis.
 _AGREEMENT = {ISC: 1.1, JSC: 1.1, VOC: 1.1, FILL_FACTOR: 1.3, EFFICIENCY: 1.3}
-_SIBLINGS = 3.0  # where curves share one statement, only a wrong unit or sign stands out
-_SAME = {AREA: (1e-9, 0.0), IRRADIANCE: (0.03, 0.0), TEMPERATURE: (0.0, 3.0)}  # relative, absolute
+_SHARED_AGREEMENT = 3.0  # for a figure that several curves share; catches only a wrong unit or sign
+# Two stated conditions are the same within these relative and absolute tolerances.
+_SAME = {AREA: (1e-9, 0.0), IRRADIANCE: (0.03, 0.0), TEMPERATURE: (0.0, 3.0)}
 _SHOWN = {AREA: (1.0, "cm2"), TEMPERATURE: (1, "C"), IRRADIANCE: (1, "W/m2"), VOC: (1, "V")}
 _SHOWN |= {ISC: (1e3, "mA"), JSC: (1e3, "mA/cm2"), FILL_FACTOR: (100, "%"), EFFICIENCY: (100, "%")}
 VOLTAGE_UNITS = (Unit(VOLTAGE, 1.0, "V"), Unit(VOLTAGE, 1e-3, "mV"))
@@ -40,18 +42,18 @@ CURRENT_UNITS = (
 )
 
 
-def shown(figure: str, value: float) -> str:
+def format_figure(figure: str, value: float) -> str:
     factor, unit = _SHOWN[figure]
     return f"{factor * value:.4g} {unit}"
 
 
-def where(statements: Iterable[Statement]) -> str:
+def format_location(statements: Iterable[Statement]) -> str:
     line = next(iter(statements)).line
     return f"line {line}" if line else "the file"
 
 
-class Reading(NamedTuple):
-    """One way to turn two columns into a curve."""
+class Interpretation(NamedTuple):
+    """One choice of units and signs for a voltage column and a current column."""
 
     voltage: Unit
     current: Unit
@@ -63,7 +65,10 @@ class Reading(NamedTuple):
 
 
 class CrossCheck:
-    """For one curve's numbers, as the file has them. `alone`: it is its table's only curve."""
+    """Compares one curve's raw numbers with the stated figures.
+
+    `alone` says that the curve is the only one in its table.
+    """
 
     def __init__(
         self, voltage: Floats, current: Floats, stated: Sequence[Statement], alone: bool
@@ -72,40 +77,49 @@ class CrossCheck:
         self._stated = {f: [s for s in stated if s.figure == f] for f in {s.figure for s in stated}}
         self._by_signs: dict[tuple[int, int], tuple[float, float, float]] = {}
 
-    def _readings(self, figure: str) -> list[float]:
-        return [value for each in self._stated.get(figure, ()) for value in each.readings]
+    def _list_stated(self, figure: str) -> list[float]:
+        return [value for each in self._stated.get(figure, ()) for value in each.values]
 
-    def condition(self, figure: str, notes: list[str], doubts: dict[str, str]) -> float | None:
-        """The stated value, if there is just one. Otherwise `doubts` gets the reason."""
-        stated, values = self._stated.get(figure), self._readings(figure)
+    def read_condition(self, figure: str, notes: list[str], doubts: dict[str, str]) -> float | None:
+        """Return the stated area, temperature or irradiance, and add a note.
+
+        If the statements are ambiguous, return None and put the reason in `doubts`.
+        """
+        stated, values = self._stated.get(figure), self._list_stated(figure)
         if not stated:
             return None
         relative, absolute = _SAME[figure]
-        if figure == AREA and len(set(values)) > 1 and (implied := self.implied_area()):
+        if figure == AREA and len(set(values)) > 1 and (implied := self.infer_area()):
             values = [
                 each for each in values if math.isclose(each, implied, rel_tol=0.02)
             ] or values
         if values and math.isclose(min(values), max(values), rel_tol=relative, abs_tol=absolute):
             value = statistics.median(values)
-            notes.append(f"Took the {figure}, {shown(figure, value)}, from {where(stated)}.")
+            text, location = format_figure(figure, value), format_location(stated)
+            notes.append(f"Took the {figure}, {text}, from {location}.")
             return value
-        listed = ", ".join(shown(figure, value) for value in list(dict.fromkeys(values))[:4])
+        listed = ", ".join(
+            format_figure(figure, value) for value in list(dict.fromkeys(values))[:4]
+        )
         doubts[figure] = (
-            f"The {figure} in {where(stated)} has no unit"
-            if all(len(each.readings) != 1 for each in stated)
+            f"The {figure} in {format_location(stated)} has no unit"
+            if all(len(each.values) != 1 for each in stated)
             else f"The file states more than one {figure} for this curve ({listed})"
         )
         return None
 
-    def implied_area(self) -> float | None:
-        currents, densities = self._readings(ISC), self._readings(JSC)
+    def infer_area(self) -> float | None:
+        """Return Isc / Jsc, if the file states each of them once."""
+        currents, densities = self._list_stated(ISC), self._list_stated(JSC)
         return currents[0] / densities[0] if len(currents) == len(densities) == 1 else None
 
-    def _figures(self, reading: Reading, area: float | None, irradiance: float) -> dict[str, float]:
+    def _compute_figures(
+        self, reading: Interpretation, area: float | None, irradiance: float
+    ) -> dict[str, float]:
         signs = reading.polarity, reading.sign
         if signs not in self._by_signs:
-            points = _measured.averaged(signs[0] * self._voltage, signs[1] * self._current)
-            self._by_signs[signs] = _measured.figures(*points)
+            points = _measured.average_repeats(signs[0] * self._voltage, signs[1] * self._current)
+            self._by_signs[signs] = _measured.measure_figures(*points)
         isc, voc, pmp = self._by_signs[signs]
         volts, amperes, cm2 = reading.voltage.scale, reading.amperes(area), area or math.nan
         density = reading.current.scale if reading.current.quantity == DENSITY else amperes / cm2
@@ -117,38 +131,44 @@ class CrossCheck:
             EFFICIENCY: pmp * volts * density / (irradiance * 1e-4),
         }
 
-    def verdicts(
-        self, reading: Reading, area: float | None, irradiance: float | None
+    def check_figures(
+        self, reading: Interpretation, area: float | None, irradiance: float | None
     ) -> dict[str, bool]:
-        """Whether each stated figure holds, of those that the points can show."""
+        """Return, for each stated figure that can be measured, whether the points agree."""
         if self._stated.keys().isdisjoint(_AGREEMENT):
             return {}
-        found, verdicts = self._figures(reading, area, irradiance or ONE_SUN), {}
+        found, verdicts = self._compute_figures(reading, area, irradiance or ONE_SUN), {}
         for figure, ratio in _AGREEMENT.items():
-            if (values := np.array(self._readings(figure))).size and not math.isnan(found[figure]):
+            if (values := np.array(self._list_stated(figure))).size and not math.isnan(
+                found[figure]
+            ):
                 own = self._alone or all(each.place for each in self._stated[figure])
-                slack = ratio if own else _SIBLINGS
+                slack = ratio if own else _SHARED_AGREEMENT
                 within = (values / slack <= found[figure]) & (found[figure] <= values * slack)
                 verdicts[figure] = bool(within.any())
         return verdicts
 
-    def singled_out(
+    def find_confirmed(
         self,
-        usual: Reading,
+        usual: Interpretation,
         units: tuple[Sequence[Unit], Sequence[Unit]],
         area: float | None,
         irradiance: float | None,
-    ) -> tuple[Reading, str] | None:
-        """The one reading that the most stated figures confirm and none denies, and their names."""
-        confirmed: dict[Reading, list[str]] = {}
+    ) -> tuple[Interpretation, str] | None:
+        """Return the interpretation that the most figures confirm, and those figures' names.
+
+        Return None unless exactly one such interpretation has no figure against it.
+        """
+        confirmed: dict[Interpretation, list[str]] = {}
         for options in itertools.product(*units, (1, -1), (1, -1)):
-            verdicts = self.verdicts(reading := Reading(*options), area, irradiance)
+            verdicts = self.check_figures(reading := Interpretation(*options), area, irradiance)
             if verdicts.keys() - {FILL_FACTOR} and all(verdicts.values()):
                 confirmed[reading] = list(verdicts)
         most = max(map(len, confirmed.values()), default=0)
         best = [reading for reading, figures in confirmed.items() if len(figures) == most]
         for part, figures in enumerate(({VOC}, {ISC, JSC, EFFICIENCY}, (), ())):
-            # What no figure bears on stays as it was. A wrong power is taken to be the current's.
+            # Keep the usual choice for a unit or sign that no figure tests. If only the power is
+            # wrong, blame the current.
             if best and not set(confirmed[best[0]]) & set(figures):
                 best = [each for each in best if each[part] == usual[part]] or best
         # A density on 1 cm2 is the same curve as a current.
@@ -159,13 +179,19 @@ class CrossCheck:
             return None
         return best[0], " and ".join(f for f in confirmed[best[0]] if f != FILL_FACTOR)
 
-    def contradiction(self, reading: Reading, area: float | None, irradiance: float | None) -> str:
-        denied = [f for f, holds in self.verdicts(reading, area, irradiance).items() if not holds]
+    def describe_contradiction(
+        self, reading: Interpretation, area: float | None, irradiance: float | None
+    ) -> str:
+        """Return a message if the points contradict a stated figure, or an empty string."""
+        denied = [
+            f for f, holds in self.check_figures(reading, area, irradiance).items() if not holds
+        ]
         if not denied:
             return ""
-        figure, found = denied[0], self._figures(reading, area, irradiance or ONE_SUN)
+        figure, found = denied[0], self._compute_figures(reading, area, irradiance or ONE_SUN)
         stated = min(
-            self._readings(figure), key=lambda v: abs(math.log(v / (abs(found[figure]) + 1e-300)))
+            self._list_stated(figure),
+            key=lambda v: abs(math.log(v / (abs(found[figure]) + 1e-300))),
         )
         cause = {
             ISC: "current_unit",
@@ -175,6 +201,7 @@ class CrossCheck:
             EFFICIENCY: "area_cm2, the irradiance and current_unit",
         }[figure]
         return (
-            f"The points give {figure} = {shown(figure, found[figure])}, but "
-            f"{where(self._stated[figure])} states {shown(figure, stated)}; check {cause}."
+            f"The points give {figure} = {format_figure(figure, found[figure])}, but "
+            f"{format_location(self._stated[figure])} states {format_figure(figure, stated)}; "
+            f"check {cause}."
         )

@@ -1,4 +1,4 @@
-"""The rows of a table that are no points, and the labels that group its points into curves."""
+"""Finds a table's summary rows, and the labels that group its points into curves."""
 
 from __future__ import annotations
 
@@ -24,12 +24,12 @@ _SUMMARY = re.compile(
 )
 
 
-def _names_of_curves(rows: list[Row], column: int) -> set[str]:
-    """The words in a column that mark as many rows as a curve has, whatever they say."""
+def _find_curve_names(rows: list[Row], column: int) -> set[str]:
+    """Return the words in a column that label enough rows to be the name of a curve."""
     cells = [row.cell(column) for row in rows]
     counts = Counter(filter(None, cells))
     usual = max(MIN_POINTS, max(counts.values(), default=0) / 2)
-    # With merged cells, a name stands once and the rows below it are blank.
+    # With merged cells, a name appears once and the rows below it are blank.
     filled: Iterable[str] = itertools.accumulate(cells, lambda last, cell: cell or last)
     runs = {name for name, run in itertools.groupby(filled) if len(list(run)) >= MIN_POINTS}
     merged = len(runs - {""}) > 1
@@ -40,9 +40,9 @@ def _names_of_curves(rows: list[Row], column: int) -> set[str]:
     }
 
 
-def summary_lines(rows: list[Row], first_column: int) -> set[int]:
-    """Rows with a word such as "Total", and last rows with a word where the others have none."""
-    names = functools.cache(functools.partial(_names_of_curves, rows))
+def find_summary_lines(rows: list[Row], first_column: int) -> set[int]:
+    """Return the lines with a word such as "Total", and final lines with any unusual word."""
+    names = functools.cache(functools.partial(_find_curve_names, rows))
     lines = {
         row.line
         for row in rows
@@ -61,7 +61,7 @@ def summary_lines(rows: list[Row], first_column: int) -> set[int]:
 
 
 def ends_in_a_total(numbers: Floats) -> bool:
-    """Is the last row, though it has no label, the sum or the mean of the others?"""
+    """Return whether the last row is the sum or the mean of the others."""
     if len(numbers) <= MIN_POINTS:
         return False
     rest, last = numbers[:-1], numbers[-1]
@@ -69,8 +69,11 @@ def ends_in_a_total(numbers: Floats) -> bool:
     return any(np.allclose(last, total, rtol=1e-4, atol=0) for total in totals)
 
 
-def labels_by_line(table: Table, rows: list[Row]) -> dict[int, str]:
-    """From columns such as "Sample" or "Pixel", if each label has enough points for a curve."""
+def read_labels(table: Table, rows: list[Row]) -> dict[int, str]:
+    """Return each line's label, from columns such as "Sample" or "Pixel".
+
+    A column is used only if its labels have enough rows each to be curves.
+    """
     columns = [column for column, each in enumerate(table.headings) if names_a_label(each.text)]
     columns = [c for c in columns if len({row.cell(c) for row in rows}) * MIN_POINTS <= len(rows)]
     labels, latest = {}, [""] * len(columns)

@@ -1,4 +1,4 @@
-"""The figures that a file may state beside its points: their names, their units, their values."""
+"""Recognizes the names and units of figures that a file may state, such as area or Isc."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from optuna_spiders.pv._physics import ONE_SUN
 
 AREA, TEMPERATURE, IRRADIANCE = "area", "temperature", "irradiance"
 ISC, JSC, VOC, FILL_FACTOR, EFFICIENCY = "Isc", "Jsc", "Voc", "fill factor", "efficiency"
-CONDITIONS = (AREA, TEMPERATURE, IRRADIANCE)  # which hold for a file's later curves too
+CONDITIONS = (AREA, TEMPERATURE, IRRADIANCE)  # these also apply to a file's later curves
 _ZERO_CELSIUS = 273.15
-_BRIGHTEST_UNSTATED = 1500  # W/m2: anyone who concentrates light names the unit
+_BRIGHTEST_UNSTATED = 1500  # the limit for a number without a unit, in W/m2
 
 
 class _Figure(NamedTuple):
+    """A regular expression for a figure's names, and the units that it may have."""
+
     words: str
     units: Mapping[str, float]  # factors to cm2, C, W/m2, A, A/cm2, V or a fraction
     unstated: tuple[float, ...] = ()  # the factors that a number with no unit may have
@@ -57,8 +59,8 @@ _FIGURES = {
 _NAME = re.compile(
     "|".join(rf"(?<![a-z])({each.words})(?![a-z])" for each in _FIGURES.values()), re.I
 )
-# Figures of something else than the device as it was measured.
-_OF_ANOTHER = re.compile(
+# These words mark a figure of something other than the measured device.
+_NOT_THE_DEVICE = re.compile(
     r"(?<![a-z])(?:ref|reference|monitor|sensor|lamp|led|calib\w*|nominal|rated|expected|stc|noct"
     r"|coeff?\w*|tolerance|error|std|dev|limit|range|min|max|corr\w*|anneal\w*|ambient|amb|room|air"
     r"|colou?r|bak\w+|deposit\w*|process\w*|growth|quantum|step|spot|beam|umgebung\w*|raum\w*)"
@@ -68,7 +70,7 @@ _OF_ANOTHER = re.compile(
 
 _SQUARE = r"[\s_]?(?:\^|\*\*)?[2²](?![\d.,]\d|\d)"
 _PER = rf"(?:(?:\s*/\s*|[\s_](?:per[\s_])?)([cm]?m){_SQUARE}|[\s*.·]*([cm]?m)\^?[-⁻][2²])"
-# One letter is a unit only where a unit stands: after a number or a mark, or alone.
+# A single letter counts as a unit only after a number, a bracket or a separator, or on its own.
 _PLACED = r"(?:^|(?<=[\d(\[{/_,])|(?<=[\d,/] )|(?<= in ))"
 _UNITS = re.compile(
     rf"(?<![a-z])([kmuµμ]?[aw]){_PER}"
@@ -78,49 +80,53 @@ _UNITS = re.compile(
     re.I,
 )
 _SPELLINGS = {unit.lower(): unit for each in _FIGURES.values() for unit in each.units}
-# Each unit gets a sign, so that the digits and letters in it pass for no value and no word.
-_SIGNS = {unit: chr(0xE000 + place) for place, unit in enumerate(_SPELLINGS.values())}
-_OTHER_UNIT = chr(0xE000 + len(_SIGNS))
-SIGN = re.compile(f"[\ue000-{_OTHER_UNIT}]")
+# Each unit is replaced by a marker from Unicode's private use area, so that its digits and letters
+# cannot be mistaken for a value or a word.
+_MARKERS = {unit: chr(0xE000 + place) for place, unit in enumerate(_SPELLINGS.values())}
+_OTHER_UNIT = chr(0xE000 + len(_MARKERS))
+UNIT_MARKER = re.compile(f"[\ue000-{_OTHER_UNIT}]")
 
 
-def _sign(found: re.Match[str]) -> str:
+def _to_marker(found: re.Match[str]) -> str:
     top, per, times, *squares, degrees, scale, plain, share = (
         part or "" for part in found.groups()
     )
     spelt = f"{top}/{per or times}2" if top else f"{''.join(squares)}2" if any(squares) else plain
     spelt = spelt or degrees or scale[:1].replace("℃", "c") or "%" * bool(share)
     unit = _SPELLINGS.get(re.sub("[µμ]", "u", spelt.lower()).removesuffix("s"))
-    return f" {_SIGNS.get(unit or '', _OTHER_UNIT)} "
+    return f" {_MARKERS.get(unit or '', _OTHER_UNIT)} "
 
 
-def signed(cell: str) -> str:
-    """The text, with a sign in the place of each unit."""
+def mark_units(cell: str) -> str:
+    """Return the text with each unit replaced by its marker."""
     text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{3})", " ", getattr(cell, "whole", cell)[:300])
-    return _UNITS.sub(_sign, SIGN.sub("", text))
+    return _UNITS.sub(_to_marker, UNIT_MARKER.sub("", text))
 
 
-def names_in(text: str) -> list[tuple[str, int, int]]:
-    """Each figure that a signed text names, and where its label starts and its name ends."""
+def find_figure_names(text: str) -> list[tuple[str, int, int]]:
+    """Return (figure, start of label, end of name) for each figure named in marked text."""
     found: list[tuple[str, int, int]] = []
-    marked = text.replace(_SIGNS["C"], "@").replace(_SIGNS["W/m2"], "#")
+    marked = text.replace(_MARKERS["C"], "@").replace(_MARKERS["W/m2"], "#")
     for name in _NAME.finditer(marked):
         start = max(text.rfind(mark, 0, name.start()) for mark in ",;|:=") + 1
         label = text[start : name.end()] + re.split(r"[:=,;\d]", text[name.end() :])[0]
         figure = list(_FIGURES)[(name.lastindex or 1) - 1]
-        if not _OF_ANOTHER.search(label) and not (found and found[-1][:2] == (figure, start)):
+        if not _NOT_THE_DEVICE.search(label) and not (found and found[-1][:2] == (figure, start)):
             found.append((figure, start, name.end()))
     return found
 
 
-def readings(figure: str, number: str, text: str) -> tuple[float, ...] | None:
-    """What a number may stand for, by the unit in this signed text. None if that is another's."""
+def interpret_number(figure: str, number: str, text: str) -> tuple[float, ...] | None:
+    """Return the values, in standard units, that a number may mean, given its marked text.
+
+    There are several if the text has no unit. Return None if its unit does not fit the figure.
+    """
     known, value = _FIGURES[figure], float(number.replace(",", "."))
-    units = [unit for unit in known.units if _SIGNS[unit] in text]
-    if len(units) > 1 or not abs(value) < 1e30 or (not units and SIGN.search(text)):
+    units = [unit for unit in known.units if _MARKERS[unit] in text]
+    if len(units) > 1 or not abs(value) < 1e30 or (not units and UNIT_MARKER.search(text)):
         return None
     if figure == TEMPERATURE:
-        kelvin = units == ["K"] or (not units and value > 200)  # no cell is measured that hot
+        kelvin = units == ["K"] or (not units and value > 200)  # no cell is measured above 200 C
         celsius = (value - 32) * 5 / 9 if units == ["F"] else value - _ZERO_CELSIUS * kelvin
         return (celsius,) if -270 <= celsius <= 250 else None
     factors = [known.units[units[0]]] if units else known.unstated

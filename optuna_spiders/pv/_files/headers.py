@@ -1,4 +1,4 @@
-"""What a column's heading says: which quantity it holds, and in which unit."""
+"""Parses a column's heading for the quantity that it holds and its unit."""
 
 from __future__ import annotations
 
@@ -86,13 +86,16 @@ class Heading(NamedTuple):
     quantity: str | None = None
     unit: Unit | None = None
     unknown_unit: str = ""
-    named: bool = False  # the name gives the quantity, and not only the unit
+    named: bool = False  # the quantity comes from the name, and not only from the unit
     below: str = ""  # its cell in a row of units
 
 
-def _plain(text: str) -> str:
-    """Lower case, with 'u' for the micro sign. No instrument here means mega by 'M'."""
-    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{3})", " ", text[:200])  # currentDensity
+def _normalize(text: str) -> str:
+    """Return the text in lower case, without accents, and with "u" for the micro sign.
+
+    "M" becomes milli, since no instrument in this field reports megavolts or megaamperes.
+    """
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{3})", " ", text[:200])  # split camel case
     text = unicodedata.normalize("NFKD", text).lower().replace("\u03bc", "u")
     text = text.replace("\u2212", "-").replace("\u00b7", "*")
     return "".join(character for character in text if not unicodedata.combining(character))
@@ -100,7 +103,7 @@ def _plain(text: str) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
-    match = _UNIT.fullmatch(re.sub(r"[\s()\[\]{}#]", "", _plain(text)))
+    match = _UNIT.fullmatch(re.sub(r"[\s()\[\]{}#]", "", _normalize(text)))
     if match is None:
         return None
     scale, area, shown = _PREFIXES[match["prefix"]], match["per"] or match["times"], match["prefix"]
@@ -110,8 +113,8 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def parse_heading(text: str, below: str = "") -> Heading:
-    """`below` is the cell under the heading, if the next row holds units."""
-    plain = _plain(text).lstrip("#%!/ ").strip()
+    """Parse a heading. `below` is the cell under it, if the next row holds units."""
+    plain = _normalize(text).lstrip("#%!/ ").strip()
     name, unit = plain, None
     for cut in re.finditer(r"[\s_(\[{/,-]+", plain):
         tail = plain[cut.end() :]
@@ -127,7 +130,8 @@ def parse_heading(text: str, below: str = "") -> Heading:
     # A single letter is a symbol only at the start: "P (V*I)" is no voltage.
     words = words[:1] + [word for word in words[1:] if len(word) > 1]
     named = next((q for q in (DENSITY, CURRENT, VOLTAGE) if _NAMES[q].intersection(words)), None)
-    # A last V is a unit, and so gives way to a column that is named as the voltage.
+    # A final "V" is read as a unit and not as a name, so a column that is named "voltage" wins over
+    # it.
     if (
         named is None
         and (unit or not name.endswith("v"))
@@ -142,31 +146,31 @@ def parse_heading(text: str, below: str = "") -> Heading:
     bracketed = [
         found for found in re.findall(r"[(\[{]([^)\]}]+)[)\]}]", text[:200]) if not found.isdigit()
     ]
-    # Anything that ends like a unit but is none, such as a micro sign in another code page.
+    # Catch an ending that looks like an unknown unit, such as a micro sign in another code page.
     odd = re.search(r"[\s_/](\S{1,2}[av](?:/\S+)?)$|/\s*(\S+)$", plain)
     unknown = below or (bracketed[-1] if bracketed else odd[1] or odd[2] if odd else "")
     return Heading(text, named, None, unknown, named=named is not None)
 
 
 def suggests_a_density(text: str) -> bool:
-    return _LIKE_A_DENSITY.search(_plain(text)) is not None
+    return _LIKE_A_DENSITY.search(_normalize(text)) is not None
 
 
 def is_a_total(text: str) -> bool:
-    return _TOTAL.fullmatch(_plain(text).strip()) is not None
+    return _TOTAL.fullmatch(_normalize(text).strip()) is not None
 
 
 def is_a_component(text: str) -> bool:
-    """Of a simulator's total current."""
-    return _COMPONENT.search(_plain(text)) is not None
+    """Return whether a heading names one component of a simulator's total current."""
+    return _COMPONENT.search(_normalize(text)) is not None
 
 
 def names_a_label(text: str) -> bool:
-    return _LABEL.fullmatch(_plain(text).strip(" #:.")) is not None
+    return _LABEL.fullmatch(_normalize(text).strip(" #:.")) is not None
 
 
 def join_spaced(cells: list[str], columns: int) -> list[str]:
-    """Headings that were split at their own spaces, as in 'Voltage (V) Current density (A/m2)'."""
+    """Rejoin headings that were split at their own spaces, as "Voltage (V)" would be."""
     joined: list[str] = []
     for cell in (cell for cell in cells if cell not in ("#", "%", "!", "//")):
         last = joined[-1] if joined else ""

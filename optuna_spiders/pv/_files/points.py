@@ -1,4 +1,4 @@
-"""Step 2 of reading: the points of each curve in a table, and its name."""
+"""Splits a table into curves, and finds the points and the name of each."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders.pv._curve import MIN_POINTS
 from optuna_spiders.pv._files import sweeps
-from optuna_spiders.pv._files.cells import Quantity, Row, decimal_mark, is_number, to_number
-from optuna_spiders.pv._files.columns import Choices, column_pairs, describe, heading_of
-from optuna_spiders.pv._files.extra_rows import ends_in_a_total, labels_by_line, summary_lines
-from optuna_spiders.pv._files.figures import names_in, signed
+from optuna_spiders.pv._files.cells import Quantity, Row, detect_decimal_mark, is_number, to_number
+from optuna_spiders.pv._files.columns import ReadOptions, describe, find_column_pairs, get_heading
+from optuna_spiders.pv._files.extra_rows import ends_in_a_total, find_summary_lines, read_labels
+from optuna_spiders.pv._files.figures import find_figure_names, mark_units
 from optuna_spiders.pv._files.headers import Unit, names_a_label
-from optuna_spiders.pv._files.statements import Stated, Statement, stated_label
+from optuna_spiders.pv._files.statements import Statement, TableStatements, find_label
 from optuna_spiders.pv._files.tables import Table, is_comment
 
 _MISSING = {"", "-", "--", "---", "nan", "na", "n/a", "null", "none"}
@@ -24,25 +24,31 @@ _OVERFLOW = 1e30  # instruments write 9.9e37 for a reading out of range
 
 
 class Candidate(NamedTuple):
+    """A curve's raw numbers and what the file says about it, before conversion."""
+
     label: str
     table: Table
     columns: tuple[int, int]
     numbers: Floats  # rows of line, voltage and current, in the file's units
     notes: list[str]
     name: str = ""  # what the file calls the curve
-    units: tuple[Unit | None, Unit | None] = (None, None)  # that the cells gave
+    units: tuple[Unit | None, Unit | None] = (None, None)  # if the cells themselves hold units
     stated: Sequence[Statement] = ()
     alone: bool = True  # its table has no other curve
     error: str = ""  # why its numbers cannot be read
 
 
-def name_lines(lines: Sequence[float]) -> str:
+def format_lines(lines: Sequence[float]) -> str:
     shown = ", ".join(str(int(line)) for line in sorted(lines)[:6])
     return f"line{'s' if len(lines) > 1 else ''} {shown}{' and more' if len(lines) > 6 else ''}"
 
 
-def _numbers(
-    table: Table, points: list[Row], columns: tuple[int, int], choices: Choices, notes: list[str]
+def _parse_numbers(
+    table: Table,
+    points: list[Row],
+    columns: tuple[int, int],
+    options: ReadOptions,
+    notes: list[str],
 ) -> tuple[Floats, list[Unit | None]]:
     first, second = columns
     rows = [(r.line, r.cell(first), r.cell(second)) for r in points]
@@ -61,7 +67,7 @@ def _numbers(
             raise ValueError(f"line {line} has {odd[0][:60]!r}; expected a number")
         if any(cells):
             skipped.append(line)
-    mark = choices.decimal or decimal_mark(
+    mark = options.decimal or detect_decimal_mark(
         ((row[0], cell) for row in good for cell in row[1:]), table.sheet.separator
     )
     if mark == ",":
@@ -69,23 +75,27 @@ def _numbers(
     parsed = [(line, to_number(line, a, mark), to_number(line, b, mark)) for line, a, b in good]
     numbers: Floats = np.array(parsed, dtype=float).reshape(-1, 3)
     units: list[Unit | None] = [None, None]
-    for side, given in enumerate((choices.voltage_unit, choices.current_unit)):
+    for side, given in enumerate((options.voltage_unit, options.current_unit)):
         column = [(row[0], row[1:][side]) for row in good]
         if given is None and any(isinstance(cell, Quantity) for _, cell in column):
-            units[side], scales = _units_of_cells(column, heading_of(table, columns[side]).unit)
+            units[side], scales = _read_cell_units(column, get_heading(table, columns[side]).unit)
             numbers[:, side + 1] *= scales
     in_range = (np.abs(numbers) < _OVERFLOW).all(axis=1)
     if skipped := skipped + numbers[~in_range, 0].tolist():
-        notes.append(f"Dropped {len(skipped)} row(s) without two readings: {name_lines(skipped)}.")
+        notes.append(
+            f"Dropped {len(skipped)} row(s) without two readings: {format_lines(skipped)}."
+        )
     numbers = numbers[np.flatnonzero(in_range)]
     if ends_in_a_total(numbers[:, 1:]):
-        notes.append(f"Dropped {name_lines([numbers[-1, 0]])}, which sums or averages the others.")
+        notes.append(
+            f"Dropped {format_lines([numbers[-1, 0]])}, which sums or averages the others."
+        )
         numbers = numbers[:-1]
     return numbers, units
 
 
-def _units_of_cells(cells: list[tuple[int, str]], usual: Unit | None) -> tuple[Unit, list[float]]:
-    """The first cell's unit, and each cell's own as a multiple of it."""
+def _read_cell_units(cells: list[tuple[int, str]], usual: Unit | None) -> tuple[Unit, list[float]]:
+    """Return the first cell's unit, and each cell's unit as a multiple of it."""
     first = next(cell.unit for _, cell in cells if isinstance(cell, Quantity))
     scales = []
     for line, cell in cells:
@@ -99,28 +109,30 @@ def _units_of_cells(cells: list[tuple[int, str]], usual: Unit | None) -> tuple[U
     return first, scales
 
 
-def candidates_in(table: Table, stated: Stated, choices: Choices, merging: bool) -> list[Candidate]:
-    """`merging`: sweeps that only repeat each other are one curve, whatever their labels."""
-    pairs, assumed = column_pairs(table, choices)
+def find_candidates(
+    table: Table, stated: TableStatements, options: ReadOptions, merging: bool
+) -> list[Candidate]:
+    """Return a table's curves. With `merging`, sweeps that repeat each other are one curve."""
+    pairs, assumed = find_column_pairs(table, options)
     points = [row for row in table.rows if not is_comment(row)]
-    summaries = summary_lines(points, min(map(min, pairs)))
+    summaries = find_summary_lines(points, min(map(min, pairs)))
     points = [row for row in points if row.line not in summaries]
-    labels, by_line = labels_by_line(table, points), {row.line: row for row in points}
-    notes = [f"Dropped the summary in {name_lines(list(summaries))}."] if summaries else []
-    title, found = table.sheet.label or stated_label(table.preamble), []
-    for pair, name in zip(pairs, _names_of_columns(table, pairs), strict=True):
-        whole = _candidate(table, points, pair, assumed, choices, notes)
+    labels, by_line = read_labels(table, points), {row.line: row for row in points}
+    notes = [f"Dropped the summary in {format_lines(list(summaries))}."] if summaries else []
+    title, found = table.sheet.label or find_label(table.preamble), []
+    for pair, name in zip(pairs, _name_columns(table, pairs), strict=True):
+        whole = _build_candidate(table, points, pair, assumed, options, notes)
         parts = [("", whole)]
-        if whole.error and labels:  # a bad cell costs only its own curve
+        if whole.error and labels:  # parse each label alone, so a bad cell spoils one curve
             groups: dict[str, list[Row]] = {label: [] for label in labels.values()}
             for row in points:
                 groups[labels[row.line]].append(row)
             parts = [
-                (k, _candidate(table, rows, pair, assumed, choices, notes))
+                (k, _build_candidate(table, rows, pair, assumed, options, notes))
                 for k, rows in groups.items()
             ]
         for group, part in parts:
-            for label, numbers in _curves(part.numbers, labels, merging):
+            for label, numbers in _split_curves(part.numbers, labels, merging):
                 lines = numbers[[0, -1], 0].astype(int).tolist() if len(numbers) else []
                 span = f", lines {lines[0]} to {lines[1]}" if lines else ""
                 found.append(
@@ -133,7 +145,7 @@ def candidates_in(table: Table, stated: Stated, choices: Choices, merging: bool)
         each._replace(
             name=" ".join(filter(None, [title * (not labels or not _is_a_summary(table)), *names])),
             alone=len(found) == 1,
-            stated=stated.of_curve(
+            stated=stated.select_for_curve(
                 [by_line[int(line)] for line in each.numbers[:: 1 + len(each.numbers) // 1000, 0]],
                 each.columns,
                 (place, len(found)),
@@ -145,37 +157,37 @@ def candidates_in(table: Table, stated: Stated, choices: Choices, merging: bool)
 
 
 def _is_a_summary(table: Table) -> bool:
-    """Do the rows above list several samples? Then the first is no title."""
+    """Return whether the rows above the table list several samples, and so hold no title."""
     return any(
-        names_a_label(row.cells[0]) and names_in(signed(" ".join(row.cells[1:])))
+        names_a_label(row.cells[0]) and find_figure_names(mark_units(" ".join(row.cells[1:])))
         for row in table.preamble
     )
 
 
-def _names_of_columns(table: Table, pairs: list[tuple[int, int]]) -> list[str]:
-    """Their headings; where those repeat, the names in the row above them."""
-    headings = [heading_of(table, current).text if len(pairs) > 1 else "" for _, current in pairs]
+def _name_columns(table: Table, pairs: list[tuple[int, int]]) -> list[str]:
+    """Name each curve by its heading, or by the row above if the headings repeat."""
+    headings = [get_heading(table, current).text if len(pairs) > 1 else "" for _, current in pairs]
     shared = len({voltage for voltage, _ in pairs}) == 1
     for row in reversed(table.preamble[-2:] if len(set(headings)) < len(pairs) else []):
         above = [row.cell(pair[1]) or row.cell(pair[0]) * (not shared) for pair in pairs]
-        if all(above) and not names_in(signed(row.cells[0])):
+        if all(above) and not find_figure_names(mark_units(row.cells[0])):
             return above
     return headings
 
 
-def _candidate(
+def _build_candidate(
     table: Table,
     rows: list[Row],
     pair: tuple[int, int],
     assumed: bool,
-    choices: Choices,
+    options: ReadOptions,
     notes: list[str],
 ) -> Candidate:
     sheet, notes = f"sheet {table.sheet.name!r}, " if table.sheet.name else "", list(notes)
     try:
-        numbers, (first, second) = _numbers(table, rows, pair, choices, notes)
+        numbers, (first, second) = _parse_numbers(table, rows, pair, options, notes)
     except ValueError as error:
-        return unreadable(table, sheet + describe(table, pair[1]), error)
+        return make_unreadable(table, sheet + describe(table, pair[1]), error)
     if assumed and len(numbers) >= MIN_POINTS:
         if sweeps.looks_swapped(numbers[:, 1], numbers[:, 2]):
             pair, numbers = (pair[1], pair[0]), numbers[:, [0, 2, 1]]
@@ -188,11 +200,13 @@ def _candidate(
     )
 
 
-def unreadable(table: Table, label: str, error: ValueError) -> Candidate:
+def make_unreadable(table: Table, label: str, error: ValueError) -> Candidate:
     return Candidate(label, table, (0, 0), np.empty((0, 3)), [], error=str(error))
 
 
-def _curves(numbers: Floats, labels: dict[int, str], merging: bool) -> Iterator[tuple[str, Floats]]:
+def _split_curves(
+    numbers: Floats, labels: dict[int, str], merging: bool
+) -> Iterator[tuple[str, Floats]]:
     groups: dict[str, list[int]] = {}
     for row, line in enumerate(numbers[:, 0].tolist() if labels else ()):
         groups.setdefault(labels[int(line)], []).append(row)

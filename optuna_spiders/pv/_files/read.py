@@ -1,4 +1,4 @@
-"""Reading I-V curves from a file as instruments and spreadsheets save it."""
+"""Reads I-V curves from files as instruments and spreadsheets save them."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ from pathlib import Path
 from optuna_spiders._base import checks
 from optuna_spiders._base.public import public
 from optuna_spiders.pv._curve import MIN_POINTS, IVCurve
-from optuna_spiders.pv._files.columns import Choices, likeliest
+from optuna_spiders.pv._files.columns import ReadOptions, select_curve_tables
 from optuna_spiders.pv._files.conversion import to_curve
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, parse_unit
-from optuna_spiders.pv._files.points import Candidate, candidates_in, unreadable
+from optuna_spiders.pv._files.points import Candidate, find_candidates, make_unreadable
 from optuna_spiders.pv._files.sheets import read_sheets
 from optuna_spiders.pv._files.statements import collect
 from optuna_spiders.pv._files.tables import find_tables
 from optuna_spiders.pv._measured import looks_dark
-from optuna_spiders.pv._physics import ONE_SUN, impossibilities
+from optuna_spiders.pv._physics import ONE_SUN, list_impossible_figures
 
 PathLike = str | os.PathLike[str]
 
@@ -40,25 +40,36 @@ def read_iv(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> IVCurve:
-    """Read one curve from a text, JSON or xlsx file. Its `notes` say what was assumed.
+    """Read one curve from a text, JSON or xlsx file.
 
-        curve = pv.read_iv("cell.csv", current_unit="mA")
-
-    The arguments are needed only where the file is ambiguous, and the error then names them.
-    It warns if the points contradict the file's own figures, or physics.
+    The keyword arguments are needed only if the file is ambiguous, and the error then names the one
+    to set. A warning says if the points contradict the file's own figures, or are physically
+    impossible.
 
     Args:
         path: The file, of up to 20 MiB.
-        curve: Which of several curves to take, counting from 1.
-        voltage_column: Its heading, or its number counting from 1.
-        current_column: Likewise.
-        voltage_unit: Such as "mV". It overrides the file's.
-        current_unit: Such as "uA" or "mA/cm2". It overrides the file's.
-        area_cm2: The cell's area, which turns a density into a current. It overrides the file's.
-        current_limit: The instrument's limit in A; points that reach it are dropped. Clipping
-            beyond open circuit is found without it.
-        decimal: "." or ",".
+        curve: Which of several curves to read, counting from 1.
+        voltage_column: The voltage's heading, or its column number counting from 1.
+        current_column: The current's heading, or its column number counting from 1.
+        voltage_unit: A unit such as "mV", which overrides the file's.
+        current_unit: A unit such as "uA" or "mA/cm2", which overrides the file's.
+        area_cm2: The cell's area, which converts a density to a current. It overrides the file's.
+        current_limit: The instrument's limit in A. Points that reach it are dropped. Clipping
+            beyond open circuit is detected without it.
+        decimal: The decimal mark, "." or ",".
         encoding: The text encoding.
+
+    Returns:
+        The curve, in V and A. Its `notes` say what was assumed and dropped.
+
+    Raises:
+        OSError: The file cannot be opened.
+        ValueError: The file is ambiguous, or holds no curve or several.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> len(pv.read_iv("examples/curves/rtc_france.csv"))
+        26
     """
     reader = Reader(
         voltage_column,
@@ -70,8 +81,8 @@ def read_iv(
         decimal,
         encoding,
     )
-    with _naming(path):
-        found, notes = reader.candidates(path, merging=curve is None)
+    with _name_file_in_errors(path):
+        found, notes = reader.read_candidates(path, merging=curve is None)
         whole = [each for each in found if len(each.numbers) >= MIN_POINTS or each.error]
         if curve is None and len(whole) > 1:
             listed = "; ".join(f"{n}: {each.label}" for n, each in enumerate(found[:8], 1))
@@ -79,7 +90,7 @@ def read_iv(
                 f"the file holds several curves; set curve to one of its {len(found)} ({listed})"
             )
         chosen = found if curve is None else [choose(found, curve)]
-        return _converted(path, reader, chosen, notes)[0]
+        return _convert_all(path, reader, chosen, notes)[0]
 
 
 @public
@@ -95,11 +106,21 @@ def read_curves(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[IVCurve]:
-    """Read every curve of a file, each with its label and area. See `read_iv` for the arguments.
+    """Read every curve of a file, each with its label and area.
 
-        curves = pv.read_curves("day.xlsx")
+    The arguments are those of `read_iv`, without `curve`.
 
-    A curve that cannot be read is left out with a warning, unless none can.
+    Returns:
+        The curves, in the file's order. An unreadable curve is left out with a warning.
+
+    Raises:
+        OSError: The file cannot be opened.
+        ValueError: No curve can be read.
+
+    Example:
+        >>> from optuna_spiders import pv
+        >>> [len(curve) for curve in pv.read_curves("examples/curves/rtc_france.csv")]
+        [26]
     """
     reader = Reader(
         voltage_column,
@@ -111,14 +132,14 @@ def read_curves(
         decimal,
         encoding,
     )
-    with _naming(path):
-        return _converted(path, reader, *reader.candidates(path))
+    with _name_file_in_errors(path):
+        return _convert_all(path, reader, *reader.read_candidates(path))
 
 
-def _converted(
+def _convert_all(
     path: PathLike, reader: Reader, found: list[Candidate], notes: list[str]
 ) -> list[IVCurve]:
-    """A curve that cannot be read is left out with a warning, unless none can."""
+    """Convert the candidates. Warn of each unreadable one, or raise an error if all are."""
     curves, errors, messages = [], [], []
     for each in [each for each in found if len(each.numbers) or each.error] or found:
         name = f"{each.name!r} ({each.label})" if each.name else each.label
@@ -129,7 +150,7 @@ def _converted(
             messages.append(f"left out {name}: {error}")
             continue
         lit = not looks_dark(curve.voltage, curve.current)
-        faults = impossibilities(curve, curve.irradiance or ONE_SUN) if lit else []
+        faults = list_impossible_figures(curve, curve.irradiance or ONE_SUN) if lit else []
         messages += [f"{name}: {fault}" for fault in (curve._contradiction, *faults) if fault]
     if not curves:
         raise min(errors, key=lambda each: each[0])[1]
@@ -139,7 +160,7 @@ def _converted(
 
 
 @contextlib.contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def _name_file_in_errors(path: PathLike) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
@@ -151,7 +172,7 @@ def choose(found: list[Candidate], curve: int) -> Candidate:
 
 
 class Reader:
-    """The arguments of `read_iv`, checked once for any number of files."""
+    """Holds the checked arguments of `read_iv`, for reading any number of files."""
 
     def __init__(
         self,
@@ -164,11 +185,11 @@ class Reader:
         decimal: str | None = None,
         encoding: str | None = None,
     ) -> None:
-        self._choices = Choices(
+        self._choices = ReadOptions(
             voltage_column,
             current_column,
-            _given_unit("voltage_unit", voltage_unit, [VOLTAGE], "V or mV"),
-            _given_unit("current_unit", current_unit, [CURRENT, DENSITY], "A, mA, uA or mA/cm2"),
+            _check_unit("voltage_unit", voltage_unit, [VOLTAGE], "V or mV"),
+            _check_unit("current_unit", current_unit, [CURRENT, DENSITY], "A, mA, uA or mA/cm2"),
             None if area_cm2 is None else checks.real_number("area_cm2", area_cm2, 1e-12),
             None if decimal is None else checks.one_of("decimal", decimal, ".,"),
         )
@@ -176,13 +197,13 @@ class Reader:
             current_limit = checks.real_number("current_limit", current_limit, 1e-18)
         self._limit, self._encoding = current_limit, encoding
 
-    def candidates(
+    def read_candidates(
         self, path: PathLike, merging: bool = False
     ) -> tuple[list[Candidate], list[str]]:
-        """The file's curves, each with a name of its own, and the notes that hold for all."""
+        """Return the file's curves, each with a unique name, and the notes that apply to all."""
         notes: list[str] = []
         sheets = read_sheets(Path(path), self._encoding, notes)
-        tables = likeliest([table for sheet in sheets for table in find_tables(sheet)])
+        tables = select_curve_tables([table for sheet in sheets for table in find_tables(sheet)])
         with_curves = {table.sheet.name for table in tables}
         settings = [row for sheet in sheets if sheet.name not in with_curves for row in sheet.rows]
         found = []
@@ -190,12 +211,12 @@ class Reader:
             of_sheet = list(group)
             for table, stated in zip(of_sheet, collect(of_sheet, settings), strict=True):
                 try:
-                    found += candidates_in(table, stated, self._choices, merging)
-                except ValueError as error:  # one bad block costs only itself
+                    found += find_candidates(table, stated, self._choices, merging)
+                except ValueError as error:  # one bad table must not spoil the others
                     if len(tables) == 1:
                         raise
                     found.append(
-                        unreadable(table, f"the table from line {table.rows[0].line}", error)
+                        make_unreadable(table, f"the table from line {table.rows[0].line}", error)
                     )
         if len(with_curves) > 1:
             found = [
@@ -214,7 +235,7 @@ class Reader:
         return to_curve(candidate, self._choices, self._limit, notes)
 
 
-def _given_unit(name: str, text: str | None, quantities: list[str], examples: str) -> Unit | None:
+def _check_unit(name: str, text: str | None, quantities: list[str], examples: str) -> Unit | None:
     unit = None if text is None else parse_unit(str(text))
     if text is not None and (unit is None or unit.quantity not in quantities):
         raise ValueError(f"{name} must be a unit such as {examples}, got {text!r}")

@@ -1,4 +1,4 @@
-"""JSON, and tables with a whole curve in each row, laid out as ordinary sheets."""
+"""Converts JSON, and tables that have a whole curve in each row, to ordinary sheets."""
 
 from __future__ import annotations
 
@@ -9,19 +9,19 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from optuna_spiders.pv._curve import MIN_POINTS
-from optuna_spiders.pv._files.cells import Row, Sheet, Stored, is_number, with_unit
+from optuna_spiders.pv._files.cells import NativeNumber, Row, Sheet, is_number, parse_quantity
 from optuna_spiders.pv._files.headers import names_a_label, parse_heading, parse_unit
 
 _LIST = re.compile(r"""\[\s*["']?[+-]?\.?\d[^\[\]]*\]""")
 _PLACE = re.compile("\x01(\\d+)")
 _MAX_DEPTH = 12
-_MAX_FACTS = 200  # of the settings above a curve, that it inherits
+_MAX_SETTINGS = 200  # the most settings that a curve inherits from the objects around it
 
-Facts = dict[str, Any]
+Settings = dict[str, Any]
 
 
 def take_out_lists(text: str, lists: list[list[str]] | None = None) -> tuple[str, list[list[str]]]:
-    """The text with a token in the place of each long bracketed list of numbers, and the lists."""
+    """Replace each long bracketed list of numbers by a token. Return the text and the lists."""
     found = [] if lists is None else lists
 
     def take(match: re.Match[str]) -> str:
@@ -37,7 +37,7 @@ def take_out_lists(text: str, lists: list[list[str]] | None = None) -> tuple[str
     return _LIST.sub(take, text.replace("\x01", "")), found
 
 
-def sheets_of_listed_rows(rows: list[Row], lists: list[list[str]]) -> list[Sheet]:
+def convert_listed_rows(rows: list[Row], lists: list[list[str]]) -> list[Sheet]:
     sheets: list[Sheet] = []
     header = Row(0, [])
     for row in rows:
@@ -49,12 +49,12 @@ def sheets_of_listed_rows(rows: list[Row], lists: list[list[str]]) -> list[Sheet
             header.cell(column) or f"column {column + 1}": lists[int(place[1])] if place else cell
             for column, (cell, place) in enumerate(zip(row.cells, places, strict=True))
         }
-        sheets += _sheets(record, {}, [f"line {row.line}"], 0)
+        sheets += _find_sheets(record, {}, [f"line {row.line}"], 0)
     return sheets
 
 
-def sheets_of_json(text: str) -> list[Sheet] | None:
-    """None if the text is not JSON. It may hold one value, or one on each line."""
+def convert_json(text: str) -> list[Sheet] | None:
+    """Return the sheets of a JSON or JSON Lines text, or None if the text is neither."""
     if not re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
         return None
     decoder, values, position = json.JSONDecoder(parse_int=float), [], 0
@@ -66,19 +66,19 @@ def sheets_of_json(text: str) -> list[Sheet] | None:
         if values and not isinstance(value, list) and text[position:].lstrip()[0] not in "[{":
             return None  # settings in JSON, above an ordinary table
         raise ValueError(f"this begins as JSON, but is not valid: {error}") from None
-    return list(_sheets(values[0] if len(values) == 1 else values, {}, [], 0))
+    return list(_find_sheets(values[0] if len(values) == 1 else values, {}, [], 0))
 
 
 def _is_scalar(value: Any) -> bool:
     return not isinstance(value, list | dict)
 
 
-def _column(value: Any) -> tuple[list[Any], str] | None:
-    """A column's values and its unit: from a list, a dict by index, or a list beside its unit."""
+def _read_column(value: Any) -> tuple[list[Any], str] | None:
+    """Return a column's values and unit, from a list, a dict by index, or a list with a unit."""
     if isinstance(value, dict):
         lists = [each for each in value.values() if isinstance(each, list)]
         unit = next((str(v) for k, v in value.items() if k.lower() in ("unit", "units")), "")
-        if len(lists) == 1 and (unit or len(value) == 1) and (inner := _column(lists[0])):
+        if len(lists) == 1 and (unit or len(value) == 1) and (inner := _read_column(lists[0])):
             return inner[0], unit
         value = list(value.values()) if all(map(str.isdecimal, value)) else None
     if isinstance(value, list) and len(value) >= MIN_POINTS and all(map(_is_scalar, value)):
@@ -86,53 +86,59 @@ def _column(value: Any) -> tuple[list[Any], str] | None:
     return None
 
 
-def _facts(node: Mapping[str, Any], prefix: str = "", depth: int = 0) -> Facts:
-    """The single values in a record, and in its parts that hold no curve."""
-    facts: Facts = {}
+def _collect_settings(node: Mapping[str, Any], prefix: str = "", depth: int = 0) -> Settings:
+    """Return the scalar values of a record, and of its nested records that hold no curve."""
+    settings: Settings = {}
     for key, value in node.items():
         if _is_scalar(value):
-            facts[prefix + key] = value
+            settings[prefix + key] = value
         elif isinstance(value, dict) and depth < 2 and all(map(_is_settings, value.values())):
             unit = value.get("unit") or value.get("units")
             if isinstance(unit, str) and len(value) == 2:
-                facts[f"{prefix}{key} ({unit})"] = next(v for v in value.values() if v is not unit)
+                settings[f"{prefix}{key} ({unit})"] = next(
+                    v for v in value.values() if v is not unit
+                )
             else:
-                facts |= _facts(value, f"{prefix}{key} ", depth + 1)
-    return dict(itertools.islice(facts.items(), _MAX_FACTS))
+                settings |= _collect_settings(value, f"{prefix}{key} ", depth + 1)
+    return dict(itertools.islice(settings.items(), _MAX_SETTINGS))
 
 
 def _is_settings(value: Any) -> bool:
     return _is_scalar(value) or (isinstance(value, dict) and all(map(_is_scalar, value.values())))
 
 
-def _sheets(
-    node: Any, facts: Facts, path: list[str], depth: int, names: Any = ()
+def _find_sheets(
+    node: Any, settings: Settings, path: list[str], depth: int, names: Any = ()
 ) -> Iterator[Sheet]:
     if depth > _MAX_DEPTH:
         return
     if isinstance(node, dict):
-        columns = {key: found for key, value in node.items() if (found := _column(value))}
+        columns = {key: found for key, value in node.items() if (found := _read_column(value))}
         rest = {key: value for key, value in node.items() if key not in columns}
-        facts, lowered = facts | _facts(rest), {key.lower(): value for key, value in node.items()}
+        settings, lowered = (
+            settings | _collect_settings(rest),
+            {key.lower(): value for key, value in node.items()},
+        )
         names = next(
             (lowered[k] for k in ("columns", "header", "headers", "fields") if k in lowered), names
         )
         if isinstance(names, list) and isinstance(units := lowered.get("units"), list):
             names = [f"{name} ({unit})" for name, unit in zip(names, units, strict=False)]
         if len(columns) > 1:
-            yield _sheet(columns, facts, path)
-        elif any(parse_heading(key).quantity for key in columns):  # one sweep for the curves below
-            rest = {k: _sharing(columns, v) for k, v in rest.items()}
+            yield _build_sheet(columns, settings, path)
+        # A column that the nested curves share.
+        elif any(parse_heading(key).quantity for key in columns):
+            rest = {k: _share_columns(columns, v) for k, v in rest.items()}
         for key, value in rest.items():
-            yield from _sheets(value, facts, [*path, key], depth + 1, names)
-    elif isinstance(node, list) and (columns := _columns_of_list(node, names)):
-        yield _sheet(columns, facts, path)
+            yield from _find_sheets(value, settings, [*path, key], depth + 1, names)
+    elif isinstance(node, list) and (columns := _read_list(node, names)):
+        yield _build_sheet(columns, settings, path)
     elif isinstance(node, list):
         for place, value in enumerate(node, 1):
-            yield from _sheets(value, facts, [*path, str(place)], depth + 1, names)
+            yield from _find_sheets(value, settings, [*path, str(place)], depth + 1, names)
 
 
-def _sharing(columns: Mapping[str, tuple[list[Any], str]], value: Any) -> Any:
+def _share_columns(columns: Mapping[str, tuple[list[Any], str]], value: Any) -> Any:
     shared = {
         key: {"values": values, "unit": unit} if unit else values
         for key, (values, unit) in columns.items()
@@ -142,8 +148,8 @@ def _sharing(columns: Mapping[str, tuple[list[Any], str]], value: Any) -> Any:
     return shared | value if isinstance(value, dict) else value
 
 
-def _columns_of_list(node: list[Any], names: Any) -> dict[str, tuple[list[Any], str]]:
-    """From a list of points, each a record or a list; or from two lists of values."""
+def _read_list(node: list[Any], names: Any) -> dict[str, tuple[list[Any], str]]:
+    """Return the columns in a list of points, or in a list of columns."""
     if len(node) >= MIN_POINTS and all(
         isinstance(p, dict) and all(map(_is_scalar, p.values())) for p in node
     ):
@@ -158,18 +164,18 @@ def _columns_of_list(node: list[Any], names: Any) -> dict[str, tuple[list[Any], 
     return {key: (list(values), "") for key, values in zip(keys, by_column, strict=True)}
 
 
-def _cell(value: Any) -> str:
+def _to_cell(value: Any) -> str:
     return (
-        Stored(value)
+        NativeNumber(value)
         if isinstance(value, float)
-        else with_unit("" if value is None else str(value))
+        else parse_quantity("" if value is None else str(value))
     )
 
 
-def _heading(key: str, unit: str, facts: Facts) -> str:
-    """With its unit, which a setting such as "voltage_unit" may give."""
+def _make_heading(key: str, unit: str, settings: Settings) -> str:
+    """Return a column's heading with its unit, which a setting like "voltage_unit" may give."""
     quantity = parse_heading(key).quantity
-    for name, value in facts.items() if not unit else ():
+    for name, value in settings.items() if not unit else ():
         about, found = re.subn(r"(?i)[\s_-]*units?[\s_-]*", "", name)
         same = about.lower() == key.lower() or (
             quantity and parse_heading(about).quantity == quantity
@@ -179,8 +185,10 @@ def _heading(key: str, unit: str, facts: Facts) -> str:
     return f"{key} ({unit})" if unit else key
 
 
-def _sheet(columns: Mapping[str, tuple[list[Any], str]], facts: Facts, path: list[str]) -> Sheet:
-    """Its lines count the points."""
+def _build_sheet(
+    columns: Mapping[str, tuple[list[Any], str]], settings: Settings, path: list[str]
+) -> Sheet:
+    """Lay out settings and columns as a sheet. Its line numbers are the points' positions."""
     lengths = {key: len(values) for key, (values, _) in columns.items() if parse_heading(key).named}
     if len(set(lengths.values())) > 1:
         raise ValueError(
@@ -188,16 +196,21 @@ def _sheet(columns: Mapping[str, tuple[list[Any], str]], facts: Facts, path: lis
         )
     rows = [
         Row(
-            0, [key, _cell(value), str(facts.get(f"{key}_unit") or facts.get(f"{key}_units") or "")]
+            0,
+            [
+                key,
+                _to_cell(value),
+                str(settings.get(f"{key}_unit") or settings.get(f"{key}_units") or ""),
+            ],
         )
-        for key, value in facts.items()
+        for key, value in settings.items()
     ]
-    rows.append(Row(0, [_heading(key, unit, facts) for key, (_, unit) in columns.items()]))
+    rows.append(Row(0, [_make_heading(key, unit, settings) for key, (_, unit) in columns.items()]))
     points = itertools.zip_longest(*(values for values, _ in columns.values()))
-    rows += [Row(line, list(map(_cell, point))) for line, point in enumerate(points, 1)]
+    rows += [Row(line, list(map(_to_cell, point))) for line, point in enumerate(points, 1)]
     label = [
         str(value).removesuffix(".0")
-        for key, value in facts.items()
+        for key, value in settings.items()
         if names_a_label(key) and value != ""
     ]
     return Sheet("/".join(path), rows, label=" ".join(label[:3]))

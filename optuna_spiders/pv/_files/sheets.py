@@ -1,4 +1,4 @@
-"""A text, JSON or xlsx file as sheets of rows."""
+"""Reads a text, JSON or xlsx file as sheets of rows."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from optuna_spiders.pv._files.cells import Row, Sheet, Stored, is_number, with_unit
+from optuna_spiders.pv._files.cells import NativeNumber, Row, Sheet, is_number, parse_quantity
 from optuna_spiders.pv._files.headers import parse_unit
-from optuna_spiders.pv._files.records import sheets_of_json, sheets_of_listed_rows, take_out_lists
+from optuna_spiders.pv._files.records import convert_json, convert_listed_rows, take_out_lists
 
 MAX_BYTES = 20 * 2**20
 MAX_ROWS = 510_000
 _MAX_UNPACKED = 100 * 2**20
 _MAX_COLUMNS = 16_384  # a spreadsheet's own limits
 _LAST_ROW = 1_048_576
-_STRAY_NULS = 0.02  # of a text: instruments pad names with a few
+_STRAY_NULS = 0.02  # the share of NULs allowed in text, as instruments pad names with them
 _CONTROLS = re.compile("[\x01-\x08]")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,21 +56,23 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
     text = _decode(data, encoding, notes).translate(_TIDY).rstrip("\0")
     if text.count("\0") > _STRAY_NULS * len(text) or (text.count("\0") and _CONTROLS.search(text)):
         raise ValueError("this is a binary file; expected text or xlsx")
-    text = text.replace("\0", "\ufffd")  # inside a number, it then gets an error of its own
-    if (sheets := sheets_of_json(text)) is not None:
+    text = text.replace("\0", "\ufffd")  # a NUL inside a number then causes a clear error
+    if (sheets := convert_json(text)) is not None:
         return sheets
     text, lists = take_out_lists(text)
     lines = [(n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
     _check_length(len(lines))
     if lists:
         separator = max("\t;,|", key=lines[-1][1].count)
-        if sheets := sheets_of_listed_rows(
+        if sheets := convert_listed_rows(
             [Row(n, _split(line, separator)) for n, line in lines], lists
         ):
             return sheets
     sample = [line[:2000] for _, line in lines[:: max(1, len(lines) // 300)]]
-    separator = max("\t;,| ", key=lambda each: _merit(sample, each))
-    rows = (Row(number, list(map(with_unit, _split(line, separator)))) for number, line in lines)
+    separator = max("\t;,| ", key=lambda each: _rate_separator(sample, each))
+    rows = (
+        Row(number, list(map(parse_quantity, _split(line, separator)))) for number, line in lines
+    )
     return [Sheet("", [row for row in rows if any(row.cells)], separator)]
 
 
@@ -93,8 +95,8 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
             raise ValueError(
                 f"the file is not {encoding} text ({error.reason}); set encoding"
             ) from None
-    # Legacy code pages agree on every digit, so only a unit's micro sign or square can suffer,
-    # and a unit that is not recognized is an error. Guessing the page would add nothing.
+    # Legacy code pages agree on digits, so a wrong one can only garble a unit, and an unknown unit
+    # is an error. There is therefore no need to detect the code page.
     notes.append("The file is not UTF-8, so it was read as Windows-1252.")
     return data.decode("cp1252", errors="replace")
 
@@ -130,10 +132,11 @@ def _attach_units(cells: list[str]) -> list[str]:
     return joined
 
 
-def _merit(lines: list[str], separator: str) -> tuple[int, float]:
-    """How many lines hold two numbers, and how little else those lines hold."""
+def _rate_separator(lines: list[str], separator: str) -> tuple[int, float]:
+    """Rate a separator by how many lines then hold two numbers, and little else."""
     rows = [
-        [is_number(with_unit(cell)) for cell in _split(line, separator) if cell] for line in lines
+        [is_number(parse_quantity(cell)) for cell in _split(line, separator) if cell]
+        for line in lines
     ]
     numeric = [row for row in rows if sum(row) >= 2]
     share = sum(map(sum, numeric)) / max(1, sum(map(len, numeric)))
@@ -146,9 +149,9 @@ def _read_xlsx(data: bytes) -> list[Sheet]:
     def cells(values: Iterable[object]) -> Iterator[str]:
         for value in itertools.islice(values, _MAX_COLUMNS):
             if isinstance(value, int | float) and not isinstance(value, bool):
-                yield Stored(value)
+                yield NativeNumber(value)
             else:
-                yield "" if value is None else with_unit(str(value).translate(_TIDY).strip())
+                yield "" if value is None else parse_quantity(str(value).translate(_TIDY).strip())
 
     sheets, total = [], 0
     try:
@@ -163,7 +166,8 @@ def _read_xlsx(data: bytes) -> list[Sheet]:
                     lines = enumerate(
                         itertools.islice(sheet.iter_rows(values_only=True), _LAST_ROW), 1
                     )
-                    # Rows that are only formatted are empty, and count toward no limit.
+                    # Skip rows that have only formatting, so that they do not count toward the
+                    # limit.
                     filled = (Row(n, list(cells(v))) for n, v in lines if v.count(None) < len(v))
                     rows = list(itertools.islice((r for r in filled if any(r.cells)), MAX_ROWS + 1))
                     sheets.append(Sheet(sheet.title, rows))
@@ -175,12 +179,12 @@ def _read_xlsx(data: bytes) -> list[Sheet]:
             f"the workbook unpacks to more than the limit of {_MAX_UNPACKED // 2**20} MiB"
         )
     _check_length(total)
-    return [each for sheet in sheets for each in _with_lists_unpacked(sheet)]
+    return [each for sheet in sheets for each in _unpack_lists(sheet)]
 
 
-def _with_lists_unpacked(sheet: Sheet) -> list[Sheet]:
+def _unpack_lists(sheet: Sheet) -> list[Sheet]:
     if not any(cell.startswith("[") for row in sheet.rows[:50] for cell in row.cells):
         return [sheet]
     lists: list[list[str]] = []
     rows = [Row(r.line, [take_out_lists(cell, lists)[0] for cell in r.cells]) for r in sheet.rows]
-    return sheets_of_listed_rows(rows, lists) or [sheet]
+    return convert_listed_rows(rows, lists) or [sheet]

@@ -1,4 +1,4 @@
-"""From two columns of numbers to one curve: sweeps, signs, and the instrument's limit."""
+"""Analyses two columns of numbers: their sweeps, their signs, and clipping by the instrument."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders.pv._curve import MIN_POINTS
-from optuna_spiders.pv._measured import noise
+from optuna_spiders.pv._measured import estimate_noise
 
-_EASED = 0.2  # of the slope before it
-_SAME_CURVE = 0.01  # of the current's range: sweeps this close are repeats of one curve
+_EASED = 0.2  # a last slope that is flatter by this share suggests clipping
+_SAME_CURVE = 0.01  # sweeps whose currents differ by less than this share are one curve
 
 
 def split_sweeps(voltage: Floats, current: Floats) -> list[Indices]:
-    """The rows of each pass over the voltage range, unless the passes only repeat each other."""
+    """Return the rows of each sweep. Sweeps that only repeat each other stay together."""
     everything, span = [np.arange(len(voltage))], np.ptp(voltage) if len(voltage) else 0
     if not span:
         return everything
@@ -47,19 +47,19 @@ def split_sweeps(voltage: Floats, current: Floats) -> list[Indices]:
     return everything
 
 
-def _crossing(voltage: Floats, current: Floats) -> float:
-    """About the open-circuit voltage, for points in order of voltage."""
+def _estimate_voc(voltage: Floats, current: Floats) -> float:
+    """Roughly estimate the open-circuit voltage, from points sorted by voltage."""
     changes = np.flatnonzero(np.diff(current > 0))
     return float(
         np.median(voltage[changes + 1]) if len(changes) else voltage[np.abs(current).argmin()]
     )
 
 
-def generating_signs(voltage: Floats, current: Floats) -> tuple[int, int]:
-    """The signs that make Voc positive and the current fall with voltage."""
+def choose_signs(voltage: Floats, current: Floats) -> tuple[int, int]:
+    """Return the voltage's and the current's signs that make Voc positive and the curve fall."""
     order = voltage.argsort()
     voltage, current = voltage[order], current[order]
-    crossing = _crossing(voltage, current)
+    crossing = _estimate_voc(voltage, current)
     at_zero = abs(np.interp(0, voltage, current))
     if voltage[0] <= 0 <= voltage[-1] and at_zero < 0.02 * np.abs(current).max():
         crossing = voltage[np.abs(current).argmax()]  # dark: the diode conducts on the forward side
@@ -72,10 +72,10 @@ def generating_signs(voltage: Floats, current: Floats) -> tuple[int, int]:
 
 
 def looks_swapped(first: Floats, second: Floats) -> bool:
-    """Is `first` the current? A curve is flatter near Isc than it is steep near Voc."""
+    """Return whether `first` is the current, judging by the flat part of an I-V curve."""
 
     def sag(x: Floats, y: Floats) -> float:
-        polarity, sign = generating_signs(x, y)
+        polarity, sign = choose_signs(x, y)
         x, y = polarity * x, sign * y
         inside = (x >= 0) & (y >= 0)
         if inside.sum() < 3 or not (x[inside].max() and y[inside].max()):
@@ -87,8 +87,8 @@ def looks_swapped(first: Floats, second: Floats) -> bool:
     return sag(second, first) < sag(first, second) / 1.5
 
 
-def clipped(voltage: Floats, current: Floats) -> Mask:
-    """The points at the high end where the current has stopped falling, in order of voltage."""
+def find_clipped(voltage: Floats, current: Floats) -> Mask:
+    """Return a mask of the last points, sorted by voltage, at which the current is clipped."""
     tolerance = 1e-3 * abs(current.min())
     at_limit = np.logical_and.accumulate((current <= current.min() + tolerance)[::-1])[::-1]
     if current.min() < 0 and at_limit.any():
@@ -97,17 +97,19 @@ def clipped(voltage: Floats, current: Floats) -> Mask:
         if np.interp(start - width, voltage, current) - current.min() > 5 * tolerance and width:
             return at_limit
     last = np.zeros(len(voltage), dtype=bool)
-    last[-1] = current[-1] < 0 and _stops_short(voltage[-6:], current[-6:], noise(voltage, current))
+    last[-1] = current[-1] < 0 and _stops_short(
+        voltage[-6:], current[-6:], estimate_noise(voltage, current)
+    )
     return last
 
 
 def _stops_short(voltage: Floats, current: Floats, scatter: float) -> bool:
-    """A diode's current falls ever faster. Did the last point alone fall far less?"""
+    """Return whether only the last point falls too little, since a diode's fall steepens."""
     steps = np.diff(voltage)
     if len(steps) < 5 or not steps.all():
         return False
     slopes = np.diff(current) / steps
-    unevenness = np.diff(slopes[:-1]).max()  # how far noise or a roll-over eases a slope
+    unevenness = np.diff(slopes[:-1]).max()  # the flattening that noise or a roll-over causes
     eased = slopes[-1] - slopes[-2]
     return bool(
         (slopes[:-1] < 0).all()

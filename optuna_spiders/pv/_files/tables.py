@@ -1,4 +1,4 @@
-"""Finding the tables in a sheet: a header, perhaps a row of units, and rows of numbers."""
+"""Finds the tables in a sheet: a header, perhaps a row of units, and rows of numbers."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from optuna_spiders.pv._files.headers import (
     parse_unit,
 )
 
-_LOOK_BACK = 4  # lines above the numbers in which a header may stand
+_LOOK_BACK = 4  # the header is looked for this many lines above the numbers
 _LEGEND = re.compile(r"\W*(?:label|column|col|channel|spalte)\W*(\d+)\W+(.+)", re.IGNORECASE)
 _LEGEND_WITHIN = 200  # lines above the numbers
 
@@ -43,15 +43,15 @@ def _is_data(row: Row) -> bool:
     )
 
 
-def _width(rows: list[Row]) -> int:
-    """The usual count of cells, up to the last that holds something."""
+def _count_columns(rows: list[Row]) -> int:
+    """Return the most common number of cells in the rows of numbers."""
     widths = (
         max(i for i, cell in enumerate(row.cells, 1) if cell) for row in rows[:200] if _is_data(row)
     )
     return max(Counter(widths).most_common(1) or [(0, 0)])[0]
 
 
-def _headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> list[Heading]:
+def _parse_headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> list[Heading]:
     def cells(of: Row) -> list[str]:
         if sheet.separator == " ":
             return join_spaced(of.cells, width)
@@ -66,8 +66,8 @@ def _headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> list[Hea
     ]
 
 
-def _legend(rows: list[Row], width: int) -> list[Heading]:
-    """Headings that stand one to a line, as in "Column 2: Current (mA)"."""
+def _parse_legend(rows: list[Row], width: int) -> list[Heading]:
+    """Parse headings that are listed one to a line, as in "Column 2: Current (mA)"."""
     found = (_LEGEND.fullmatch(" ".join(row.cells).strip()[:200]) for row in rows)
     named = {int(each[1]): each[2] for each in found if each}
     return [parse_heading(named[n]) for n in sorted(named)] if len(named) == width else []
@@ -95,14 +95,14 @@ def find_tables(sheet: Sheet) -> list[Table]:
         data[i] = data[i] and not _heads_numbered_columns(rows[i], rows[i + 1])
     starts = [i for i, numeric in enumerate(data) if numeric and not (i and data[i - 1])]
 
-    def header_above(start: int, wanted: bool) -> tuple[int, int, list[Heading]] | None:
-        """The header's row, the first row of numbers, and the headings."""
-        width = _width(rows[start : start + 5])
+    def find_header(start: int, wanted: bool) -> tuple[int, int, list[Heading]] | None:
+        """Return the header's row, the first row of numbers and the headings, or None."""
+        width = _count_columns(rows[start : start + 5])
         options = []
         for top in range(start - 1, max(start - 1 - _LOOK_BACK, -1), -1):
             if data[top]:
                 break
-            headings = _headings(
+            headings = _parse_headings(
                 sheet, rows[top], rows[top + 1] if top + 1 < start else None, width
             )
             if _names_a_curve(headings) if wanted else len(headings) >= width:
@@ -110,21 +110,23 @@ def find_tables(sheet: Sheet) -> list[Table]:
                 options.append((len(headings) >= min(width, 2), merit, top, headings))
         if not options:
             above = itertools.takewhile(lambda i: not data[i], range(start - 1, -1, -1))
-            legend = _legend([rows[i] for i in itertools.islice(above, _LEGEND_WITHIN)], width)
+            legend = _parse_legend(
+                [rows[i] for i in itertools.islice(above, _LEGEND_WITHIN)], width
+            )
             return (start, start, legend) if _names_a_curve(legend) else None
         _, _, top, headings = max(options, key=lambda option: option[:3])
         first = start
         while first - 1 > top and any(map(is_number, rows[first - 1].cells)):
-            first -= 1  # a damaged first row is still the table's
+            first -= 1  # a damaged first row still belongs to the table
         return top, first, headings
 
-    found = [header for start in starts if (header := header_above(start, wanted=True))]
+    found = [header for start in starts if (header := find_header(start, wanted=True))]
     if not found and starts:
         # No heading is one that we know, so the table starts at the first long run of numbers.
         start = next((i for i in starts if all(data[i : i + 3]) and i + 3 <= len(data)), starts[0])
         while start + 1 < len(rows) and _looks_like_a_setting(rows, start):
             start += 1
-        found = [header_above(start, wanted=False) or (start, start, [])]
+        found = [find_header(start, wanted=False) or (start, start, [])]
     ends = [header for header, _, _ in found[1:]] + [len(rows)]
     begins = [0] + [first for _, first, _ in found]
     tables = [
@@ -137,7 +139,7 @@ def find_tables(sheet: Sheet) -> list[Table]:
                 for i in range(begin, top)
                 if not (begin and data[i] and is_number(rows[i].cells[0]))
             ],
-            _width(rows[first:end]),
+            _count_columns(rows[first:end]),
         )
         for (top, first, headings), begin, end in zip(found, begins, ends, strict=False)
     ]
@@ -146,7 +148,7 @@ def find_tables(sheet: Sheet) -> list[Table]:
 
 
 def _looks_like_a_setting(rows: list[Row], index: int) -> bool:
-    """A line such as 'Temperature 25 1000' right above rows that are all numbers."""
+    """Return whether a row is a setting, like "Temperature 25 1000", above the numbers."""
     return not is_number(rows[index].cells[0] or "0") and is_number(
         rows[min(index + 5, len(rows) - 1)].cells[0]
     )
