@@ -54,23 +54,40 @@ ABLATIONS = {
     ),
     "no-cost": Ablation("`cost=`", ["timed"], arguments={"cost": None}),
     # The guided search.
-    "no-gaps": _region(
-        "Gaps from old points", ["short"], _SURVEY_GAP=0, _LATER_GAP=0, _SURVEY_BOLDNESS=0
+    "no-distance": _region(
+        "A minimum distance from old points",
+        ["short"],
+        _EXPLORING_MIN_DISTANCE=0,
+        _LATER_MIN_DISTANCE=0,
+        _EXTRA_SCALE=0,
+        _MAX_SPACING=0,
     ),
-    "no-survey": _region("The survey", ["bbob5"], _SURVEY=0, _SURVEY_PER_VARIABLE=0),
-    "no-reach": _region("The limit on reach", ["bbob5"], _REACH=math.inf),
-    "no-boldness": _region("Boldness under a pruner", ["halving"], _PRUNED_BOLD_SHARE=0),
-    "no-variety": _candidates("Stretched and turned moves", ["bbob5"], _STRETCH=1, _TURNED=0),
+    "no-exploration": _region(
+        "The exploration phase", ["bbob5"], _PHASE_LENGTH=0, _PHASE_LENGTH_PER_VARIABLE=0
+    ),
+    "no-radius": _region("The trust region's radius", ["bbob5"], _MAX_DISTANCE=math.inf),
+    "no-widening": _region("Exploring more under a pruner", ["halving"], _PRUNED_WIDE_SHARE=0),
+    "no-variety": _candidates(
+        "Lengthened and rotated moves", ["bbob5"], _MAX_STRETCH=1, _ROTATED_CHANCE=0
+    ),
     "no-refining": _candidates("A second generation", ["bbob5"], _STAGES=(0.3,)),
+    "no-mutants": _candidates("Mutants of the best point", ["mixed-shapes"], _MUTANTS=0),
+    "small-design": Ablation(
+        "A design that spans the space",
+        ["steady-noise"],
+        _in("_search.schedule", _DESIGN_PER_VARIABLE=0),
+    ),
     "no-noise": Ablation(
-        "The discount for noise", ["bbob5"], _in("_surrogate.terms.improvement", _NOISE_DISCOUNT=0)
+        "The discount for noise",
+        ["steady-noise"],
+        _in("_surrogate.terms.improvement", _NOISE_DISCOUNT=0),
     ),
     "no-plateaus": Ablation(
-        "Leaving a plateau", ["plateau"], _in("_search.archive", _MOST_LEAVING=0)
+        "Leaving a plateau", ["plateau"], _in("_search.archive", _MAX_LEAVE_CHANCE=0)
     ),
     "no-restarts": Ablation("Restarts", ["rugged"], {"_search.restarts.Restarts.is_due": _never}),
     "no-families": Ablation(
-        "A fair start for each family", [], _in("_search.families", _FAIR_START=0)
+        "A fair start for each family", [], _in("_search.families", _RESULTS_PER_VARIABLE=0)
     ),
     # The search by generations.
     "no-quadratic": Ablation(
@@ -90,12 +107,12 @@ ABLATIONS = {
     "no-tolerance": Ablation(
         "Forgiving small violations",
         ["constrained"],
-        {"_search.schedule.first_tolerance": lambda scores: 0.0},
+        {"_search.schedule.choose_first_tolerance": lambda scores: 0.0},
     ),
     "no-grid-mutation": Ablation(
         "Mutation on a grid", ["bits"], _in("_search.variation", _GRID_MUTATIONS=0)
     ),
     "no-front-mutation": Ablation(
-        "Mutation along a front", ["long-fronts"], {"_search.variation._reach_out": _never}
+        "Mutation along a front", ["long-fronts"], {"_search.variation._mutate_for_front": _never}
     ),
 }

@@ -14,7 +14,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.methods import cache_of, open_minimize, open_sampler
-from benchmarks.tasks import engine, functions, live, tables, yahpo
+from benchmarks.tasks import engine, functions, live, shapes, tables, yahpo
 from benchmarks.tasks.fronts import volume_found
 from benchmarks.tasks.task import Task, run_study
 from optuna_spiders._support.jobs import run_jobs
@@ -104,6 +104,8 @@ SUITES = {
     ),
     "tables": Suite("Tuning tables", [100], list(tables.TABLES), 3, lambda t, _: tables.table(t)),
     "plateau": Suite("A plateau beside a basin", [30], (2, 4), 13, functions.plateau),
+    "steady-noise": Suite("Six floats, steady noise", [100], shapes.SHAPES, 6, shapes.noisy),
+    "mixed-shapes": Suite("Floats, integers and categories", [100], shapes.SHAPES, 6, shapes.mixed),
     "added": _bbob("BBOB 5-D, added noise", 100, FUNCTIONS, 1, dim=5, added=0.02),
     "noisy": _bbob("BBOB 5-D, relative noise", 100, FUNCTIONS, 1, dim=5, noise=0.5),
     "wide": _bbob("BBOB 5-D among 40 parameters", 100, FUNCTIONS, 1, dim=5, idle=35),
@@ -134,6 +136,7 @@ SUITES = {
         by_share=True,
     ),
     "brief": _engine("BBOB 10-D", 2000, FUNCTIONS, partial(engine.bbob, dim=10)),
+    "valleys": _engine("narrow valleys 10-D, guided", 2000, (10, 11, 13), engine.guided_bbob),
     "long10": _engine("BBOB 10-D", 20_000, FUNCTIONS, partial(engine.bbob, dim=10)),
     "designs": _engine("designs and cells", 6000, engine.DESIGNS, engine.design),
     "constrained": _engine("CEC2006", 20_000, range(1, 20), engine.constrained),
@@ -174,11 +177,16 @@ def run_suite(
     return pd.DataFrame(scores, index, list(suite.marks))
 
 
-def gaps(name: str, ours: pd.Series, theirs: pd.Series) -> pd.Series:
-    """Paired differences, negative where we lead: a task's mean each, since tasks differ most."""
+def pair_runs(name: str, ours: pd.Series, theirs: pd.Series) -> pd.Series:
+    """Return the difference for each task and seed, negative where we lead."""
     ours, theirs = ours.align(theirs, join="inner")
-    found = ours - theirs
-    if SUITES[name].by_share:
-        found = (-found / pd.concat([ours, theirs], axis=1).abs().max(axis=1)).fillna(0)
+    if not SUITES[name].by_share:
+        return ours - theirs
+    return ((theirs - ours) / pd.concat([ours, theirs], axis=1).abs().max(axis=1)).fillna(0)
+
+
+def gaps(name: str, ours: pd.Series, theirs: pd.Series) -> pd.Series:
+    """Return each task's mean difference, or with few tasks each run's. Negative is a lead."""
+    found = pair_runs(name, ours, theirs)
     by_task = found.groupby("task").mean()
     return by_task if len(by_task) >= _FEWEST_TASKS else found

@@ -27,6 +27,11 @@ def bbob(minimize: Minimize, function: int, instance: int, dim: int) -> float:
     return math.log10(max(found.fun - problem.optimum.y, ERROR_FLOOR))
 
 
+def guided_bbob(minimize: Minimize, function: int, instance: int) -> float:
+    """BBOB in ten variables, with the surrogate as `minimize` uses it by default."""
+    return bbob(partial(minimize, surrogate=None), function, instance, 10)
+
+
 def _log_error(found: Any, best: float) -> float:
     """The error is relative, and is 1 if no point was feasible."""
     error = (found.fun - best) / abs(best) if found.feasible else 1

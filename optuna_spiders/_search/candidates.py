@@ -18,6 +18,7 @@ _CANDIDATES = 96  # in each generation; fewer would save little time
 _POOL = 12  # the number of best candidates that are the next generation's parents
 _MAX_STRETCH = 5.0  # first moves are lengthened by up to this factor, since poor ones cost nothing
 _ROTATED_CHANCE = 0.5  # the chance of breeding in the coordinates of the kernel's metric
+_MUTANTS = 16  # of the best point, in case one variable has settled on the wrong value
 _UNIFORM = 16  # uniform candidates, in case the population has converged too early
 
 
@@ -38,7 +39,8 @@ def find_best_candidate(
     for stage, algorithm.progress in enumerate(_STAGES):
         candidates = _breed(algorithm, members, scores, space, metric, stage == 0, rng)
         if stage == 0:
-            candidates = np.concatenate([candidates, space.sample_uniform(_UNIFORM, rng)])
+            mutants = _mutate_one_variable(members[0], space, rng)
+            candidates = np.concatenate([candidates, mutants, space.sample_uniform(_UNIFORM, rng)])
         candidates = scope.project(candidates)
         masked = scope.mask(candidates)
         new_values = acquisition(masked)
@@ -49,6 +51,12 @@ def find_best_candidate(
         members = pool = pool[best]
         values, scores = values[best], score(np.arange(float(len(pool))))
     return pool[0, :]
+
+
+def _mutate_one_variable(best: Floats, space: Space, rng: Rng) -> Floats:
+    """Return copies of the best point, each with one variable drawn uniformly."""
+    changed = np.arange(space.dim) == rng.integers(space.dim, size=(_MUTANTS, 1))
+    return np.where(changed, space.sample_uniform(_MUTANTS, rng), best)
 
 
 def _breed(

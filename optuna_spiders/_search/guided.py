@@ -15,7 +15,7 @@ from optuna_spiders._base.observations import FAILED, OWN, Observations
 from optuna_spiders._base.scores import Scores, make_failed_scores, make_sort_keys, order
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
-from optuna_spiders._search import archive, trust_region
+from optuna_spiders._search import archive, schedule, trust_region
 from optuna_spiders._search.audit import Audit
 from optuna_spiders._search.candidates import find_best_candidate
 from optuna_spiders._search.search import DESIGN, OBSERVE, Search
@@ -25,10 +25,8 @@ from optuna_spiders._search.structure.seen import hash_points
 from optuna_spiders._surrogate.surrogate import Surrogate
 from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData, TrustRegion
 
-# The initial design's size, for one objective and for several. It is small, because the model's
-# variance explores better than chance does.
-_DESIGN_SIZE = (4, 12)
-_MEMBERS = 10  # a small population converges quickly
+# The population starts small, to converge quickly. It grows so that a long run stays diverse.
+_MIN_MEMBERS, _MAX_MEMBERS, _RESULTS_PER_MEMBER = 8, 25, 10
 # The kernels learn from every result at first. After each _SETTLING results they skip one more,
 # down to one result in _MAX_LEARNING_INTERVAL.
 _SETTLING, _MAX_LEARNING_INTERVAL = 60, 4
@@ -83,9 +81,12 @@ class Guided(Search):
     @property
     def design_size(self) -> int:
         """The number of points in this run's initial design."""
-        if self.settings.startup is not None and not self.restarts.count:
-            return self.settings.startup
-        return self.settings.fixed_population or _DESIGN_SIZE[self._front]
+        settings, restarted = self.settings, self.restarts.count > 0
+        if settings.startup is not None and not restarted:
+            return settings.startup
+        return settings.fixed_population or schedule.choose_design_size(
+            settings, self.space, restarted
+        )
 
     def needs_design(self, number: int) -> bool:
         """Return whether the ask `number` comes too early for a model."""
@@ -97,7 +98,8 @@ class Guided(Search):
         )
 
     def _select_members(self, scores: Scores) -> Indices:
-        size = max(_MEMBERS, self.settings.options.get("n_min", 0))
+        size = min(_MIN_MEMBERS + self.age // _RESULTS_PER_MEMBER, _MAX_MEMBERS)
+        size = max(size, self.settings.options.get("n_min", 0))
         return order(make_sort_keys(scores))[: self.settings.fixed_population or size]
 
     @property
@@ -220,7 +222,10 @@ class Guided(Search):
         exploring = trust_region.is_exploring(
             self.age, self.space.dim, self.restarts.count, self.count_budget_left()
         )
-        region = trust_region.choose(self.surrogate.rank_correlation, exploring, self._front)
+        sees_all = self.age <= self.surrogate.improvement.kernels[0].capacity
+        region = trust_region.choose(
+            self.surrogate.rank_correlation, exploring, sees_all, self._front, rng
+        )
         pruned = self.observations.variances[self.observations.measured] > 0
         if pruned.any() and np.count_nonzero(~pruned) >= _MIN_COMPLETED:
             return trust_region.widen_for_pruner(region, rng)

@@ -27,6 +27,12 @@ _EXTRA_SCALE = 0.4  # added to the exploration scale in that phase, if the model
 # The minimum distance if the model is not trusted, in the exploration phase and after it.
 _EXPLORING_MIN_DISTANCE, _LATER_MIN_DISTANCE = 0.45, 0.12
 
+# Some asks keep a random minimum distance even if the model is trusted, since it may be wrong.
+_SPACING_CHANCE, _MAX_SPACING = 0.4, 0.3
+# While the model holds every result, this share of asks may go anywhere: for one objective, and
+# for several.
+_UNLIMITED_CHANCE = (0.15, 0.5)
+
 
 def is_exploring(age: int, dim: int, restarts: int, budget: float) -> bool:
     """Return whether a run with `age` results is still in its exploration phase."""
@@ -34,13 +40,26 @@ def is_exploring(age: int, dim: int, restarts: int, budget: float) -> bool:
     return age < min(length, _MAX_PHASE_SHARE * budget)
 
 
-def choose(rank_correlation: float, exploring: bool, front: bool) -> TrustRegion:
-    """Return the trust region for one ask. `front` is true with several objectives."""
+def choose(
+    rank_correlation: float, exploring: bool, sees_all: bool, front: bool, rng: Rng
+) -> TrustRegion:
+    """Return the trust region for one ask.
+
+    Args:
+        rank_correlation: How well the model ranks the best points.
+        exploring: The run is in its exploration phase.
+        sees_all: The model is fitted to every result of the run, and so is not only local.
+        front: There are several objectives.
+        rng: The ask's generator.
+    """
     distrust = min(1.0, max(0.0, (_FULL_TRUST - rank_correlation) / (_FULL_TRUST - _NO_TRUST)))
+    min_distance = (_EXPLORING_MIN_DISTANCE if exploring else _LATER_MIN_DISTANCE) * distrust
+    spacing = _MAX_SPACING * rng.random() * (rng.random() < _SPACING_CHANCE)
+    unlimited = rng.random() < _UNLIMITED_CHANCE[front] and sees_all
     return TrustRegion(
         exploration_scale=_EXPLORATION_SCALE[front] + _EXTRA_SCALE * distrust * exploring,
-        min_distance=(_EXPLORING_MIN_DISTANCE if exploring else _LATER_MIN_DISTANCE) * distrust,
-        max_distance=_MAX_DISTANCE,
+        min_distance=max(min_distance, spacing),
+        max_distance=math.inf if unlimited else _MAX_DISTANCE,
     )
 
 

@@ -38,6 +38,7 @@ from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.metric import Adam, Features, Metric
+from optuna_spiders._surrogate.quadratic import count_coefficients
 
 # The hyperparameters are the logarithms of 1 / l, the noise variance, a, b and p. Each has a normal
 # prior, bounds and a learning rate.
@@ -47,8 +48,12 @@ _LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0])
 _HIGHEST = np.array([4.0, 3.0, 9.0, 9.0, 9.0])
 _LEARNING_RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6])
 _CONSTANT_VARIANCE = 3.0  # c
-_CAPACITY = 50  # training points; more would be slower
-_WIDE_CAPACITY = 110  # for heavy noise or many variables
+# A local model has this many training points for each variable, within these limits.
+_POINTS_PER_VARIABLE, _MIN_POINTS, _MAX_POINTS = 12, 60, 110
+# To learn a narrow, rotated valley it also needs more points than a quadratic has coefficients.
+# The limit is what the search's archive always holds.
+_POINTS_PER_COEFFICIENT, _MAX_VALLEY_POINTS = 1.5, 300
+_NOISY_POINTS = 130  # if noise exceeds the signal among the nearest points, look farther out
 
 
 class Kernel:
@@ -60,6 +65,11 @@ class Kernel:
         self.metric = Metric(space)
         self.log_parameters: Floats = _PRIOR_MEAN.copy()
         self.adam = Adam(len(self.log_parameters))
+        for_valley = _POINTS_PER_COEFFICIENT * count_coefficients(len(self.metric.rotated_columns))
+        self.capacity = max(
+            min(max(_POINTS_PER_VARIABLE * space.dim, _MIN_POINTS), _MAX_POINTS),
+            min(int(for_valley), _MAX_VALLEY_POINTS),
+        )
 
     def copy_without_noise(self, log_shrinkage: float) -> Kernel:
         """Return a copy with no noise, whose length scale is divided by exp(`log_shrinkage`)."""
@@ -78,8 +88,7 @@ class Kernel:
         self, points: Floats, usable: Mask, centre: Floats, variances: Floats | None = None
     ) -> tuple[GaussianProcess, Indices]:
         """Return an unfitted process on the usable points nearest `centre`, and their rows."""
-        wide = self.log_parameters[1] > 0 or 2 * len(centre) > _CAPACITY
-        count = _WIDE_CAPACITY if wide else _CAPACITY
+        count = max(self.capacity, _NOISY_POINTS if self.log_parameters[1] > 0 else 0)
         rows = np.flatnonzero(usable)[self.find_nearest(points[usable], centre, count)]
         errors = 0.0 if variances is None else variances[rows]
         return GaussianProcess(self, points[rows], centre, errors), rows

@@ -1,0 +1,79 @@
+"""Tasks with gentle, randomly placed shapes, which resemble tuning more than BBOB's steep ones.
+
+Each is scored by log10 of its true error, as a share of the median error of random points.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import optuna
+
+from benchmarks.tasks.task import Task
+
+SHAPES = ("bowl", "rotated", "cone", "well", "banana", "ripples", "skewed", "basins")
+_NOISE_LEVELS = (0.02, 0.06, 0.15)  # shares of the median error, taken in turn by the instances
+
+
+def _build(shape: str, dim: int, rng: np.random.Generator) -> Callable[[np.ndarray], float]:
+    """Return a function on the unit cube whose minimum is 0."""
+    centre = rng.uniform(0.15, 0.85, dim)
+    rotation = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    weights = 10 ** rng.uniform(-0.7, 0.7, dim)
+    decoys = rng.uniform(0, 1, (3, dim)) - centre if shape == "basins" else None
+
+    def banana(d: np.ndarray) -> float:
+        z = 1 + 3 * d
+        return np.log1p((100 * (z[1:] - z[:-1] ** 2) ** 2 + (1 - z[:-1]) ** 2).sum() / 100)
+
+    formula = {
+        "bowl": lambda d: weights @ d**2,
+        "rotated": lambda d: weights @ (d @ rotation) ** 2,
+        "cone": lambda d: weights @ np.abs(d),
+        "well": lambda d: 1 - np.exp(-1.5 * weights @ (d @ rotation) ** 2),
+        "banana": banana,
+        "ripples": lambda d: weights @ (d**2 + 0.03 * (1 - np.cos(20 * d))),
+        "skewed": lambda d: weights @ (np.exp(3 * d) - 1 - 3 * d),
+        "basins": lambda d: min(weights @ d**2, 0.15 + ((d - decoys) ** 2).sum(axis=1).min()),
+    }[shape]
+    return lambda x: float(formula(x - centre))
+
+
+def noisy(shape: str, instance: int) -> Task:
+    """Six floats, with added noise that does not fade near the optimum."""
+    rng = np.random.default_rng([SHAPES.index(shape), instance])
+    function = _build(shape, 6, rng)
+    median = np.median([function(x) for x in rng.random((100, 6))])
+    sigma = median * _NOISE_LEVELS[instance % len(_NOISE_LEVELS)]
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        error = function(np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(6)]))
+        return error + sigma * rng.normal(), math.log10(error / median + 1e-4)
+
+    return Task(evaluate)
+
+
+def mixed(shape: str, instance: int) -> Task:
+    """Three floats, two integers and three categories.
+
+    Each wrong choice adds a penalty. In odd instances, one category also moves the floats' optimum.
+    """
+    rng = np.random.default_rng([SHAPES.index(shape), instance, 1])
+    function = _build(shape, 5, rng)
+    median = np.median([function(x) for x in rng.random((100, 5))])
+    penalties = [median * rng.permutation([0, *rng.uniform(0.05, 0.6, n - 1)]) for n in (3, 4, 6)]
+    shifts = rng.uniform(-0.14, 0.14, (3, 3)) * (instance % 2)
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        chosen = [
+            trial.suggest_categorical(f"c{i}", range(len(p))) for i, p in enumerate(penalties)
+        ]
+        floats = [trial.suggest_float(f"x{i}", 0, 1) for i in range(3)] + shifts[chosen[0]]
+        integers = trial.suggest_int("n0", 0, 40) / 40, trial.suggest_int("n1", 0, 20) / 20
+        error = function(np.append(floats, integers))
+        error += sum(each[choice] for each, choice in zip(penalties, chosen, strict=True))
+        return error, math.log10(error / median + 1e-3)
+
+    return Task(evaluate)
