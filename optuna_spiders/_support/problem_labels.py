@@ -15,7 +15,8 @@ ProblemSpec: TypeAlias = Problem | str | tuple[Callable[[Floats], float], Bounds
 Problems: TypeAlias = ProblemSpec | Iterable[ProblemSpec] | Mapping[str, ProblemSpec]
 
 
-def _call_row_by_row(fun: Callable[[Floats], float], rows: Floats) -> list[float]:
+# Version 2 of the cache knows a problem by this name, among other things.
+def _row_by_row(fun: Callable[[Floats], float], rows: Floats) -> list[float]:
     return [fun(row) for row in rows]
 
 
@@ -26,7 +27,7 @@ def _to_problem(given: Any) -> Problem:
         return catalogue.get(given)
     if isinstance(given, tuple) and len(given) == 2 and callable(given[0]):
         name = getattr(given[0], "__name__", "function")
-        return Problem(name, functools.partial(_call_row_by_row, given[0]), given[1])
+        return Problem(name, functools.partial(_row_by_row, given[0]), given[1])
     raise TypeError(
         f"each of problems must be a Problem, a name or a (fun, bounds) pair, got {given!r}"
     )

@@ -42,10 +42,11 @@ def test_a_loaded_engine_goes_on_exactly(engine, mode, surrogate, path):
 
 @pytest.mark.parametrize("calls_allowed", [0, 1, 17, 390])
 def test_minimize_resumes_after_an_exception(path, calls_allowed):
-    calls = []
+    calls, limits = [], [calls_allowed]
 
     def fragile(x):
-        if len(calls) == calls_allowed:
+        if len(calls) in limits:
+            limits.clear()
             raise KeyboardInterrupt
         calls.append(x)
         return bowl(x)
@@ -53,7 +54,7 @@ def test_minimize_resumes_after_an_exception(path, calls_allowed):
     arguments = {**CHEAP, "x0": [[0, 0, 0], [1, 1, 1]]}
     with pytest.raises(KeyboardInterrupt):
         minimize(fragile, BOX, checkpoint=path, **arguments)
-    resumed = minimize(lambda x: calls.append(x) or bowl(x), BOX, checkpoint=path, **arguments)
+    resumed = minimize(fragile, BOX, checkpoint=path, **arguments)
     assert_array_equal(resumed.history, minimize(bowl, BOX, **arguments).history)
     assert len(calls) == 400
 
@@ -78,7 +79,8 @@ minimize(slow, {BOX}, checkpoint={str(path)!r}, **{CHEAP})
         == -9
     )
     assert 150 < SWO.load(path).result.nfev <= 200
-    resumed = minimize(bowl, BOX, checkpoint=path, **CHEAP)
+    with pytest.warns(UserWarning, match="fun changed"):
+        resumed = minimize(bowl, BOX, checkpoint=path, **CHEAP)
     assert_array_equal(resumed.x, minimize(bowl, BOX, **CHEAP).x)
 
 

@@ -97,20 +97,21 @@ def test_cells_in_series_and_in_parallel():
     assert_allclose(
         list(fit.cell_params.values()), [1.25, 5e-10, 12 / 264, 1e4 / 264, 1.4], rtol=1e-4
     )
-    forgotten = pv.fit(curve, seed=0)
+    with pytest.warns(UserWarning, match="cells_in_series"):
+        forgotten = pv.fit(curve, seed=0)
     assert forgotten.params["ideality"] == pytest.approx(1.4 * 264, rel=1e-4)
     assert "cells in series right" in str(forgotten)
 
 
 def test_a_fixed_parameter_and_one_that_ends_on_a_bound():
-    fit = pv.fit(
-        RTC, temperature_c=33, seed=0, bounds={"ideality": (1.5, 1.5), "resistance_shunt": (1, 30)}
-    )
+    bounds = {"ideality": (1.5, 1.5), "resistance_shunt": (1, 30)}
+    with pytest.warns(UserWarning, match="residuals have a shape"):
+        fit = pv.fit(RTC, temperature_c=33, seed=0, bounds=bounds)
     assert fit.params["ideality"] == 1.5
     assert fit.on_bounds == ("resistance_shunt",)
-    assert (
-        pv.fit(RTC, seed=0, bounds={"resistance_series": (0, 0)}).params["resistance_series"] == 0
-    )
+    with pytest.warns(UserWarning, match="residuals have a shape"):
+        fit = pv.fit(RTC, seed=0, bounds={"resistance_series": (0, 0)})
+    assert fit.params["resistance_series"] == 0
 
 
 @pytest.mark.parametrize("diodes", [1, 2, 3])

@@ -58,18 +58,21 @@ SAME = {
     },
     "JSON pairs": {"curve": np.c_[V, A].tolist()},
     "JSON with an area": {
-        "meta": {"area": {"value": 50, "unit": "mm2"}},
+        "meta": {"area": {"value": 5000, "unit": "mm2"}},
         "v": VS,
-        "j_mA_cm2": (2e3 * A).tolist(),
+        "j_mA_cm2": (20 * A).tolist(),
     },
     "JSON in camel case": {
-        "cellArea_cm2": 0.5,
+        "cellArea_cm2": 50,
         "voltage": VS,
-        "currentDensity (mA/cm2)": (2e3 * A).tolist(),
+        "currentDensity (mA/cm2)": (20 * A).tolist(),
     },
     **{f"pandas' {way}": FRAME.to_json(orient=way) for way in ("columns", "records", "split")},
     "JSON lines": FRAME.to_json(orient="records", lines=True),
 }
+
+
+TOO_SMALL = "An efficiency of .* is impossible"  # the R.T.C. cell's current needs about 25 cm2
 
 
 @pytest.mark.parametrize("name", SAME)
@@ -94,7 +97,8 @@ def test_it_reads_as_the_clean_file(saved, name):
     ],
 )
 def test_an_area_as_laboratories_write_it(saved, preamble):
-    curve = pv.read_iv(saved(preamble + "\n" + table("V,J (mA/cm2)", V, 1e3 * A / 0.16)))
+    with pytest.warns(UserWarning, match=TOO_SMALL + "|states 22 mA/cm2"):
+        curve = pv.read_iv(saved(preamble + "\n" + table("V,J (mA/cm2)", V, 1e3 * A / 0.16)))
     assert_is_rtc(curve)
     assert curve.area_cm2 == pytest.approx(0.16)
 
@@ -139,7 +143,8 @@ PIXELS = [{"label": name, "area_cm2": area, "current": AS} for name, area in (("
     ids=["long table", "shared sweep", "records", "columns", "blocks"],
 )
 def test_every_curve_comes_with_its_label_and_area(saved, content, labels):
-    curves = pv.read_curves(saved(content))
+    with pytest.warns(UserWarning, match=TOO_SMALL + "|Voc = 0.57"):
+        curves = pv.read_curves(saved(content))
     assert [(curve.label, curve.area_cm2) for curve in curves] == list(
         zip(labels, [1, 2], strict=True)
     )

@@ -67,7 +67,7 @@ SAME = {
         "i,Time (s),Current (A),Power (W),Voltage (V)", range(26), range(26), A, A * V, V
     ),
     "current and density": table("V,J (mA/cm2),I (A)", V, A * 40, A),
-    "density and area": table("Area (mm\u00b2): 400\nV,J (mA cm-2)", V, A * 250),
+    "density and area": table("Area (mm\u00b2): 4000\nV,J (mA cm-2)", V, A * 25),
     "load convention": table("V,I", V, -A),
     "reversed leads": table("V,I", -V, -A),
     "reverse sweep": table("V,I", V[::-1], A[::-1]),
@@ -117,11 +117,11 @@ SETTLED = {
         "set voltage_column",
         {"voltage_column": 2},
     ),
-    "no area": (table("V,J (mA/cm2)", V, 500 * A), "no area; set area_cm2", {"area_cm2": 2}),
+    "no area": (table("V,J (mA/cm2)", V, 50 * A), "no area; set area_cm2", {"area_cm2": 20}),
     "no unit": (
-        table("V,J", V, 500 * A),
+        table("V,J", V, 50 * A),
         "set current_unit",
-        {"current_unit": "mA/cm2", "area_cm2": 2},
+        {"current_unit": "mA/cm2", "area_cm2": 20},
     ),
     "odd unit": (table("V,I (counts)", V, 1e3 * A), "set current_unit", {"current_unit": "mA"}),
     "other code page": (MICRO.encode("cp850"), "set current_unit", {"encoding": "cp850"}),
@@ -175,7 +175,7 @@ def test_what_was_assumed_and_dropped_is_reported(read):
         "load convention": "Negated the current",
         "reversed leads": "Negated the voltage",
         "missing readings": "lines 10, 11, 12, 13",
-        "density and area": "area, 4 cm2, from line 1",
+        "density and area": "area, 40 cm2, from line 1",
         "cp1252": "Windows-1252",
     }.items():
         assert note in " ".join(read(SAME[name]).notes)

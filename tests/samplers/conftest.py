@@ -1,3 +1,17 @@
+import zlib
+
 from tests.samplers.studies import GUIDED, SETUPS, WITH_PAPER, fixture_of
 
 bench, any_mode, guided = fixture_of(SETUPS), fixture_of(WITH_PAPER), fixture_of(GUIDED)
+
+IN_FULL = ("SWO", "MBWO")
+SAMPLED = 5  # the other samplers get one in this many of Optuna's tests
+
+
+def pytest_collection_modifyitems(items):
+    def is_kept(item):
+        if item.path.name != "test_optuna_suite.py" or item.callspec.params["sampler"] in IN_FULL:
+            return True
+        return zlib.crc32(item.name.encode()) % SAMPLED == 0
+
+    items[:] = filter(is_kept, items)

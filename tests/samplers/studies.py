@@ -28,12 +28,12 @@ WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), *STORED]
 
 
 class TwoObjectives(optuna.Study):
-    """Gives each value a rival, in other units and direction, that prefers a point nearby."""
+    """Gives each value a rival in other units and direction, whose optimum lies elsewhere."""
 
     def _both(self, trial, value):
         sign = 1 if self.directions[0].name == "MINIMIZE" else -1
-        tilt = sum(math.sin(v) for v in trial.params.values() if isinstance(v, float))
-        return value, -1e-6 * (sign * value + 0.01 * tilt)
+        tilt = sum(math.sin(v) for v in trial.params.values() if isinstance(v, int | float))
+        return value, -1e-6 * (sign * value + tilt)
 
     def optimize(self, objective, *arguments, **options):
         super().optimize(lambda trial: self._both(trial, objective(trial)), *arguments, **options)
@@ -45,7 +45,8 @@ class TwoObjectives(optuna.Study):
 class Bench:
     def __init__(self, name, options, storage, folder):
         options = dict(options)
-        self.several = options.pop("objectives", 1) > 1
+        self.objectives = options.pop("objectives", 1)
+        self.several = self.objectives > 1
         self.sampler = partial(getattr(optuna_spiders, f"{name}Sampler"), **{"seed": 0, **options})
         self.kind, self.folder = storage, folder
         self.storage = open_storage(storage, folder)

@@ -121,7 +121,8 @@ def test_a_small_space_is_exhausted_before_any_repeat(bench, batch):
         for trial, value in [(trial, objective(trial)) for trial in trials]:
             study.tell(trial, value)
     assert distinct(study) == 24
-    study.optimize(objective, 3)
+    with pytest.warns(UserWarning, match="Every point of the search space has been tried"):
+        study.optimize(objective, 3)
     assert distinct(study) == 24
 
 

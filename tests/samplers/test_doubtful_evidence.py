@@ -34,7 +34,7 @@ def test_false_results_do_not_hold_the_search(guided):
 @pytest.mark.parametrize("shift", [0.05, -0.05])
 def test_a_study_goes_on_with_new_data(guided, shift):
     study = guided.run(valley, 35)
-    guided.optimize(study, lambda t: shift + valley(t, 0.4), 35)
+    guided.optimize(study, lambda t: shift + valley(t, 0.4), 35 * guided.objectives)
     assert best_of(study.trials[35:]) - shift < 0.015  # 0.04 at the old optimum
 
 
@@ -42,7 +42,7 @@ def test_a_study_goes_on_with_new_data(guided, shift):
 def test_another_tasks_trials_lose_their_weight(guided, level):
     study, points = guided.study(), np.random.default_rng(0).random((80, 4))
     add(guided, study, points, lambda x: level + ((x - 0.8) ** 2).sum())
-    guided.optimize(study, valley, 35)
+    guided.optimize(study, valley, 35 * guided.objectives)
     assert best_of(study.trials[80:]) < 0.02  # 1 at the other task's optimum
 
 

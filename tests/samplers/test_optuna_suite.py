@@ -1,4 +1,7 @@
-"""Optuna's own sampler suite, on every sampler."""
+"""Optuna's own sampler suite: in full on two samplers, and a sample of it on the others.
+
+The sample is drawn in `conftest.py`.
+"""
 
 import pytest
 
@@ -6,16 +9,16 @@ import optuna_spiders
 from tests.conftest import NAMES
 
 suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="older Optuna has no suite")
-VARIANTS = [(name, {}) for name in NAMES] + [
-    ("SWO", {"mode": "paper"}),
-    ("SWO", {"surrogate": False}),
-]
+VARIANTS = {name: (name, {}) for name in NAMES} | {
+    "SWO, paper": ("SWO", {"mode": "paper"}),
+    "SWO, no surrogate": ("SWO", {"surrogate": False}),
+}
 
 
 class TestSamplers(suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase):
-    @pytest.fixture(params=VARIANTS, ids=str)
+    @pytest.fixture(params=VARIANTS)
     def sampler(self, request):
-        name, options = request.param
+        name, options = VARIANTS[request.param]
         return lambda: getattr(optuna_spiders, f"{name}Sampler")(**options)
 
 

@@ -11,7 +11,7 @@ import optuna_spiders
 from optuna_spiders import SWOSampler, problems
 from optuna_spiders._base.fronts import hypervolume
 from tests.conftest import NAMES
-from tests.samplers.studies import params
+from tests.samplers.studies import SEVERAL, Bench, params, plane
 
 
 def two_bowls(trial):
@@ -33,6 +33,12 @@ def share_of_the_bowls_front(values):
 def test_every_sampler_covers_the_front(name):
     study = run(two_bowls, 45, getattr(optuna_spiders, f"{name}Sampler")(seed=0))
     assert share_of_the_bowls_front([trial.values for trial in study.trials]) > 0.9  # 0.1 at random
+
+
+def test_the_contracts_second_objective_conflicts_with_the_first(tmp_path):
+    front = Bench("SWO", SEVERAL, "memory", tmp_path).run(plane, 40).best_trials
+    assert len(front) >= 10
+    assert np.ptp([trial.values[0] for trial in front]) > 0.05
 
 
 def test_units_and_directions_do_not_matter():

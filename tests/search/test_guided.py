@@ -43,11 +43,28 @@ def test_it_learns_a_rotated_valley():
 
 
 def test_it_sees_through_noise():
-    noise = np.random.default_rng(0)
-    rows = drive(
-        SWO([(-5, 5)] * 4, max_evals=90, seed=0), lambda X: bowl(X) + noise.normal(size=len(X))
-    )
-    assert np.median(bowl(rows[-30:])) < 1
+    def late_error(seed):
+        noise, opt = np.random.default_rng(seed), SWO([(-5, 5)] * 4, max_evals=90, seed=seed)
+        rows = drive(opt, lambda X: bowl(X) + noise.normal(size=len(X)))
+        return np.median(bowl(rows[-30:]))
+
+    assert np.median([late_error(seed) for seed in range(15)]) < 1  # the noise's deviation
+
+
+def test_the_model_is_large_enough_for_a_narrow_valley_in_ten_variables():
+    def error(seed):
+        rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(10, 10)))[0]
+
+        def valley(x):
+            z = (x - 1) @ rotation
+            return (z * (1 + 0.05 * np.sin(8 * np.log(np.abs(z) + 1e-300)))) ** 2 @ np.logspace(
+                0, 6, 10
+            )
+
+        stop = {"callback": lambda result: result.fun < 1e-6}
+        return minimize(valley, [(-5, 5)] * 10, max_evals=2000, seed=seed, **stop).fun
+
+    assert error(0) < 1e-6
 
 
 def test_it_models_constraints():

@@ -60,23 +60,47 @@ def test_expected_improvement_is_right_far_into_the_tail():
     )
 
 
-def test_it_prefers_the_minimum_and_avoids_failures_and_violations():
-    points = np.random.default_rng(0).random((50, 2))
-    points = points[np.argsort(-points[:, 0])]  # the failures came first, so it is not on guard
-    values, limits = ((points - 0.5) ** 2).sum(axis=1), points[:, 1:] - 0.7
-    values[points[:, 0] > 0.7] = np.nan
-    surrogate = Surrogate(Task(Space([Axis(0, 1)] * 2, unit=True)))
-    known = Observations.from_results(
-        np.arange(50), points, np.zeros((50, 1)), values[:, None], limits
+def fit_and_score(candidates, values, limits=lambda points: points[:, :0], costs=None, names=None):
+    """The acquisition values of some candidates, after 40 random results in a square."""
+    points = np.random.default_rng(0).random((40, 2))
+    surrogate = Surrogate(Task(Space([Axis(0, 1)] * 2, unit=True), cost_aware=costs is not None))
+    table = Observations.from_results(
+        np.arange(40), points, np.zeros((40, 1)), values(points)[:, None], limits(points)
     )
-    surrogate.fit(TrainingData(known, make_sort_keys(known.scores), points[np.nanargmin(values)]))
-    asked = np.array([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5], [0.5, 0.9]])
-    assert (
-        surrogate.build_acquisition(
-            Context(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0))
-        )(asked).argmax()
-        == 0
-    )
+    if costs is not None:
+        table.costs = costs(points)
+    keys = make_sort_keys(table.scores)
+    surrogate.fit(TrainingData(table, keys, points[keys.argmin()]))
+    context = Context(np.empty((0, 2)), TrustRegion(), np.random.default_rng(0))
+    return surrogate.build_acquisition(context, names)(np.array(candidates))
+
+
+def test_improvement_prefers_the_minimum():
+    candidates = [[0.1, 0.5], [0.5, 0.9], [0.5, 0.5], [0.8, 0.3]]
+    scores = fit_and_score(candidates, lambda X: ((X - 0.5) ** 2).sum(axis=1))
+    assert (scores[2] > np.delete(scores, 2) + 1).all()
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        {"limits": lambda X: X[:, :1] - 0.6},
+        {"values": lambda X: np.where(X[:, 0] > 0.6, np.nan, -X[:, 0])},
+    ],
+    ids=["feasibility", "success"],
+)
+def test_a_term_overrules_an_improvement_that_cannot_be_had(trouble):
+    candidates, task = [[0.6, 0.5], [0.9, 0.5]], {"values": lambda X: -X[:, 0]} | trouble
+    assert fit_and_score(candidates, **task, names=["improvement"]).argmax() == 1
+    assert fit_and_score(candidates, **task).argmax() == 0
+
+
+def test_the_cost_term_penalizes_only_what_is_expensive_beside_the_run_so_far():
+    candidates = [[0.1, 0.5], [0.5, 0.5], [1.0, 0.5]]
+    task = {"values": lambda X: X[:, 1], "costs": lambda X: 1e9 ** X[:, 0]}
+    cheap, middling, expensive = fit_and_score(candidates, **task, names=["cost"])
+    assert expensive < -1
+    assert middling == pytest.approx(cheap, abs=0.01)
 
 
 @pytest.mark.parametrize(
