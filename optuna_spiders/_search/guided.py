@@ -27,9 +27,7 @@ from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData, Tr
 
 # The population starts small, to converge quickly. It grows so that a long run stays diverse.
 _MIN_MEMBERS, _MAX_MEMBERS, _RESULTS_PER_MEMBER = 8, 25, 10
-# The kernels learn from every result at first. After each _SETTLING results they skip one more,
-# down to one result in _MAX_LEARNING_INTERVAL.
-_SETTLING, _MAX_LEARNING_INTERVAL = 60, 4
+_SETTLED = 80  # after this many results, the kernels learn from only every second one
 _MAX_STEPS = 30  # gradient steps for one batch of results, which is enough to converge
 # A run restarts after this many results without a better median member.
 _PATIENCE, _PATIENCE_PER_VARIABLE = 60, 4
@@ -122,7 +120,7 @@ class Guided(Search):
         if not len(new := self.drop_earlier_runs(new)):
             return
         # Update the kernels before adding the results, to reuse the fit cached for their ask.
-        if len(new) > 1 or self.age % min(1 + self.age // _SETTLING, _MAX_LEARNING_INTERVAL) == 0:
+        if len(new) > 1 or self.age < _SETTLED or self.age % 2 == 0:
             self._learn(number, 1, open_asks)
         self.observations = archive.thin(Observations.concatenate([self.observations, new]))
         self._fitted = None
