@@ -85,6 +85,11 @@ ABLATIONS = {
     "no-plateaus": Ablation(
         "Leaving a plateau", ["plateau"], _in("_search.archive", _MAX_LEAVE_CHANCE=0)
     ),
+    "no-audit": Ablation(
+        "Repeating suspect results",
+        ["imported", "broken", "short"],
+        {"_search.audit.Audit.review": lambda self, table, new: table},
+    ),
     "no-restarts": Ablation("Restarts", ["rugged"], {"_search.restarts.Restarts.is_due": _never}),
     "no-families": Ablation(
         "A fair start for each family", [], _in("_search.families", _RESULTS_PER_VARIABLE=0)

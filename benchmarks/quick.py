@@ -18,8 +18,8 @@ BASELINE = ROOT / "benchmarks" / "baseline.json"
 KINDS = {  # the suites of each kind, with the seeds for each of their tasks
     "tuning": {"short": 4, "yahpo": 2, "tables": 3, "imported": 1, "families": 2},
     "pruners": {"unpruned": 4, "median": 8, "halving": 8, "hyperband": 4, "crossing": 30},
-    "by-time": {"timed": 5, "timed-lcbench": 10},
-    "noise": {"steady-noise": 24, "added": 2, "noisy": 2},
+    "by-time": {"timed": 5, "timed-lcbench": 10, "cheap-large": 6},
+    "noise": {"steady-noise": 24, "added": 2, "noisy": 2, "broken": 6},
     "mixed": {"mixed-shapes": 28, "mixed": 4, "categorical": 4, "plateau": 13},
     "floats": {"bbob5": 8, "bbob10": 3, "wide": 2, "batches": 4, "rugged": 3},
     "valleys": {"valleys": 2},

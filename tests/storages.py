@@ -7,7 +7,7 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from sqlalchemy import event
 
-POSTGRES = "OPTUNA_SPIDERS_TEST_POSTGRES"
+SERVERS = {"postgres": "OPTUNA_SPIDERS_TEST_POSTGRES", "mariadb": "OPTUNA_SPIDERS_TEST_MARIADB"}
 
 
 def open_storage(kind, folder, **options):
@@ -19,10 +19,10 @@ def open_storage(kind, folder, **options):
         expires = "grace_period" in inspect.signature(JournalFileOpenLock).parameters
         lock = JournalFileOpenLock(path, **({"grace_period": 3} if expires else {}))
         return optuna.storages.JournalStorage(JournalFileBackend(path, lock_obj=lock))
-    if kind == "postgres":
-        if not os.environ.get(POSTGRES):
-            pytest.skip(f"no PostgreSQL server: {POSTGRES} is not set (.ci/run starts one)")
-        return optuna.storages.RDBStorage(os.environ[POSTGRES], **options)
+    if kind in SERVERS:
+        if not (url := os.environ.get(SERVERS[kind])):
+            pytest.skip(f"no {kind} server: {SERVERS[kind]} is not set (.ci/run starts one)")
+        return optuna.storages.RDBStorage(url, **options)
     url = f"sqlite:///{Path(folder, 'study.db')}"
     storage = optuna.storages.RDBStorage(url, {"connect_args": {"timeout": 60}}, **options)
     # Waiting for the disk would take most of the tests' time.

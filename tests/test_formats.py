@@ -20,7 +20,8 @@ import optuna_spiders
 from optuna_spiders import SWOSampler, compare, tune_algorithm
 from optuna_spiders._base.state import rename_keys
 from optuna_spiders._engine import migrations
-from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.storage import read_study_attributes, write_study_attribute
+from optuna_spiders._samplers.tags import Tags
 from optuna_spiders._search.migrations import name_terms
 from optuna_spiders._surrogate.surrogate import Surrogate
 from tests.conftest import NAMES
@@ -71,6 +72,7 @@ def write_fixtures(folder):
     tune(folder, 3)
     cached_comparison(folder)
     (study := optuna.create_study(sampler=SWOSampler(seed=0))).optimize(objective, 52)
+    (folder / "study_attrs.json").write_text(json.dumps(read_study_attributes(study)) + "\n")
     trials = [(each.params, each.value, each.system_attrs) for each in study.trials]
     (folder / "snapshot.json").write_text(json.dumps(trials) + "\n")
 
@@ -116,7 +118,11 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
                 continue
             if name.endswith(("champion", "champion_due")) or ".hunting." in name:
                 continue  # they served rules that adaptive mode does without
-            if name == "improved_at":
+            if name.startswith("question."):
+                continue  # digests that only an earlier release could compute
+            if name == "audit.false_values":
+                found = new[SEARCH + "audit.false_results"][:, 0]
+            elif name == "improved_at":
                 found = new[SEARCH + "told"] - new[SEARCH + "restarts.idle"]
             elif name.startswith(("archive.", "waiting_")) and name != "waiting_count":
                 found = column_of_the_table(new, name)
@@ -134,7 +140,7 @@ def test_a_studys_tags_are_read_and_it_goes_on(folder):
     sampler = SWOSampler(seed=0, surrogate=False, population_size=4)
     journal = open_storage("journal", folder)
     study = optuna.load_study(study_name="tags", storage=journal, sampler=sampler)
-    tag = storage.read_tag(study.trials[-1], "swo/adaptive", sampler._algorithm.memo_size)
+    tag = Tags("swo/adaptive", sampler._algorithm.memo_size).read(study, study.trials[-1])
     assert tag.memo[0] in range(4)
     best = study.best_value
     study.optimize(objective, 60)
@@ -151,14 +157,19 @@ def test_a_tuning_study_resumes(folder):
 
 def test_a_cached_comparison_is_not_run_again(folder):
     (path,) = (folder / "compare").iterdir()
-    stored, row = json.loads(path.read_text()), cached_comparison(folder).iloc[0]
-    assert_allclose([row["fun"], row["seconds"]], [stored["fun"], stored["seconds"]], rtol=0)
+    stored = json.loads(path.read_text())
+    for _ in range(2):  # the first call moves an old file to its current name
+        row = cached_comparison(folder).iloc[0]
+        assert_allclose([row["fun"], row["seconds"]], [stored["fun"], stored["seconds"]], rtol=0)
 
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*/snapshot.json")))
 def test_a_snapshot_spares_the_replay(path, monkeypatch):
     study, kinds = optuna.create_study(sampler=SWOSampler(seed=0)), optuna.distributions
     space = {"x": kinds.FloatDistribution(-5, 5), "n": kinds.IntDistribution(-5, 5)}
+    for copied in path.parent.glob("study_attrs.json"):  # as `copy_study` does
+        for key, value in json.loads(copied.read_text()).items():
+            write_study_attribute(study, key, value)
     for params, value, attrs in json.loads(path.read_text()):
         study.add_trial(
             optuna.create_trial(params=params, distributions=space, value=value, system_attrs=attrs)

@@ -77,3 +77,39 @@ def mixed(shape: str, instance: int) -> Task:
         return error, math.log10(error / median + 1e-3)
 
     return Task(evaluate)
+
+
+def broken(shape: str, instance: int) -> Task:
+    """Four floats. Two of the first 20 trials report a false value, below any true one.
+
+    The false values are not counted as the study's best, as a user would notice them in the end.
+    """
+    rng = np.random.default_rng([SHAPES.index(shape), instance, 2])
+    function = _build(shape, 4, rng)
+    median = np.median([function(x) for x in rng.random((100, 4))])
+    false_trials = rng.choice(20, 2, replace=False)
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        error = function(np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(4)]))
+        if trial.number in false_trials:
+            return -3 * median, math.nan
+        return error, math.log10(error / median + 1e-4)
+
+    return Task(evaluate)
+
+
+def cheap_large(shape: str, instance: int) -> Task:
+    """Three floats and a batch size, to which the cost is inversely proportional."""
+    rng = np.random.default_rng([SHAPES.index(shape), instance, 3])
+    function = _build(shape, 4, rng)
+    median = np.median([function(x) for x in rng.random((100, 4))])
+    mean_cost = (1 / 8 - 1 / 512) / math.log(512 / 8)
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        batch = trial.suggest_int("batch", 8, 512, log=True)
+        floats = [trial.suggest_float(f"x{i}", 0, 1) for i in range(3)]
+        trial.set_user_attr("cost", 1 / batch / mean_cost)
+        error = function(np.array([math.log(batch / 8, 512 / 8), *floats]))
+        return error, math.log10(error / median + 1e-3)
+
+    return Task(evaluate, timed=True)

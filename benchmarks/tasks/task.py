@@ -41,6 +41,8 @@ class StaticSpace:
 class Task:
     """`evaluate` gives what the sampler sees, and the score that the trial earns as the best.
 
+    A trial whose score is NaN cannot be the best.
+
     With a pruner, the budget counts whole trainings of `steps` steps each. If `timed`, it counts
     what `evaluate` leaves in each trial's user attribute "cost".
     """
@@ -97,6 +99,6 @@ def run_study(
             trial.set_user_attr("score", score)
             finished = study.tell(trial, value)
             spend(cost_of(finished) if task.timed else 1)
-            if value < best[0]:
+            if value < best[0] and not math.isnan(score):
                 best = value, round(score, 4)
     return (curve + [best[1]] * budget)[:budget], study

@@ -1,28 +1,36 @@
-"""What a user's function is made of, as digests: to tell whether a stored result is its own.
+"""Describes a user's function by digests, to tell whether a stored result came from it.
 
-A function's parts are its code, its defaults, and what it refers to: variables of its closure and
-its module, a method's object, a partial's arguments. Nothing is called, pickled or stored whole.
+A description covers the function's own code and its inputs: its defaults, a partial's arguments,
+its closure's variables, and the attributes of a callable object. It never covers global variables.
+Nothing is called or pickled, and arrays are not copied.
 """
 
 from __future__ import annotations
 
 import functools
 import hashlib
+import logging
 import os
 import random
 import site
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-_MAX_DEPTH = 12  # references, which is further than any function's own data lies
-_MAX_PARTS = 200_000  # so that a reference to a whole application is still read quickly
-_PLAIN = (str, bytes, int, float, complex, type(None), range, slice, np.generic, os.PathLike, Enum)
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+Description = dict[str, str]  # a digest for each input, by name
+
+PLAIN = (str, bytes, int, float, complex, type(None), range, slice, np.generic, os.PathLike, Enum)
+GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+# These change as they are used, or lead to the whole program, so they count only by their type.
+_OPAQUE = (*GENERATORS, logging.Logger, logging.Handler, ModuleType)
+_MAX_DEPTH = 12  # of nested containers and objects
+_MAX_OBJECTS = 100_000  # containers and objects in one input, so that a huge graph is cut short
+_MAX_CAPTURED = 2**20  # a larger array in a closure or an attribute is sampled at this many values
+_CHUNK = 2**16  # values of an array that are hashed at a time
 _INSTALLED = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     site.getusersitepackages(),
@@ -31,101 +39,155 @@ _INSTALLED = (
 
 
 def digest(data: object) -> str:
-    return hashlib.sha256(data if isinstance(data, bytes) else ascii(data).encode()).hexdigest()[
-        :16
-    ]
+    """Return a short hash of bytes, or of any other value's `ascii()` form."""
+    encoded = data if isinstance(data, bytes) else ascii(data).encode()
+    return hashlib.sha256(encoded).hexdigest()[:16]
 
 
-def parts(thing: object, containers: bool = True) -> dict[str, str]:
-    """A digest for each part, by its path. Without `containers`, lists and dicts are left out."""
-    visited: dict[int, object] = {}  # it holds each object, so that no id is used twice
-    found: dict[str, str] = {}
-
-    def visit(path: str, value: Any, depth: int) -> None:
-        if isinstance(value, list | dict | set) and not containers:
-            return
-        found[path] = digest(_own_content(value))
-        if isinstance(value, _PLAIN) or id(value) in visited or depth > _MAX_DEPTH:
-            return
-        visited[id(value)] = value
-        for name, inner in _references(value):
-            if len(found) < _MAX_PARTS:
-                visit(f"{path}/{name}", inner, depth + 1)
-
-    visit("", thing, 0)
-    return found
+def digest_array(array: Any) -> str:
+    """Return `digest(array.tobytes())` without copying the array."""
+    hashed = hashlib.sha256()
+    for start in range(0, array.size, _CHUNK):
+        flat = array.reshape(-1) if array.flags.c_contiguous else array.flat
+        hashed.update(flat[start : start + _CHUNK].tobytes())
+    return hashed.hexdigest()[:16]
 
 
-def _is_users(function: FunctionType) -> bool:
-    """An installed library's function is known by its name."""
+def is_users(function: FunctionType) -> bool:
+    """Return whether a function is the user's own. A library's is identified by its name."""
     return not function.__code__.co_filename.startswith(_INSTALLED)
 
 
-def _own_content(value: Any) -> object:
-    if isinstance(value, _PLAIN):
-        return value
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_names
-    if isinstance(value, FunctionType) and _is_users(value):
-        return "function"
-    if isinstance(value, set | frozenset):
-        return sorted(ascii(each) for each in value if isinstance(each, _PLAIN))
-    if isinstance(value, np.ndarray) or hasattr(type(value), "to_numpy"):
-        array = np.asarray(value)
-        return array.shape, digest(array.tolist() if array.dtype.hasobject else array.tobytes())
-    if isinstance(value, list | tuple | dict):
-        return len(value)
-    return value.__name__ if _is_named(value) else type(value).__name__
+def describe(name: str, value: object, captured_objects: bool = True) -> Description:
+    """Return a digest for a function and for each of its inputs, or one for any other value.
+
+    Args:
+        name: The name of the value. Each input's name starts with it.
+        value: A callable, or arguments for one.
+        captured_objects: If false, a closure's variable or an attribute counts only if it is a
+            number, a string, an array, a function or a tuple. Other objects often hold settings
+            that have nothing to do with the function.
+    """
+    found: Description = {}
+    visited: set[int] = set()
+
+    def visit(path: str, item: Any, explicit: bool) -> None:
+        if isinstance(item, type) or not callable(item):
+            found[path] = _Hasher(explicit).digest(item)
+        elif id(item) not in visited and path.count(".") < _MAX_DEPTH:
+            visited.add(id(item))
+            found[path] = digest(_identify(item))
+            for part, inner, given in _list_inputs(item):
+                constant = isinstance(
+                    inner, (*PLAIN, tuple, np.ndarray, FunctionType, functools.partial)
+                )
+                if given or constant or captured_objects:
+                    visit(f"{path}.{part}", inner, explicit and given)
+
+    visit(name, value, True)
+    return found
 
 
-def _is_named(value: object) -> bool:
-    return isinstance(value, type | ModuleType | FunctionType | np.ufunc | type(abs))
+def drop_changed(before: Description, after: Description) -> Description:
+    """Return the inputs that stayed the same during some calls. The others are logs or caches."""
+    return {name: text for name, text in before.items() if after.get(name) == text}
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names_in(inner)
+def list_changed(stored: Mapping[str, str], now: Description) -> list[str]:
+    """Return the names of the stored inputs that are now different or absent."""
+    return [name for name, text in stored.items() if now.get(name) != text]
 
 
-def _references(value: Any) -> Iterable[tuple[object, object]]:
-    if isinstance(value, FunctionType):
-        return _of_function(value)
-    if isinstance(value, CodeType):
-        return enumerate(value.co_consts)
-    if isinstance(value, MethodType):
-        return [("function", value.__func__), ("self", value.__self__)]
-    if isinstance(value, functools.partial):
-        return [("function", value.func), ("args", value.args), *value.keywords.items()]
-    if isinstance(value, Mapping):
-        return [
-            (key if isinstance(key, _PLAIN) else at, value[key]) for at, key in enumerate(value)
-        ]
-    if isinstance(value, list | tuple):
-        return enumerate(value)
-    if isinstance(value, type):
-        own = (item for kind in value.__mro__ for item in vars(kind).items())
-        return [(n, each) for n, each in own if isinstance(each, FunctionType) and _is_users(each)]
-    if isinstance(value, (ModuleType, *_GENERATORS)) or hasattr(type(value), "to_numpy"):
+def _identify(item: Any) -> object:
+    """Return the code of a user's function, or the name of any other function or of a class."""
+    if isinstance(item, FunctionType) and is_users(item):
+        return _read_code(item.__code__, item.__doc__)
+    named = isinstance(item, type | FunctionType | np.ufunc | type(abs))
+    return item.__name__ if named else type(item).__name__
+
+
+def _read_code(code: CodeType, docstring: str | None = None) -> object:
+    constants = [
+        _read_code(each) if isinstance(each, CodeType) else _Hasher(True).digest(each)
+        for each in code.co_consts
+        if docstring is None or each is not docstring
+    ]
+    return code.co_code, code.co_names, constants
+
+
+def _list_inputs(item: Any) -> Iterator[tuple[object, object, bool]]:
+    """Yield each input of a callable: its name, its value, and whether it was given explicitly."""
+    if isinstance(item, functools.partial):
+        yield "func", item.func, True
+        yield from (
+            (key, each, True) for key, each in (*enumerate(item.args), *item.keywords.items())
+        )
+    elif isinstance(item, FunctionType):
+        for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
+            try:
+                yield name, cell.cell_contents, False
+            except ValueError:  # the variable is not assigned yet
+                continue
+        if is_users(item):
+            defaults = (*enumerate(item.__defaults__ or ()), *(item.__kwdefaults__ or {}).items())
+            yield from ((key, each, True) for key, each in defaults)
+    else:
+        bound = isinstance(item, MethodType)
+        owner, method = (item.__self__, item.__func__) if bound else (item, type(item).__call__)
+        if isinstance(method, FunctionType):
+            yield "func", method, True
+        yield from ((key, each, False) for key, each in _list_attributes(owner))
+
+
+def _list_attributes(item: Any) -> Iterable[tuple[str, object]]:
+    if isinstance(item, (*_OPAQUE, type)):
         return ()
-    return [("class", type(value)), *getattr(value, "__dict__", {}).items()]
+    attributes = dict(getattr(item, "__dict__", {}))
+    for slot in (name for cls in type(item).__mro__ for name in vars(cls).get("__slots__", ())):
+        if not slot.startswith("__"):
+            attributes[slot] = getattr(item, slot, None)
+    return attributes.items()
 
 
-def _of_function(function: FunctionType) -> Iterator[tuple[object, object]]:
-    code = function.__code__
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            yield name, cell.cell_contents
-        except ValueError:  # not assigned yet
-            continue
-    if not _is_users(function):
-        return
-    yield from [("code", code), ("defaults", function.__defaults__)]
-    yield from (function.__kwdefaults__ or {}).items()
-    names = dict.fromkeys(_names_in(code))
-    for name in names:
-        if name in function.__globals__:
-            yield name, (value := function.__globals__[name])
-            if isinstance(value, ModuleType):  # as in model.loss(x), or settings.WEIGHT
-                yield from ((f"{name}.{n}", vars(value)[n]) for n in names if n in vars(value))
+class _Hasher:
+    """Hashes one value in depth. Unless it is `explicit`, a large array is only sampled."""
+
+    def __init__(self, explicit: bool) -> None:
+        self._explicit = explicit
+        self._visited: dict[int, object] = {}  # holds each object, so that no id is reused
+
+    def digest(self, item: Any, depth: int = 0) -> str:
+        if isinstance(item, PLAIN):
+            return digest(item)
+        if id(item) in self._visited or depth > _MAX_DEPTH or len(self._visited) > _MAX_OBJECTS:
+            return "..."
+        self._visited[id(item)] = item
+        hashed = hashlib.sha256(ascii(_identify(item)).encode())
+        for part in self._list_parts(item, depth):
+            hashed.update(self.digest(part, depth + 1).encode())
+        return hashed.hexdigest()[:16]
+
+    def _list_parts(self, item: Any, depth: int) -> Iterable[object]:
+        if isinstance(item, np.ndarray):
+            if not self._explicit and item.size > _MAX_CAPTURED:
+                item = item.flat[:: item.size // _MAX_CAPTURED + 1]
+            values = item.flat if item.dtype.hasobject else [digest_array(item)]
+            return [str(item.shape), str(item.dtype), *values]
+        if isinstance(item, dict | MappingProxyType):
+            pairs = sorted(item.items(), key=lambda pair: self.digest(pair[0], depth + 1))
+            return [part for pair in pairs for part in pair]
+        if isinstance(item, set | frozenset):
+            return sorted(self.digest(each, depth + 1) for each in item)
+        if isinstance(item, list | tuple):
+            return item
+        if hasattr(type(item), "columns") and hasattr(type(item), "items"):  # a DataFrame
+            return [item.index, *(part for column in item.items() for part in column)]
+        if hasattr(type(item), "to_numpy"):
+            return [item.to_numpy()]
+        if isinstance(item, type):
+            return ()
+        if callable(item):
+            return [(key, each) for key, each, _ in _list_inputs(item)]
+        # A class that is implemented in C, such as a date, shows its value only as text.
+        text = "" if hasattr(item, "__dict__") or " at 0x" in (shown := repr(item)) else shown
+        return [text, *_list_attributes(item)]

@@ -12,9 +12,6 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.random import draw_indices
 
-# While costs are unknown, counts are drawn from this lowest share of their range.
-_CHEAP_SHARE = 1 / 3
-
 
 class Axis(NamedTuple):
     """One variable. A categorical variable holds the index of its choice, with a step of 1."""
@@ -110,10 +107,6 @@ class Space:
         if not self.has_grid:
             return points
         return np.where(self.discrete, self.encode(self.decode(points)), points)
-
-    def shift_to_cheap(self, points: Floats) -> Floats:
-        """Scale the counts toward their lower bounds, where evaluations tend to be cheap."""
-        return np.where(self.is_count, self.lower + _CHEAP_SHARE * (points - self.lower), points)
 
     def sample_uniform(self, count: int, rng: Rng) -> Floats:
         """Draw `count` points uniformly."""

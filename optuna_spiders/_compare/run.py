@@ -19,11 +19,12 @@ from optuna_spiders._base.fronts import (
     score_objectives,
     select_diverse,
 )
+from optuna_spiders._base.identity import drop_changed
 from optuna_spiders._base.incumbent import Front, Incumbent
 from optuna_spiders._base.protocols import Option
 from optuna_spiders._base.public import public
 from optuna_spiders._base.scores import score
-from optuna_spiders._compare.cache import Cache
+from optuna_spiders._compare.cache import Cache, describe_method
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
 from optuna_spiders._support.jobs import run_jobs
@@ -32,6 +33,7 @@ from optuna_spiders.problems import Problem
 
 _SAMPLES = 100  # the number of samples of each run's convergence and diversity
 _SAMPLED_FRONT_SIZE = 30  # each sample of a front is thinned to this many points
+_RECHECKED = 3  # points of a front that the cache keeps, to evaluate them again
 
 MethodSpec = str | tuple[str, Mapping[str, Option]] | Callable[[Problem, int, int], object]
 
@@ -89,15 +91,15 @@ def compare(
         # Report a bad option now.
         check_method(name, options)([(0, 1)], n_objectives=most, **options)
     keys = [(m, p, run) for p in tasks for m in labelled for run in range(runs)]
-    jobs = [(labelled[m], tasks[p], max_evals, first_seed + run) for m, p, run in keys]
+    cached = cache is not None
+    jobs = [(labelled[m], tasks[p], max_evals, first_seed + run, cached) for m, p, run in keys]
     paths = None
     if cache is not None:
         seeds = range(first_seed, first_seed + runs)
         paths = [
             path
-            for store in (Cache(Path(cache), problem) for problem in tasks.values())
-            for label, method in labelled.items()
-            for path in store.paths(label, method, max_evals, seeds)
+            for problem in tasks.values()
+            for path in Cache(Path(cache), problem, max_evals, seeds).find_paths(labelled)
         ]
     outcomes = run_jobs(_run, jobs, n_jobs, paths, "compare" if progress else None)
     for label, task in tasks.items():
@@ -111,6 +113,8 @@ def compare(
             name: np.array(outcome.pop(name), dtype=float)
             for name in ("x", "convergence", "diversity")
         }
+        for name in ("inputs", "front_rows", "front_values"):  # only the cache needs these
+            outcome.pop(name, None)
         best = tasks[problem].best_known
         error = np.nan if best is None or not outcome["feasible"] else outcome["fun"] - best
         rows.append(
@@ -226,11 +230,12 @@ class _Recorder:
         return wrapped
 
 
-def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, Any]:
+def _run(method: Any, problem: Problem, max_evals: int, seed: int, cached: bool) -> dict[str, Any]:
     """Run one method once, and return its outcome as a JSON-compatible dict."""
     recorder = _Recorder(copy.deepcopy(problem), max_evals)
     marks = np.linspace(0, max_evals, _SAMPLES + 1)[1:]
     spreads: list[float] = []
+    inputs = describe_method(method) if cached else {}
     started = time.perf_counter()
     if callable(method):
         method(recorder.wrap_problem(), max_evals, seed)
@@ -256,18 +261,23 @@ def _run(method: Any, problem: Problem, max_evals: int, seed: int) -> dict[str, 
     incumbent = recorder.incumbent
     steps = incumbent.steps[: incumbent.length]
     curve = np.append(np.inf, steps[:, 1])[np.searchsorted(steps[:, 0], marks, side="right")]
-    fronts = {}
+    seconds = time.perf_counter() - started
+    fronts: dict[str, Any] = {}
     if recorder.front:
         recorder.sample_front(recorder.front.values, _SAMPLES)
         fronts["fronts"] = [*recorder.front_samples, recorder.front.values.ravel().tolist()]
+        few = slice(None, None, 1 + len(recorder.front.rows) // _RECHECKED)
+        fronts["front_rows"] = recorder.front.rows[few].tolist()
+        fronts["front_values"] = recorder.front.values[few].tolist()
     return {
         **fronts,
+        "inputs": drop_changed(inputs, describe_method(method)) if inputs else {},
         "fun": incumbent.value,
         "feasible": incumbent.violation == 0,
         "violation": incumbent.violation,
         "nfev": recorder.count,
         "max_evals": max_evals,
-        "seconds": time.perf_counter() - started,
+        "seconds": seconds,
         "x": incumbent.row.tolist(),
         "convergence": curve.tolist(),
         "diversity": spreads,

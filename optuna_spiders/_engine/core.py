@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+import math
+import warnings
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -19,6 +21,7 @@ from optuna_spiders._base.log import logger
 from optuna_spiders._base.observations import IMPORTED, Observations
 from optuna_spiders._base.state import Keys, flatten, restore
 from optuna_spiders._engine import checkpoint, migrations
+from optuna_spiders._engine.journal import Journal
 from optuna_spiders._engine.open_asks import OpenAsks
 from optuna_spiders._search.proposer import Proposer, count_guided_evaluations
 from optuna_spiders._search.search import NO_PARENT
@@ -40,7 +43,7 @@ class Core:
 
     stored: ClassVar[Keys] = {
         "asked": "_asked",
-        "tells": "_tells",
+        "tells": "tells",
         "constraint_count": "constraint_count",
         "best_constraints": "best_constraints",
         "finished_rows": "finished_rows",
@@ -57,7 +60,8 @@ class Core:
         )
         self.box = box = Box(arguments["bounds"], arguments.get("integrality"), settings.adaptive)
         self._check_batch("population_size", settings.population_size or 0)
-        handover = -1
+        self._journal: Journal[Core] = Journal(Core.state, Core._reset_to)
+        handover = -1  # never, because the user chose whether to use the surrogate
         if arguments.get("surrogate") is None and settings.surrogate:
             handover = (
                 count_guided_evaluations(settings.budget, box.space) if settings.budget else 0
@@ -69,13 +73,13 @@ class Core:
         # A list of one front, or an empty one, so that a run with one objective saves no front.
         self.fronts = [Front(box.dim, n) for n in [settings.objectives] if n > 1]
         self._asked = 0
-        self._tells = 0
+        self.tells = 0
         self.constraint_count = -1  # unknown until a tell
         self.best_constraints: Floats = np.empty(0)  # at the incumbent
         # Open asks that are evaluated already, and wait for the rest of their batch.
         self.finished_rows: Floats = np.empty((0, box.dim))
         self.finished_results: Floats = np.empty((0, 0))  # values, then constraints
-        self.problem_digests: dict[str, str] = {}  # of `minimize`'s fun, args and constraints
+        self.input_digests: dict[str, str] = {}  # of `minimize`'s fun, args and constraints
 
     def describe(self) -> str:
         told = self.proposer.search.told
@@ -95,18 +99,65 @@ class Core:
         if value != self.settings.budget:
             self.settings.budget = value
             self.proposer.search.update_budget()
+            if self.proposer.handover >= 0:
+                self._replan_surrogate()
+            self._journal.restart()
+
+    def _replan_surrogate(self) -> None:
+        """Give the surrogate the share that it would have had with this budget from the start."""
+        proposer, budget, best = self.proposer, self.settings.budget, self.incumbent
+        share = count_guided_evaluations(budget, self.box.space) if budget else 0
+        proposer.handover = max(share, int(proposer.guided))
+        if not proposer.guided and budget and share - self._asked >= min(budget, _MIN_GUIDED):
+            # The search by generations keeps no results to fit a model to, except for the best.
+            start = proposer.search.make_empty_table()
+            if not self.fronts and best.violation < np.inf:
+                points, memos = proposer.search.make_parentless(self.box.to_points(best.row[None]))
+                values, limits = best.score[:, 1:], self.best_constraints[None]
+                start = Observations.from_results(np.zeros(1, int), points, memos, values, limits)
+            proposer.resume_guided(start)
+
+    def warn_of_unused_options(self, stacklevel: int) -> None:
+        """Warn if the user gave an option that only the paper's survival rule reads."""
+        if message := self.settings.describe_unused_options(self.always_guided):
+            warnings.warn(message, stacklevel=stacklevel)
+
+    @property
+    def always_guided(self) -> bool:
+        """Whether the surrogate will serve the whole budget."""
+        handover = self.proposer.handover
+        return self.proposer.guided and not 0 < handover < (self.settings.budget or math.inf)
+
+    def _reset_to(self, state: dict[str, Any]) -> None:
+        """Go back to an earlier `state()`. What `minimize` stores between calls is kept."""
+        earlier = Core.from_state(
+            self.settings.algorithm, migrations.VERSION, self.get_arguments(), state
+        )
+        kept = ("_journal", "finished_rows", "finished_results", "input_digests")
+        vars(self).update({k: v for k, v in vars(earlier).items() if k not in kept})
 
     @property
     def done(self) -> bool:
         return self.settings.budget is not None and self._asked >= self.settings.budget
 
-    def ask(self, n: int | None = None) -> Floats:
+    def ask(self, n: int | None = None, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
+        """Open new asks, and return their rows. `adjust` may replace the rows with others."""
+        self._journal.recover(self)
         count = self.suggest_batch_size() if n is None else checks.whole_number("n", n, 0)
         if self.settings.budget is not None:
             count = min(count, self.settings.budget - self._asked)
         if count <= 0:
             return np.empty((0, self.box.dim))
         self._check_batch("n", count)
+        with self._journal.transaction(self) as commit:
+            rows, offspring = self._propose(count, adjust)
+            self._open_rows(rows, offspring)
+            commit(lambda core: core._open_rows(rows, offspring), rows.size)
+        return rows.copy()
+
+    def _propose(
+        self, count: int, adjust: Callable[[Floats], Floats] | None
+    ) -> tuple[Floats, Offspring]:
         dim = self.box.space.dim
         running = np.empty((0, dim))
         if self.proposer.distinct:
@@ -115,9 +166,12 @@ class Core:
         if logger.isEnabledFor(logging.DEBUG):
             for number, policy in enumerate(proposal.chosen_by, self._asked):
                 logger.debug("Trial %d was chosen by %s", number, policy)
-        rows = self.box.to_rows(proposal.points)
-        self._open_rows(rows, Offspring(proposal.points, proposal.memos))
-        return rows.copy()
+        points = proposal.points
+        rows = proposed = self.box.to_rows(points)
+        if adjust is not None:
+            moved = ((rows := adjust(proposed)) != proposed).any(axis=1)
+            points = np.where(moved[:, None], self.box.to_points(rows), points)
+        return rows, Offspring(points, proposal.memos)
 
     def suggest_batch_size(self) -> int:
         return self.proposer.search.suggest_batch_size(self._asked)
@@ -130,22 +184,22 @@ class Core:
         self.open.add(rows, np.concatenate([numbers, *offspring], axis=1))
         self._asked += len(rows)
 
-    def replace_asked(self, asked: Floats, rows: Floats) -> None:
-        """Replace the batch that was just asked for with other rows."""
-        records = self.open.take_latest(asked)
-        assert records is not None
-        moved = (rows != asked).any(axis=1)
-        records[moved, 1 : 1 + self.box.space.dim] = self.box.to_points(rows[moved])
-        self.open.add(rows, records)
-
     def add_starting_rows(self, rows: Floats) -> None:
         """Register the user's starting points as open asks."""
         self._open_rows(rows, self.proposer.search.make_parentless(self.box.to_points(rows)))
+        self._journal.restart()
 
     def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+        """Record results. If this is interrupted or fails, it has no effect."""
+        self._journal.recover(self)
         rows, observed, limits = self._check_results(X, values, constraints)
-        if not len(rows):
-            return
+        if len(rows):
+            arguments = rows, observed, limits, constraints is not None
+            with self._journal.transaction(self) as commit:
+                self._record(*arguments)
+                commit(lambda core: core._record(*arguments), rows.size)
+
+    def _record(self, rows: Floats, observed: Floats, limits: Floats, constrained: bool) -> None:
         search, dim = self.proposer.search, self.box.space.dim
         records, imported = self.open.take_latest(rows), None
         if records is None:
@@ -156,7 +210,7 @@ class Core:
             records[unasked, 1 + dim :] = NO_PARENT
             # While asks are open, an unknown row may be one of them that the user has rounded.
             imported = None if len(self.open) else unasked
-        if self.constraint_count < 0 and (constraints is not None or _any_succeeded(observed)):
+        if self.constraint_count < 0 and (constrained or _any_succeeded(observed)):
             self.constraint_count = limits.shape[1]
         numbers, points = records[:, 0].astype(np.intp), records[:, 1 : 1 + dim]
         new = Observations.from_results(numbers, points, records[:, 1 + dim :], observed, limits)
@@ -171,7 +225,7 @@ class Core:
             self.proposer.seen.keys.clear()
         self.proposer.observe(new, len(self.open))
         self._asked = max(self._asked, search.told)
-        self._tells += 1
+        self.tells += 1
 
     def tell_table(self, rows: Floats, table: Floats) -> None:
         """Tell a table whose rows hold the objectives' values and then the constraints."""
@@ -247,7 +301,7 @@ class Core:
             "feasible": record.violation == 0,
             "violation": record.violation,
             "nfev": told,
-            "nit": self._tells,
+            "nit": self.tells,
             "success": record.violation == 0,
             "message": self.explain(message) if told else message,
             "history": steps[:, 1].copy(),
@@ -283,10 +337,10 @@ class Core:
         return box | self.settings.get_arguments("max_evals")
 
     def state(self) -> dict[str, Any]:
-        digests = {
-            f"question.{name}": np.array(text) for name, text in self.problem_digests.items()
-        }
-        return flatten(self) | flatten(self.open, "open.") | digests
+        """Return a copy of everything that a checkpoint stores, as named arrays."""
+        self._journal.recover(self)
+        digests = np.array(list(self.input_digests.items()), dtype=str).reshape(-1, 2)
+        return flatten(self) | flatten(self.open, "open.") | {"inputs": digests}
 
     @classmethod
     def from_state(
@@ -294,12 +348,10 @@ class Core:
     ) -> Core:
         """Build a core from saved arguments and state, of this or an earlier format version."""
         core = cls(algorithm, arguments)
-        state = migrations.migrate(version, state, algorithm.memo_size)
+        state = migrations.migrate(version, state, algorithm.memo_size, core.settings.objectives)
         restore(core, state, complete=version == migrations.VERSION)
         core.open.add(state["open.rows"], state["open.records"])
-        for key, text in state.items():
-            if key.startswith("question."):
-                core.problem_digests[key.removeprefix("question.")] = str(text)
+        core.input_digests = dict(state["inputs"].tolist())
         return core
 
     def save(self, path: checkpoint.PathLike) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -20,7 +21,7 @@ from optuna_spiders._base.public import public
 from optuna_spiders._base.state import check_version
 from optuna_spiders._engine import migrations
 from optuna_spiders._engine.core import Core
-from optuna_spiders._search.settings import Mode
+from optuna_spiders._search.settings import UNUSED_OPTIONS, Mode
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -35,6 +36,7 @@ class Optimizer:
 
     def __init__(self, arguments: Mapping[str, Any]) -> None:
         self._core = Core(self._algorithm, arguments)
+        self._core.warn_of_unused_options(stacklevel=4)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._core.describe()}>"
@@ -72,7 +74,8 @@ class Optimizer:
     def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Report results, for any rows and in any order.
 
-        A row that was never asked for counts as a warm start.
+        A row that was never asked for counts as a warm start. If the call is interrupted, as by
+        Ctrl-C, nothing is recorded, and the rows can be told again.
 
         Args:
             X: The points, with shape (n, d), or one point with shape (d,).
@@ -129,7 +132,9 @@ class Optimizer:
         """
         core = Core.load(cls._algorithm, path)
         core.tell_finished()  # in case `minimize` was stopped in the middle of a batch
-        optimizer = cls(**core.get_arguments())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", UNUSED_OPTIONS)  # the saved engine has warned
+            optimizer = cls(**core.get_arguments())
         optimizer._core = core
         return optimizer
 

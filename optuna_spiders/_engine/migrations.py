@@ -9,7 +9,7 @@ import numpy as np
 
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.state import flatten, rename_keys, to_array
-from optuna_spiders._search.migrations import name_terms
+from optuna_spiders._search.migrations import convert_guided
 
 VERSION = 4
 State = dict[str, Any]
@@ -50,7 +50,7 @@ _RENAMED_IN_3 = {
 }
 
 
-def migrate(version: int, state: State, memo_size: int) -> State:
+def migrate(version: int, state: State, memo_size: int, objectives: int) -> State:
     """Convert the state of this format version to the current one.
 
     A key that a later version added may be missing from the result. It then keeps the value that
@@ -67,7 +67,10 @@ def migrate(version: int, state: State, memo_size: int) -> State:
             _SEARCH + key: np.asarray(new) for key, new in _add_keys_of_3(state, memo_size).items()
         }
     if version < 4:
-        state = name_terms(state, _SEARCH)
+        state = convert_guided(state, _SEARCH, objectives)
+        # Version 3's digests of the function cannot be compared with today's, so it is rechecked.
+        unknown = [["constraints", "unknown"]] * ("question.fun" in state)
+        state["inputs"] = np.array(unknown, dtype=str).reshape(-1, 2)
     return state
 
 

@@ -140,15 +140,16 @@ def minimize(
     keeper = FeasibilityKeeper(objective.kept_excess, core.box) if objective.kept else None
     if keeper and len(first_rows) and not keeper.is_inside(first_rows).all():
         raise ValueError("x0 is outside a constraint that has keep_feasible; expected it inside")
+    inputs = {} if checkpoint is None else objective.describe()
     if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
-        core = resume(checkpoint, core, arguments, objective)
+        core = resume(checkpoint, core, arguments, objective, inputs)
     else:
         if max_evals is None:
             arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
             core = Core(algorithm, arguments)
         core.add_starting_rows(first_rows)
-    if checkpoint is not None:
-        core.problem_digests = objective.digests()
+    core.input_digests = inputs
+    core.warn_of_unused_options(stacklevel=3)
     anchor = first_rows[0] if len(first_rows) else None
     if keeper and anchor is None:
         anchor, violation = keeper.find_feasible(core.settings.seed)

@@ -178,11 +178,13 @@ class Objective:
         own = [] if self._own_constraints is None else [self._own_constraints(rows)]
         return own + [each.excess(rows, self.vectorized) for each in self._constraints]
 
-    def digests(self) -> dict[str, str]:
+    def describe(self) -> identity.Description:
         """Return digests of the function, its arguments and the constraints."""
-        limits = self._own_constraints, *self._constraints
-        named = {"fun": self._fun, "args": self._args, "constraints": limits}
-        return {n: identity.digest(identity.parts(each, False)) for n, each in named.items()}
+        parts: dict[str, object] = {"fun": self._fun, "constraints.own": self._own_constraints}
+        parts |= {f"args.{place}": each for place, each in enumerate(self._args)}
+        parts |= {f"constraints.{place}": each for place, each in enumerate(self._constraints)}
+        parts["args"] = len(self._args)
+        return {k: v for part in parts.items() for k, v in identity.describe(*part).items()}
 
     def excess(self, rows: Floats) -> Floats:
         """Return the excesses of all constraints, without calling the function."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import threading
 import time
 import warnings
 from collections import defaultdict, deque
@@ -18,6 +19,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.blas import limit_blas_threads
+from optuna_spiders._base.identity import drop_changed
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.keep_feasible import FeasibilityKeeper
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 STOPPED = "Stopped by the callback."
-_SAVE_INTERVAL = 0.5  # seconds
+_SAVE_INTERVAL, _LATE_SAVE_DELAY = 0.5, 0.7  # seconds
 # In a run of at least this many batches, the next batch is chosen while the last one is still
 # running. In a shorter run, the missing results would cost too much.
 _BATCHES_TO_OVERLAP = 100
@@ -47,7 +49,9 @@ class Run:
         self._core, self._workers = core, workers
         self._checkpoint, self._saved_at = checkpoint, -math.inf
         self._keeper, self._anchor = keeper, anchor
-        self._unsaved = False
+        self._unsaved = self._ended = False
+        self._timer: threading.Timer | None = None  # makes up for a save that came too early
+        self._lock = threading.RLock()  # held while the core or the batches change, or are saved
         self._batches: deque[Batch] = deque()  # started, and not yet told
         self._searching = limit_blas_threads if workers.in_own_processes else contextlib.nullcontext
 
@@ -55,7 +59,8 @@ class Run:
         """Copy to the core the results that are waiting for the rest of their batch."""
         pairs = [
             (part, result)
-            for batch in self._batches
+            for batch in list(self._batches)
+            if batch.told_as > self._core.tells  # an interrupt may have come just after its tell
             for part, result in zip(batch.parts, batch.results, strict=True)
             if result is not None
         ]
@@ -63,13 +68,41 @@ class Run:
         core.finished_rows = np.concatenate([core.finished_rows[:0], *(p[0] for p in pairs)])
         core.finished_results = np.concatenate([p[1] for p in pairs] or [np.empty((0, 0))])
 
-    def _save(self, interval: float = _SAVE_INTERVAL) -> None:
-        """Save the checkpoint, unless the last save was less than `interval` seconds ago.
+    def _request_save(self) -> None:
+        """Save the checkpoint, unless the last save was less than `_SAVE_INTERVAL` ago.
+
+        In that case a timer makes the save up, as this thread may enter a long evaluation next.
+        """
+        if self._checkpoint is None:
+            return
+        with self._lock:
+            if time.monotonic() - self._saved_at >= _SAVE_INTERVAL:
+                self._cancel_timer()
+                self._save()
+            elif self._timer is None:
+                self._timer = threading.Timer(_LATE_SAVE_DELAY, self._save_late)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def _cancel_timer(self) -> None:
+        timer, self._timer = self._timer, None
+        if timer is not None:
+            timer.cancel()
+
+    def _save_late(self) -> None:
+        with self._lock:
+            if self._timer is threading.current_thread():  # otherwise it was cancelled meanwhile
+                self._timer, saved_at = None, self._saved_at
+                self._save()
+                self._saved_at = saved_at  # so that the slow evaluation's result is saved at once
+
+    def _save(self) -> None:
+        """Save the checkpoint, if there is one.
 
         Only a failure of the first save is an error. A later one is a warning, so that the run
         keeps its evaluations.
         """
-        if self._checkpoint is None or time.monotonic() - self._saved_at < interval:
+        if self._checkpoint is None:
             return
         self._store_finished()
         try:
@@ -86,14 +119,30 @@ class Run:
             self._unsaved = True
         self._saved_at = time.monotonic()
 
+    def _bring_inside(self, rows: Floats) -> Floats:
+        assert self._keeper is not None and self._anchor is not None
+        best = self._core.incumbent.row
+        return self._keeper.bring_inside(rows, self._anchor if np.isnan(best).any() else best)
+
     def _ask(self, count: int) -> Batch:
-        with self._searching():
-            rows = self._core.ask(count)
-        if self._keeper is not None and self._anchor is not None:
-            best, asked = self._core.incumbent.row, rows
-            rows = self._keeper.bring_inside(asked, self._anchor if np.isnan(best).any() else best)
-            self._core.replace_asked(asked, rows)
+        with self._lock, self._searching():
+            rows = self._core.ask(count, self._bring_inside if self._keeper else None)
         return Batch(rows, self._workers.split(rows))
+
+    def _tell_first_batch(self) -> int:
+        """Tell the oldest batch, and return its size."""
+        batch = self._batches[0]
+        parts: Any = batch.results
+        try:
+            table = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        except ValueError:
+            message = "constraints must return the same number of values at every point"
+            raise ValueError(message) from None
+        with self._lock, self._searching():
+            batch.told_as = self._core.tells + 1
+            self._core.tell_table(batch.rows, table)
+            self._batches.popleft()
+        return len(table)
 
     def _reopen(self, size: int | None) -> None:
         """Rebuild the batches that were open at the last save, with their finished results."""
@@ -120,27 +169,27 @@ class Run:
                 count = workers.count if overlap else size or max(core.suggest_batch_size(), least)
                 batches.append(self._ask(count))
                 workers.start(batches[-1])
-            workers.finish(batches[0], self._save)
-            batch = batches.popleft()
-            parts: Any = batch.results
-            try:
-                table = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            except ValueError:
-                message = "constraints must return the same number of values at every point"
-                raise ValueError(message) from None
-            with self._searching():
-                core.tell_table(batch.rows, table)
-            self._save()
-            yield len(table)
+            workers.finish(batches[0], self._request_save)
+            size_told = self._tell_first_batch()
+            self._request_save()
+            yield size_told
 
     def _shut_down(self, wait_for_running: bool) -> None:
         """Stop the workers, save, and tell the results of unfinished batches."""
+        if self._ended:
+            return
         try:
             self._workers.stop(wait_for_running)
         finally:
-            self._save(0)  # save first, so that a resumed run tells whole batches
-            self._store_finished()
-            self._core.tell_finished()
+            with self._lock:
+                self._cancel_timer()
+                if self._core.input_digests:
+                    now = self._workers.objective.describe()
+                    self._core.input_digests = drop_changed(self._core.input_digests, now)
+                self._save()  # before they are told, so that a resumed run tells whole batches
+                self._ended = True
+                self._store_finished()
+                self._core.tell_finished()
 
     def finish(
         self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
@@ -150,13 +199,14 @@ class Run:
         long_run = (core.settings.budget or 0) >= _BATCHES_TO_OVERLAP * count
         may_overlap = batch_size is None and count > 1 and long_run
         self._reopen(count if may_overlap and core.proposer.guided else None)
-        self._save(0)  # an unwritable path fails now, before any work can be lost
+        self._save()  # an unwritable path fails now, before any work can be lost
         try:
             with _show_progress(core, progress) as advance:
                 for told in self._evaluate(batch_size, may_overlap):
                     advance(told)
                     if stopped := callback is not None and _asks_to_stop(callback, core):
                         break
+            self._shut_down(wait_for_running=True)
         except BaseException as error:
             # The results may be invalid, and be the cause of `error`.
             with contextlib.suppress(ValueError):
@@ -168,7 +218,6 @@ class Run:
                     "is kept as this exception's attribute `result`."
                 )
             raise
-        self._shut_down(wait_for_running=True)
         result = core.result
         if stopped:
             result["message"] = core.explain(STOPPED)

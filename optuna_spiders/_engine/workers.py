@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import multiprocessing
 import os
 import secrets
@@ -27,6 +28,7 @@ class Batch:
     def __init__(self, rows: Floats, parts: list[Floats]) -> None:
         self.rows, self.parts = rows, parts
         self.results: list[Floats | None] = [None] * len(parts)
+        self.told_as = math.inf  # which of the run's tells takes this batch, once that is known
 
     @property
     def missing(self) -> list[int]:

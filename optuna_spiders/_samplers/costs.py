@@ -39,10 +39,10 @@ def _call_and_check(cost: Callable[[FrozenTrial], object], trial: FrozenTrial) -
     if (
         isinstance(given, bool)
         or not isinstance(given, numbers.Real)
-        or not 0 < float(given) < math.inf
+        or not 0 <= float(given) < math.inf
     ):
         raise ValueError(
-            f"cost must give a finite number above 0, got {given!r} for trial {trial.number}"
+            f"cost must give a finite number of at least 0, got {given!r} for trial {trial.number}"
         )
     return float(given)
 

@@ -20,6 +20,7 @@ from optuna_spiders._samplers.distributions import Numeric, to_range
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.reader import Reader
 from optuna_spiders._samplers.results import Result, TrialConverter, to_observations
+from optuna_spiders._samplers.tags import Tags
 from optuna_spiders._search.archive import score_overall
 from optuna_spiders._search.proposer import Proposer
 from optuna_spiders._search.search import NO_PARENT
@@ -39,7 +40,7 @@ class History:
 
     def __init__(self, settings: Settings, study: Study, cost: CostOption) -> None:
         self.settings, self._cost = settings, cost
-        self.label = f"{settings.algorithm.name}/{settings.mode}"
+        self.tags = Tags(f"{settings.algorithm.name}/{settings.mode}", settings.algorithm.memo_size)
         self._reset(study)
 
     def _reset(self, study: Study) -> None:
@@ -61,26 +62,23 @@ class History:
     def catch_up(self, study: Study, current: FrozenTrial) -> None:
         """Read the trials that have finished since the last call, and update the layout."""
         trials = self.reader.read_finished(study, current)
-        if self.results and any(self._was_queued_behind(trial) for trial in trials):
+        if self.results and any(self._was_queued_behind(study, trial) for trial in trials):
             # Read all trials again in order of number, as a sampler that joins later would.
             self._reset(study)
             trials = self.reader.read_finished(study, current)
         for trial in trials:
-            self._add_trial(trial)
-            self._find_snapshot(trial)
+            self._add_trial(study, trial)
+            self._find_snapshot(study, trial)
         for number, trial in self.reader.unfinished.items():
             if number != current.number:
                 self.layout.add_new(trial.distributions, number)
-                self._find_snapshot(trial)
+                self._find_snapshot(study, trial)
         self._check_revision()
 
-    def _read_tag(self, trial: FrozenTrial) -> storage.Tag | None:
-        return storage.read_tag(trial, self.label, self.settings.algorithm.memo_size)
-
-    def _was_queued_behind(self, trial: FrozenTrial) -> bool:
+    def _was_queued_behind(self, study: Study, trial: FrozenTrial) -> bool:
         """Return whether an enqueued trial ran alone, after higher-numbered trials were added."""
         late = storage.get_enqueued_params(trial) and trial.number < self.results[-1].number
-        tag = self._read_tag(trial) if late else None
+        tag = self.tags.read(study, trial) if late else None
         return tag is not None and not tag.open_asks
 
     def widen(self, name: str, distribution: BaseDistribution, number: int) -> None:
@@ -94,9 +92,9 @@ class History:
             self._revision, self._proposer = self.layout.revision, None
             self._rebuilt_at = len(self.results)
 
-    def _add_trial(self, trial: FrozenTrial) -> None:
-        tag, layout = self._read_tag(trial), self.layout
-        result = self._converter.convert(trial, tag)
+    def _add_trial(self, study: Study, trial: FrozenTrial) -> None:
+        tag, layout = self.tags.read(study, trial), self.layout
+        result = self._converter.convert(trial, tag, not tag and self.tags.is_foreign(study, trial))
         self.usable_count += result.state != FAILED
         if not trial.params:
             return  # a trial without parameters says nothing about any point
@@ -134,11 +132,12 @@ class History:
                 proposer.observe(part, tag.open_asks if tag else 0)
         return proposer
 
-    def _find_snapshot(self, trial: FrozenTrial) -> None:
+    def _find_snapshot(self, study: Study, trial: FrozenTrial) -> None:
         """Remember this trial's snapshot, if it has one that is the latest so far."""
-        found: Any = trial.system_attrs.get(storage.SNAPSHOT_KEY)
-        if trial.number > self._snapshot["trial"] and snapshots.is_readable(found, trial.number):
-            self._snapshot = found
+        if snapshots.KEY in trial.system_attrs and trial.number > self._snapshot["trial"]:
+            found = snapshots.read(trial)
+            if found is not None and self.tags.read(study, trial) is not None:
+                self._snapshot = found
 
     def save_snapshot_if_due(self, study: Study, trial: FrozenTrial) -> None:
         """Save the search's state every 25 results. Unfinished trials are listed, and left out."""
@@ -148,7 +147,7 @@ class History:
             where = {"trial": trial.number, "unfinished": sorted(self.reader.unfinished)}
             what = {"results": len(self.results), "mode": self.settings.mode}
             self._snapshot = snapshots.take(self.proposer) | where | what
-            storage.write_snapshot(study, trial, self._snapshot)
+            snapshots.write(study, trial, self._snapshot)
 
     def _start(self, results: Sequence[Result]) -> tuple[Proposer, Observations]:
         """Return a new search, and the results' table. It knows their points, but not values."""

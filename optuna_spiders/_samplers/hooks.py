@@ -56,6 +56,8 @@ class Sampler(BaseSampler):
         self._set_cost(arguments.get("cost"))
         self._reset()
         self._warn_if_random_search()
+        if message := self._settings.describe_unused_options(self._settings.surrogate):
+            warnings.warn(message, stacklevel=4)
 
     def _set_cost(self, cost: Any) -> None:
         costs.check_option(cost, self._settings)

@@ -14,11 +14,11 @@ from optuna.trial import FrozenTrial
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.log import logger
-from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.distributions import to_range
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.new_ranges import find_new_ranges
+from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.proposer import Proposer
 from optuna_spiders._search.search import NO_PARENT, REPLACE
 from optuna_spiders._search.structure.scope import Range
@@ -38,7 +38,7 @@ class Plan:
     asked: set[str] = field(default_factory=set)
     checked: int = 0  # how many of the trial's parameters were compared with the plan
     revision: int = -1
-    tag: storage.Tag | None = None
+    tag: Tag | None = None
     exhausted: bool = False  # no untried point was left
 
     def is_valid(

@@ -22,8 +22,10 @@ from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import drop_equal_choices, to_axis, to_param
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
+from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import INDEPENDENT
 from optuna_spiders._search.settings import Settings
+from optuna_spiders._surrogate.cost_trend import shift_to_cheap
 
 _DRAWS = 32  # draws for a new discrete parameter, to find a value that no other thread has
 
@@ -84,7 +86,7 @@ class Planner:
         others = trial.params.keys() - plan.asked - set(plan.tag.fixed)
         if fixed := [name for name in others if not trial.distributions[name].single()]:
             tag = plan.tag._replace(fixed=sorted([*plan.tag.fixed, *fixed]))
-            storage.write_tag(study, trial, self.history.label, tag)
+            self.history.tags.write(study, trial, tag)
 
     def _replan(
         self, plan: Plan, study: Study, trial: FrozenTrial, name: str, given: BaseDistribution
@@ -103,8 +105,11 @@ class Planner:
         memo = plan.make(history, trial, others)
         if plan.tag is not None:
             return
-        plan.tag = storage.Tag(memo, len(others), sorted(fixed))
-        storage.write_tag(study, trial, history.label, plan.tag)
+        plan.tag = Tag(memo, len(others), sorted(fixed))
+        history.tags.write(study, trial, plan.tag)
+        settings = self._settings
+        if not settings.surrogate and (message := settings.describe_unused_options(False)):
+            self._warn(message)  # with the surrogate, the sampler warned when it was built
         if plan.exhausted and not plan.enqueued:
             self._warn(
                 "Every point of the search space has been tried, so further trials repeat one. "
@@ -119,7 +124,7 @@ class Planner:
         space = Space([to_axis(distribution)], unit=True)
         uniform = rng.random((_DRAWS if space.has_grid else 1, 1))
         if self._settings.cost_aware:
-            uniform = space.shift_to_cheap(uniform)
+            uniform = shift_to_cheap(space, uniform, None)
         values = space.decode(uniform)[:, 0].tolist()
         taken = [  # the values that other threads have just chosen
             plan.params[name]

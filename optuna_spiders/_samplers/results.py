@@ -17,6 +17,7 @@ from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.costs import CostOption, get_cost
 from optuna_spiders._samplers.layout import Layout
+from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._surrogate.curves import CurveModel
 
@@ -38,7 +39,7 @@ class Result(NamedTuple):
     source: int
     variance: float
     cost: float
-    tag: storage.Tag | None
+    tag: Tag | None
 
 
 class TrialConverter:
@@ -53,8 +54,11 @@ class TrialConverter:
         self._constraint_columns: dict[str, None] = {}
         self._curves = CurveModel(ordered=not storage.prunes_by_instance(study))
 
-    def convert(self, trial: FrozenTrial, tag: storage.Tag | None) -> Result:
-        """Return a trial's result, with every objective turned into one to minimize."""
+    def convert(self, trial: FrozenTrial, tag: Tag | None, foreign: bool) -> Result:
+        """Return a trial's result, with every objective turned into one to minimize.
+
+        `foreign` says that the trial was made in another study.
+        """
         given, state, signs = get_constraints(trial), _STATES[trial.state], self._signs
         self._constraint_columns |= dict.fromkeys(sorted(given))
         constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
@@ -70,7 +74,7 @@ class TrialConverter:
                 math.inf,
             )
             values, variance = [mean], deviation**2
-        source = OWN if tag or storage.get_enqueued_params(trial) else IMPORTED
+        source = OWN if tag or (storage.get_enqueued_params(trial) and not foreign) else IMPORTED
         point = trial.number, trial.params, trial.distributions
         return Result(
             *point, values, constraints, state, source, variance, get_cost(self._cost, trial), tag

@@ -6,6 +6,7 @@ A snapshot only saves time. One that does not match the study is ignored.
 from __future__ import annotations
 
 import base64
+import contextlib
 import json
 import math
 import zlib
@@ -13,17 +14,23 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from optuna.study import Study
+from optuna.trial import FrozenTrial
 
+from optuna_spiders._base import attributes
 from optuna_spiders._base.identity import digest
-from optuna_spiders._base.observations import Observations
-from optuna_spiders._base.state import flatten, restore
+from optuna_spiders._base.observations import FAILED, Observations
+from optuna_spiders._base.state import flatten, restore, to_array
+from optuna_spiders._samplers import storage
 from optuna_spiders._search.guided import Guided
-from optuna_spiders._search.migrations import name_terms
+from optuna_spiders._search.migrations import convert_guided
 from optuna_spiders._search.proposer import Proposer
 
+KEY = "optuna_spiders:snapshot"
 VERSION = 2
 _ROWS = "search.known."  # the trials hold these rows, so only their numbers are saved
-_MAX_BYTES = 2**26
+_MAX_BYTES = 2**26  # unpacked
+_MAX_STORED_BYTES = 500_000  # a larger snapshot would slow every worker's reading of the trials
 
 
 def _hash_points(known: Observations) -> str:
@@ -37,6 +44,9 @@ def take(proposer: Proposer) -> dict[str, Any]:
     state = flatten(proposer.search, "search.") | flatten(proposer.failures, "failed.")
     state = {key: array for key, array in state.items() if not key.startswith(_ROWS)}
     state["numbers"] = known.numbers
+    # The trials also give the tried points and the early exits, except for what was forgotten.
+    state["forgotten"] = to_array(proposer.seen.forgotten)
+    state["exits"] = proposer.structure.exits.counts
     index = json.dumps([(key, array.dtype.str, array.shape) for key, array in state.items()])
     packed = b"".join([index.encode(), b"\n", *(array.tobytes() for array in state.values())])
     return {
@@ -46,18 +56,24 @@ def take(proposer: Proposer) -> dict[str, Any]:
     }
 
 
-def is_readable(found: object, number: int) -> bool:
-    """Return whether `found` is a snapshot that was written on the trial with this number.
+def write(study: Study, trial: FrozenTrial, snapshot: Mapping[str, Any]) -> None:
+    """Store a snapshot on a trial, unless it is too large or the storage refuses it."""
+    if len(snapshot["state"]) <= _MAX_STORED_BYTES:
+        with contextlib.suppress(Exception):
+            storage.write_trial_attribute(study, trial, KEY, snapshot)
 
-    A retried or imported trial may carry a copy of another trial's snapshot.
-    """
-    return (
+
+def read(trial: FrozenTrial) -> dict[str, Any] | None:
+    """Return the trial's snapshot, or None if it is unreadable or a copy of another trial's."""
+    found = attributes.decode(trial.system_attrs, KEY)
+    readable = (
         isinstance(found, dict)
         and found.get("version") in range(1, VERSION + 1)
-        and found.get("trial") == number
+        and found.get("trial") == trial.number
         and isinstance(found.get("results"), int)
         and isinstance(found.get("unfinished"), list)
     )
+    return found if readable else None
 
 
 def _unpack(text: str) -> dict[str, Any]:
@@ -78,7 +94,12 @@ def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations)
     try:
         state = _unpack(snapshot["state"])
         if snapshot["version"] < 2:
-            state = name_terms(state, "search.")
+            if (table.states == FAILED).any():  # version 1 did not record the cleared failures
+                return False
+            state = convert_guided(state, "search.", proposer.search.settings.objectives)
+        else:
+            proposer.seen.forget_keys(state["forgotten"].tolist())
+            proposer.structure.exits.counts = state["exits"]
         by_number = table.numbers.argsort()
         known = table[by_number[np.searchsorted(table.numbers, state["numbers"], sorter=by_number)]]
         if snapshot["points"] != _hash_points(known):

@@ -1,27 +1,21 @@
-"""Every use of Optuna's private API, including the tag that we store on each trial."""
+"""Every use of Optuna's private API."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from optuna.pruners import WilcoxonPruner
 from optuna.samplers import BaseSampler, BruteForceSampler, GridSampler, PartialFixedSampler
+from optuna.storages import BaseStorage
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-TAG_KEY = "optuna_spiders"
-TAG_VERSION = 1
-SNAPSHOT_KEY = "optuna_spiders:snapshot"
+from optuna_spiders._base import attributes
 
-
-class Tag(NamedTuple):
-    """What a trial needs beside its result, so that the search can be rebuilt from it."""
-
-    memo: Sequence[float]  # see `Offspring`
-    open_asks: int  # the number of other trials that were running
-    fixed: Sequence[str] = ()  # the parameters that we did not choose; stored as "held"
+# Optuna's own storages keep a study's system attributes. Others may support only what TPE needs.
+_OPTUNAS_STORAGES = "optuna.storages."
 
 
 def identify(study: Study) -> tuple[object, tuple[int, str]]:
@@ -78,51 +72,32 @@ def prunes_by_instance(study: Study) -> bool:
     return isinstance(getattr(study.pruner, "_wrapped_pruner", study.pruner), WilcoxonPruner)
 
 
-def write_snapshot(study: Study, trial: FrozenTrial, snapshot: Mapping[str, Any]) -> None:
-    """Store a snapshot on a trial."""
-    # A storage may refuse a large value, and a snapshot is optional.
-    with contextlib.suppress(Exception):
-        study._storage.set_trial_system_attr(trial._trial_id, SNAPSHOT_KEY, snapshot)
+def keeps_study_attributes(study: Study) -> bool:
+    """Return whether the storage is one of Optuna's own, or a subclass of one."""
+    classes = [each for each in type(study._storage).__mro__ if each is not BaseStorage]
+    return any(
+        each.__module__.startswith(_OPTUNAS_STORAGES) and issubclass(each, BaseStorage)
+        for each in classes
+    )
+
+
+def read_study_attributes(study: Study) -> Mapping[str, Any]:
+    """Return the study's system attributes, or none if its storage may not keep them."""
+    if not keeps_study_attributes(study):
+        return {}
+    return study._storage.get_study_system_attrs(study._study_id)
+
+
+def write_study_attribute(study: Study, key: str, value: int) -> None:
+    study._storage.set_study_system_attr(study._study_id, key, value)
+
+
+def write_trial_attribute(study: Study, trial: FrozenTrial, key: str, value: object) -> None:
+    """Store a JSON value as a system attribute. Read it with `attributes.decode`."""
+    for name, text in attributes.encode(key, value).items():
+        study._storage.set_trial_system_attr(trial._trial_id, name, text)
 
 
 def write_constraints(study: Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:
     """Store the result of `constraints_func` where Optuna's own samplers do."""
     study._storage.set_trial_system_attr(trial._trial_id, "constraints", values)
-
-
-def write_tag(study: Study, trial: FrozenTrial, algorithm: str, tag: Tag) -> None:
-    """Store a trial's tag. `algorithm` is the algorithm's name and mode."""
-    stored: dict[str, Any] = {
-        "version": TAG_VERSION,
-        "by": algorithm,
-        "trial": trial.number,
-        "memo": list(tag.memo),
-        "open": tag.open_asks,
-    }
-    if tag.fixed:
-        stored["held"] = list(tag.fixed)
-    study._storage.set_trial_system_attr(trial._trial_id, TAG_KEY, stored)
-
-
-def read_tag(trial: FrozenTrial, algorithm: str, memo_size: int) -> Tag | None:
-    """Return a trial's tag, or None if this algorithm did not choose the trial.
-
-    A retried trial has a copy of another trial's tag, which does not count.
-    """
-    stored = trial.system_attrs.get(TAG_KEY)
-    if stored is None:
-        return None
-    version = stored.get("version") if isinstance(stored, dict) else None
-    if version != TAG_VERSION:
-        raise ValueError(
-            f"trial {trial.number} holds optuna-spiders state of version {version!r}, and this "
-            f"release reads version {TAG_VERSION}; upgrade optuna-spiders to continue the study"
-        )
-    memo, open_asks = stored.get("memo"), stored.get("open")
-    ours = stored.get("by") == algorithm and stored.get("trial") == trial.number
-    if not (ours and isinstance(memo, list) and len(memo) == memo_size):
-        return None
-    if not all(isinstance(n, int | float) and abs(n) < 1e15 for n in [*memo, open_asks]):
-        return None
-    fixed = stored.get("held")
-    return Tag(memo, stored["open"], list(map(str, fixed)) if isinstance(fixed, list) else ())

@@ -18,10 +18,11 @@ from optuna_spiders._base.state import Keys
 from optuna_spiders._search import archive, schedule, trust_region
 from optuna_spiders._search.audit import Audit
 from optuna_spiders._search.candidates import find_best_candidate
-from optuna_spiders._search.search import DESIGN, OBSERVE, Search
+from optuna_spiders._search.search import DESIGN, Search
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._search.structure.scope import Scope
 from optuna_spiders._search.structure.seen import hash_points
+from optuna_spiders._surrogate.cost_trend import CostTrend, shift_to_cheap
 from optuna_spiders._surrogate.surrogate import Surrogate
 from optuna_spiders._surrogate.terms.term import Context, Task, TrainingData, TrustRegion
 
@@ -68,7 +69,7 @@ class Guided(Search):
     def _clear(self) -> None:
         self.age = 0  # results since the last restart, without the imported ones
         self.observations = self.make_empty_table()
-        self.audit = Audit(self.space)
+        self.audit = Audit(self.space, self.settings.objectives, self.settings.budget)
         self._reset_surrogate()
 
     def _reset_surrogate(self) -> None:
@@ -115,24 +116,39 @@ class Guided(Search):
     def suggest_batch_size(self, number: int) -> int:
         return max(1, self.design_size - max(number - self.restarts.number, len(self.observations)))
 
-    def _observe(self, new: Observations, open_asks: int) -> None:
+    def _adjust_design(self, points: Floats) -> Floats:
+        if not self.settings.cost_aware or self.restarts.count:
+            return points
+        trend = CostTrend.fit(self.space, self.observations.points, self.observations.costs)
+        return shift_to_cheap(self.space, points, trend)
+
+    def _observe(self, new: Observations, open_asks: int) -> Floats | None:
         number = int(new.numbers[-1])
         if not len(new := self.drop_earlier_runs(new)):
-            return
+            return None
         # Update the kernels before adding the results, to reuse the fit cached for their ask.
         if len(new) > 1 or self.age < _SETTLED or self.age % 2 == 0:
             self._learn(number, 1, open_asks)
         self.observations = archive.thin(Observations.concatenate([self.observations, new]))
         self._fitted = None
         self.age += int(np.count_nonzero(new.sources == OWN))
-        if self.settings.adaptive:
-            kept = self.audit.review(self.observations, new, self.seed_rng(OBSERVE, self.told))
-            self._keep_only(kept, "a repeat evaluation contradicted them")
+        outdated = self._run_audit(new) if self.settings.adaptive else None
         if self._should_restart():
             self.restart("the best points have stopped improving")
             self._clear()
         else:
             self._learn(number, min(len(new), _MAX_STEPS) - 1, open_asks)
+        return outdated
+
+    def _run_audit(self, new: Observations) -> Floats | None:
+        """Drop the refuted results, and return those of their points that have no other result."""
+        before = self.observations
+        kept = self.audit.review(before, new)
+        if len(kept) == len(before):
+            return None
+        self._keep_only(kept, "a repeat evaluation contradicted them")
+        hashes = set(hash_points(kept.points))
+        return before.points[[key not in hashes for key in hash_points(before.points)]]
 
     def _keep_only(self, kept: Observations, reason: str) -> None:
         """Drop the other results. The kernels learnt from them too, so they are learnt again."""

@@ -52,6 +52,15 @@ def fill_request(request: Request, after: Policy | None = None) -> Proposal:
     )
 
 
+def repeat_suspect_result(request: Request) -> Proposal | None:
+    """Evaluate a point again, because the audit doubts its earlier result."""
+    if request.startup or not isinstance(search := request.search, Guided):
+        return None
+    wanted = np.concatenate([search.audit.repeat, search.audit.starting_points])
+    points = request.scope.select_available(wanted, allow_finished=True)
+    return request.answer(points[0]) if len(points) else None
+
+
 def try_new_choice_or_range(request: Request) -> Proposal | None:
     """Fix some variables at values that no trial has had, and let later policies set the rest.
 
@@ -89,15 +98,6 @@ def replace_duplicates(request: Request) -> Proposal | None:
     for row in duplicates.replace_in(proposal, request):
         proposal.chosen_by[row] = f"replace_duplicates after {proposal.chosen_by[row]}"
     return proposal
-
-
-def repeat_suspect_result(request: Request) -> Proposal | None:
-    """Evaluate a point that the audit asks for, because its earlier result is in doubt."""
-    if request.startup or not isinstance(search := request.search, Guided):
-        return None
-    wanted = np.concatenate([search.audit.repeat, search.audit.starting_points])
-    points = request.scope.select_available(wanted)
-    return request.answer(points[0]) if len(points) else None
 
 
 def sample_initial_design(request: Request) -> Proposal | None:
@@ -167,10 +167,10 @@ def _get_guided(request: Request) -> Guided:
 
 
 POLICIES: list[Policy] = [
+    repeat_suspect_result,
     try_new_choice_or_range,
     retry_failure,
     replace_duplicates,
-    repeat_suspect_result,
     sample_initial_design,
     breed_generation,
     resample_irrelevant,

@@ -107,13 +107,22 @@ class Proposer:
                 self.seen.add(new.points)
                 self.structure.exits.forget(transient)
                 search.forget(transient)
-        search.observe(new, open_asks)
+        if len(outdated := search.observe(new, open_asks)):
+            self.seen.forget(outdated)
         if isinstance(search, Guided) and 0 < self.handover <= search.told:
             # A run that is still improving may keep the surrogate for up to twice as long.
             extended = search.told < 2 * self.handover and search.is_improving()
-            if not extended:
+            # At the end of the budget it keeps the surrogate too, as the budget may be raised.
+            if not extended and search.told != search.settings.budget:
                 self.search = Generations(search.settings, self.space)
                 self.search.take_over(search)
+
+    def resume_guided(self, start: Observations) -> None:
+        """Change back to the guided search, whose archive begins with these results."""
+        old, self.search = self.search, Guided(self.search.settings, self.space)
+        self.search.told, self.search.next_number = old.told, old.next_number
+        self.search.observations = start
+        self.search.settings.surrogate = True
 
     def propose(
         self,

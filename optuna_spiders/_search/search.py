@@ -92,9 +92,12 @@ class Search(ABC):
                 size, self.seed_rng(DESIGN, self.restarts.number, repetition)
             )
             points[place] = self.build_algorithm().start(uniform)[row]
-        if self.settings.cost_aware and not self.restarts.count:
-            points = self.space.shift_to_cheap(points)
+        points = self._adjust_design(points)
         return self.make_parentless(scope.project(self.space.snap(points), rescale=True))
+
+    def _adjust_design(self, points: Floats) -> Floats:
+        """Return the design's points, with any change that this kind of search wants."""
+        return points
 
     def restart(self, reason: str) -> None:
         """Begin a new run. The subclass must also drop what it learnt in the last one."""
@@ -112,9 +115,13 @@ class Search(ABC):
         return new[~earlier]
 
     def count_budget_left(self) -> float:
-        """Return the evaluations that were left at the last restart, or inf if that is unknown."""
-        left = (self.settings.budget or 0) - self.restarts.told
-        return left if left > 0 else math.inf
+        """Return the evaluations that were left at the last restart.
+
+        That is inf without a budget, and also once a study has run past its `n_trials`.
+        """
+        budget = self.settings.budget or 0
+        left = budget - self.restarts.told
+        return left if left > 0 and self.told <= budget else math.inf
 
     def forget(self, points: Floats) -> None:
         """Drop the failures at these points, which turned out to be transient."""
@@ -122,17 +129,21 @@ class Search(ABC):
     def update_budget(self) -> None:
         """React to a change of `settings.budget`."""
 
-    def observe(self, new: Observations, open_asks: int = 0) -> None:
-        """Take new results. `open_asks` is the number of other points being evaluated meanwhile."""
+    def observe(self, new: Observations, open_asks: int = 0) -> Floats:
+        """Take new results, and return the points whose results are now known to be outdated.
+
+        `open_asks` is the number of other points that were being evaluated meanwhile.
+        """
         self.told += len(new)
         self.restarts.stalled += len(new) - int(np.count_nonzero(new.sources))
         self.next_number = max(self.next_number, int(new.numbers.max()) + 1)
         with np.errstate(all="ignore"):
-            self._observe(new, open_asks)
+            outdated = self._observe(new, open_asks)
+        return new.points[:0] if outdated is None else outdated
 
     @abstractmethod
-    def _observe(self, new: Observations, open_asks: int) -> None:
-        """Update the subclass's state. The counts already include the new results."""
+    def _observe(self, new: Observations, open_asks: int) -> Floats | None:
+        """Update the subclass's state, and return any outdated points."""
 
     @abstractmethod
     def suggest_batch_size(self, number: int) -> int:

@@ -14,6 +14,7 @@ from optuna_spiders._base.fronts import MAX_OBJECTIVES
 MAX_POPULATION = 100_000
 MAX_BATCH_NUMBERS = 20_000_000  # the limit on rows times variables in one generation or one ask
 Mode = Literal["adaptive", "paper"]
+UNUSED_OPTIONS = ".* will have no effect, because"  # matches `describe_unused_options`
 MODES = ("adaptive", "paper")
 
 
@@ -59,6 +60,22 @@ class Settings:
         shown = self.get_arguments(budget_name) | {"seed": None}
         shown["surrogate"] = None if self.surrogate == self.adaptive else self.surrogate
         return ", ".join(f"{name}={value!r}" for name, value in shown.items() if value is not None)
+
+    def describe_unused_options(self, always_guided: bool) -> str:
+        """Return a warning if the user gave options that the search will never read."""
+        parameters = self.algorithm.parameters
+        names = [name for name in self.options if parameters[name].survival_only]
+        if not names or not (always_guided or self.objectives > 1):
+            return ""
+        cause, remedy = "the surrogate replaces", 'Set surrogate=False or mode="paper"'
+        if self.objectives > 1:
+            cause, remedy = "Pareto ranking replaces", "Set surrogate=False, with one objective,"
+        elif not self.adaptive:
+            remedy = "Set surrogate=False"
+        return (
+            f"{' and '.join(names)} will have no effect, because {cause} the paper's survival "
+            f"rule. {remedy} to use that rule."
+        )
 
     def with_objectives(self, name: str, count: object) -> Settings:
         """Return a copy for `count` objectives. `name` is what an error calls that count."""

@@ -23,7 +23,8 @@ def _run(index: int, function: Callable[..., Any], job: Sequence[Any], path: Pat
     return index, result
 
 
-def _load(path: Path | None) -> Any:
+def load_result(path: Path | None) -> Any:
+    """Return a cached result, or None if its file is missing or damaged."""
     try:
         return None if path is None else json.loads(path.read_text())
     except (FileNotFoundError, ValueError):  # a damaged result is computed again
@@ -49,7 +50,7 @@ def run_jobs(
     places: Sequence[Path | None] = paths or [None] * len(jobs)
     for folder in {path.parent for path in paths or ()}:
         folder.mkdir(parents=True, exist_ok=True)
-    results = [_load(path) for path in places]
+    results = [load_result(path) for path in places]
     missing = [index for index, result in enumerate(results) if result is None]
     parallel = Parallel(count_jobs("n_jobs", n_jobs), return_as="generator_unordered")
     runs = (

@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
+import copy
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import optuna
 
-from optuna_spiders._base import checks
+from optuna_spiders._base import attributes, checks
+from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.recheck import recheck
 from optuna_spiders._base.state import check_version
-from optuna_spiders._support.fingerprints import Fingerprint
+from optuna_spiders._support.fingerprints import Fingerprint, evaluate
 from optuna_spiders.problems import Problem
 
 KEY = "optuna_spiders:tuning"
-VERSION = 2
+BASELINE_KEY = "optuna_spiders:baseline"
+VERSION = 3
+_PROBLEMS_KEY, _POINTS_KEY = "optuna_spiders:problems", "optuna_spiders:points"
 _NOT_FOR_MINIMIZE = ("version", "max_evals", "runs", "seed", "problems")
+
+
+def write(study: optuna.Study, key: str, value: object) -> None:
+    """Store a JSON value of any size on the study. Read it with `attributes.decode`."""
+    for name, text in attributes.encode(key, value).items():
+        study.set_user_attr(name, text)
+
+
+def record_points(study: optuna.Study, problems: Iterable[Problem], rows: Iterable[Floats]) -> None:
+    """Store a few good points of each problem with their values, for a resumed tuning to check."""
+    pairs = zip(problems, rows, strict=True)
+    write(
+        study,
+        _POINTS_KEY,
+        [[x.tolist(), evaluate(copy.deepcopy(p), x).tolist() if len(x) else []] for p, x in pairs],
+    )
 
 
 def get_arguments(study: optuna.Study) -> dict[str, Any]:
@@ -43,8 +65,8 @@ def record_or_check(
     setup = {**arguments, "runs": runs, "seed": (seed := checks.seed_or_entropy(seed))}
     fingerprints = [Fingerprint(problem) for problem in problems.values()]
     if stored is None:
-        aspects = [each.aspects for each in fingerprints]
-        study.set_user_attr(KEY, {"version": VERSION, **setup, "problems": aspects})
+        write(study, _PROBLEMS_KEY, [each.aspects for each in fingerprints])
+        study.set_user_attr(KEY, {"version": VERSION, **setup})
         return seed
     check_version(f"the study {name!r}", stored.get("version"), VERSION)
     changes = [
@@ -52,11 +74,16 @@ def record_or_check(
         for key in sorted((setup.keys() | stored.keys()) - {"version", "problems"})
         if json.dumps(stored.get(key)) != json.dumps(setup.get(key))
     ]
-    if len(stored["problems"]) != len(problems):
-        changes.append(f"problems ({len(stored['problems'])} of them, not {len(problems)})")
-    references: Any = next((trial.user_attrs.get("references", {}) for trial in study.trials), {})
-    for place, (label, old) in enumerate(zip(problems, stored["problems"], strict=False)):
+    on_study = study.user_attrs
+    aspects = stored.get("problems") or attributes.decode(on_study, _PROBLEMS_KEY)
+    if len(aspects) != len(problems):
+        changes.append(f"problems ({len(aspects)} of them, not {len(problems)})")
+    references = read_baseline(study).get("references", {})
+    points = attributes.decode(on_study, _POINTS_KEY)
+    for place, (label, old) in enumerate(zip(problems, aspects, strict=False)):
         changed, given = _list_changes(old, fingerprints[place]), problems[label].reference_point
+        if points and not changed and not _still_holds(problems[label], *points[place]):
+            changed.append("values near the optimum")
         if given is not None and references.get(str(place), given.tolist()) != given.tolist():
             changed.append("reference_point")
         if changed:
@@ -68,7 +95,20 @@ def record_or_check(
     return seed
 
 
+def read_baseline(study: optuna.Study) -> dict[str, Any]:
+    """Return the scales and reference points that the first runs set, or {} before those runs."""
+    found: dict[str, Any] | None = attributes.decode(study.user_attrs, BASELINE_KEY)
+    # Before version 3, they were the user attributes of the first trial.
+    return found or next((trial.user_attrs for trial in study.get_trials(False)), {})
+
+
+def _still_holds(problem: Problem, rows: list[list[float]], values: list[float]) -> bool:
+    twin = copy.deepcopy(problem)
+    return not rows or recheck(np.array(values), lambda: evaluate(twin, np.array(rows))) is None
+
+
 def _list_changes(stored: str | Mapping[str, str], now: Fingerprint) -> list[str]:
-    if isinstance(stored, str):  # version 1, which could not know a noisy problem again
-        return [] if now.first_format in (stored, None) else ["name, bounds or values"]
-    return [aspect for aspect, digest in now.aspects.items() if stored.get(aspect) != digest]
+    """Return the aspects of a problem that differ, among those that its format version stored."""
+    if isinstance(stored, str):  # version 1, which could not recognize a noisy problem
+        return [] if now.version_1 in (stored, None) else ["name, bounds or values"]
+    return [name for name, digest in now.aspects.items() if stored.get(name, digest) != digest]

@@ -101,8 +101,7 @@ class SettingsSpace:
 
 
 def _calls_survive(core: Core) -> bool:
-    handed_over = 0 < core.proposer.handover < (core.settings.budget or 0)
-    return core.settings.objectives == 1 and (handed_over or not core.proposer.guided)
+    return core.settings.objectives == 1 and not core.always_guided
 
 
 def _make_distribution(settings: Settings, name: str) -> BaseDistribution:

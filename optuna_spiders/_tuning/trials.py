@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.fronts import choose_reference_point, hypervolume
 from optuna_spiders._engine.minimize import minimize
+from optuna_spiders._search.settings import UNUSED_OPTIONS
 from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders.problems import Problem
 
@@ -24,9 +26,13 @@ _REFERENCE_EFFORT = 4  # the reference run, which stands in for the optimum, get
 _RESOLUTION, _ROUNDING = 1e-10, 1e-13
 
 
-def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[Any, float]:
-    result = minimize(copy.deepcopy(problem), seed=seed, **arguments)
-    return result.fun, result.violation
+def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[Any, float, Floats]:
+    """Return the best value or the front, its violation, and a few of the best points."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", UNUSED_OPTIONS)  # `tune_algorithm` warns once
+        result = minimize(copy.deepcopy(problem), seed=seed, **arguments)
+    rows = np.atleast_2d(result.x)[:: 1 + np.size(result.fun) // 4]
+    return result.fun, result.violation, rows[~np.isnan(rows).any(axis=1)]
 
 
 class Runner:
@@ -46,6 +52,7 @@ class Runner:
         # The reference point of each multi-objective problem, by its index. If a problem has none,
         # its first runs decide.
         self.references: dict[str, list[float]] = {}
+        self.best_rows: list[Floats] = []  # for each problem, from the first seed of the last call
         self._on_runs, self._seconds, self._seeds = on_runs, 0.0, 0
 
     @property
@@ -59,7 +66,9 @@ class Runner:
         """
         arguments, count, start = {**self.arguments, **params}, len(self.problems), time.monotonic()
         jobs = [(problem, seed, arguments) for seed in seeds for problem in self.problems.values()]
-        outcomes = run_jobs(_run, jobs, self.n_jobs)
+        results = run_jobs(_run, jobs, self.n_jobs)
+        outcomes = [(value, violation) for value, violation, _ in results]
+        self.best_rows = [rows for _, _, rows in results[:count]]
         for place, problem in enumerate(self.problems.values()):
             if problem.n_objectives > 1:
                 runs, reference = outcomes[place::count], problem.reference_point
@@ -81,7 +90,10 @@ class Runner:
             self.problems, {"max_evals": budget, "surrogate": False}, self.n_jobs, self._on_runs
         )
         strongest.references = self.references
-        return strongest.run({}, [seed])
+        outcomes = strongest.run({}, [seed])
+        pairs = zip(self.best_rows, strongest.best_rows, strict=True)
+        self.best_rows = [np.concatenate(pair) for pair in pairs]
+        return outcomes
 
 
 def fit_scales(outcomes: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import optuna
 from optuna.trial import TrialState
 from tqdm.auto import tqdm
 
-from optuna_spiders._base import checks, identity
+from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.protocols import Option
 from optuna_spiders._base.public import public
@@ -28,6 +28,7 @@ from optuna_spiders._support.studies import check_sampler, create_quietly
 from optuna_spiders._tuning import race, setup
 from optuna_spiders._tuning.pruning import LatestMeanPruner
 from optuna_spiders._tuning.result import SCORED, Tuned
+from optuna_spiders._tuning.run_cache import RunCache
 from optuna_spiders._tuning.space import POPULATION, SettingsSpace, estimate_seconds
 from optuna_spiders._tuning.trials import Runner, fit_scales, score_outcomes
 from optuna_spiders._tuning.validation import validate
@@ -40,7 +41,6 @@ _MIN_SEEDS, _MAX_SEEDS = 6, 30  # for validation; with fewer, no result could be
 _TRIALS_PER_RACE_SEED = 12  # the race's first round gets one seed for this many trials
 _RESERVED = 0.45  # the share of a timeout that is kept for the race and validation
 _RACE_SEEDS_FROM = 1_000_000  # an offset that keeps the race's seeds apart from the others
-_RUNS_KEY = "optuna_spiders:runs"
 
 
 @public
@@ -111,6 +111,8 @@ def tune_algorithm(
     )
     cores = [Core(ALGORITHMS[method.lower()], given | shape) for shape in shapes]
     settings, space = cores[0].settings, SettingsSpace(cores)
+    if len({core.settings.describe_unused_options(core.always_guided) for core in cores}) == 1:
+        cores[0].warn_of_unused_options(stacklevel=3)
     affordable = int(_NOMINAL_SECONDS / estimate_seconds(cores) / _RUNS_PER_TRIAL)
     if n_trials is None:
         n_trials = min(max(affordable, _MIN_TRIALS), _MAX_TRIALS)
@@ -122,7 +124,7 @@ def tune_algorithm(
         "method": settings.algorithm.name,
         "mode": settings.mode,
         "max_evals": max_evals,
-        "surrogate": options.get("surrogate"),
+        "surrogate": None if options.get("surrogate") is None else settings.surrogate,
         POPULATION: settings.population_size,
         **settings.options,
     }
@@ -159,8 +161,8 @@ class _Tuning:
     ) -> None:
         self._study, self._space, self._runner, self._bar = study, space, runner, bar
         self._deadline, self._validation_runs = deadline, validation_runs
-        self._baseline: dict[str, Any] = {}  # the user attributes of the defaults' trial
-        self._cache: dict[str, Any] = dict(study.user_attrs.get(_RUNS_KEY, {}))
+        self._baseline = setup.read_baseline(study)
+        self._cache = RunCache(study, runner)
 
     def _count_runs_left(self) -> float:
         """Estimate how many more seeds can run before the deadline."""
@@ -168,15 +170,6 @@ class _Tuning:
 
     def _set_bar_total(self, runs: float) -> None:
         self._bar.total = self._bar.n + round(max(0, min(runs, self._count_runs_left())))
-
-    def _run_cached(self, params: Mapping[str, Any], seeds: Sequence[int]) -> Floats:
-        """Run a setting on these seeds, unless the study already holds the outcomes."""
-        key = identity.digest((sorted(params.items()), seeds[0], len(seeds)))
-        if key not in self._cache:
-            outcomes = self._runner.run(params, seeds)
-            self._cache[key] = outcomes.clip(-1e308, 1e308).tolist()  # JSON has no infinity
-            self._study.set_user_attr(_RUNS_KEY, self._cache)
-        return np.array(self._cache[key])
 
     def _count_race_seeds(self, trials: int) -> int:
         return max(1, trials // _TRIALS_PER_RACE_SEED)
@@ -193,14 +186,18 @@ class _Tuning:
         if not study.get_trials(False, SCORED):
             outcomes = self._runner.run({}, seeds)
             reference = self._runner.run_reference(seeds[0])
-            attributes = {
+            self._baseline = {
                 "yardsticks": fit_scales(np.concatenate([reference, outcomes])).tolist(),
                 "references": self._runner.references,
                 "best_attainable": reference.clip(-1e308, 1e308).tolist(),
             }
-            self._add_trial(space.defaults, outcomes, attributes)
-        self._baseline = study.get_trials(False)[0].user_attrs
-        self._runner.references.update(self._baseline.get("references", {}))
+            setup.write(study, setup.BASELINE_KEY, self._baseline)
+            setup.record_points(study, self._runner.problems.values(), self._runner.best_rows)
+            self._add_trial(space.defaults, outcomes)
+        else:
+            self._runner.references.update(self._baseline.get("references", {}))
+            if self._deadline < math.inf:
+                self._runner.run({}, seeds[:1])  # to learn how long a run takes on this machine
         reserve = _RESERVED * self._count_runs_left()
         for done in range(len(study.get_trials(False, SCORED)), n_trials):
             if stopped() or self._count_runs_left() < min(
@@ -210,9 +207,7 @@ class _Tuning:
             self._set_bar_total((n_trials - done) * (len(seeds) + 2) / 2 + later)
             if done <= len(space.initial_settings):
                 params = space.initial_settings[done - 1]
-                self._add_trial(
-                    params, self._runner.run(space.repair(params), seeds), self._baseline
-                )
+                self._add_trial(params, self._runner.run(space.repair(params), seeds))
             else:
                 self._run_trial(study.ask(space.distributions), seeds)
             self._bar.set_postfix_str(f"setting {done + 1}/{n_trials}")
@@ -223,11 +218,8 @@ class _Tuning:
         )
         return by_seed
 
-    def _add_trial(
-        self, settings: Mapping[str, Any], outcomes: Floats, first: dict[str, Any]
-    ) -> None:
+    def _add_trial(self, settings: Mapping[str, Any], outcomes: Floats) -> None:
         """Add a completed trial for a setting that the sampler did not choose."""
-        is_first, self._baseline = not self._study.get_trials(False), first
         running = (self._score(outcomes).cumsum() / np.arange(1, len(outcomes) + 1)).tolist()
         distributions = self._space.distributions
         params = {n: v for n, v in settings.items() if v is not None and n in distributions}
@@ -237,7 +229,6 @@ class _Tuning:
                 distributions={name: distributions[name] for name in params},
                 value=running[-1],
                 intermediate_values=dict(enumerate(running)),
-                user_attrs=first if is_first else {},
             )
         )
 
@@ -285,19 +276,25 @@ class _Tuning:
             len(protected),
             range(first_seed, 2 * first_seed),
             seeds,
-            lambda place, block: self._score(self._run_cached(entrants[place], block)),
+            lambda place, block: self._score(self._cache.run(entrants[place], block)),
             lambda runs: count > _MIN_TRIALS and runs + reserve <= self._count_runs_left(),
         )
         return best[0] if place is None else entrants[place]
 
     def validate(self, winner: dict[str, Any], first_seed: int) -> Tuned:
         """Compare the winner with the defaults on fresh seeds, and return the result."""
-        count = int(min(self._validation_runs, max(self._count_runs_left() / 2, _MIN_SEEDS)))
-        seeds = range(first_seed, first_seed + count)
+        entrants = [{}, winner] if winner else [{}]
+        wanted = range(first_seed, first_seed + self._validation_runs)
+        # Runs that an earlier call made take no time.
+        done = [self._cache.count_done(each, wanted) for each in entrants]
+        new_runs = np.maximum(np.arange(1, len(wanted) + 1)[:, None] - done, 0).sum(axis=1)
+        affordable = np.count_nonzero(new_runs <= max(self._count_runs_left(), 0))
+        seeds = wanted[: max(int(affordable), _MIN_SEEDS)]
+        count = len(seeds)
         self._bar.total = self._bar.n + count * (1 + bool(winner))
         self._bar.set_postfix_str("validating", refresh=False)
-        defaults = self._run_cached({}, seeds)
-        tuned = self._run_cached(winner, seeds) if winner else None
+        defaults = self._cache.run({}, seeds)
+        tuned = self._cache.run(winner, seeds) if winner else None
         reference = np.array(self._baseline.get("best_attainable", defaults[:1]))
         validation = validate(list(self._runner.problems), defaults, tuned, reference, seeds)
         best = {name: winner.get(name, value) for name, value in self._space.defaults.items()}

@@ -226,3 +226,4 @@ def test_memory_stays_flat_over_a_million_evaluations(told):
     early = len(pickle.dumps(vars(opt)))  # a measure of all that the engine holds
     advance(400)
     assert len(pickle.dumps(vars(opt))) < 1.2 * early < 1e7
+    assert len(opt._core._journal._backup[1]) < 150  # changes, which a pickle leaves out

@@ -216,7 +216,7 @@ def test_copies_work_and_nothing_leaks_between_studies(any_mode):
 def test_stored_state_is_small_versioned_json(any_mode):
     study = any_mode.run(plane, 20)
     for trial in study.trials:
-        assert trial.system_attrs["optuna_spiders"]["version"] == 1
+        assert json.loads(trial.system_attrs["optuna_spiders"])["version"] == 2
         assert len(json.dumps(trial.system_attrs, allow_nan=False)) < 250
     study.add_trial(any_mode.added(1, system_attrs={"optuna_spiders": {"version": 99}}))
     with pytest.raises(ValueError, match=r"version 99.*upgrade"):

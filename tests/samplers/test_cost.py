@@ -1,5 +1,6 @@
 """Studies with a budget of time, importances, warm starts, and joining a long study."""
 
+import json
 import math
 import pickle
 
@@ -8,7 +9,7 @@ import optuna
 import pytest
 
 from optuna_spiders import SWOSampler
-from optuna_spiders._samplers.storage import SNAPSHOT_KEY
+from optuna_spiders._samplers.snapshots import KEY as SNAPSHOT_KEY
 from optuna_spiders._surrogate.surrogate import Surrogate
 from tests.samplers.studies import best_of, params, plane
 from tests.samplers.test_contract import awkward
@@ -29,9 +30,28 @@ def hours(trial):
 def test_it_starts_cheaply_and_still_reaches_a_dear_optimum(guided):
     study = guided.run(forest, 40, sampler=guided.sampler(cost=hours))
     trees = [each["trees"] for each in params(study)]
-    assert max(trees[:4]) < 10
+    assert trees[0] < 25  # the first trial avoids both ends, as either may be the expensive one
+    assert max(trees[1:4]) < 10
     assert sum(trees[:8]) < 600  # 1,150 at random
     assert best_of(study.trials) < 0.05
+
+
+@pytest.mark.parametrize("power", [1, -1])
+def test_it_learns_within_three_trials_which_end_of_a_count_is_cheap(guided, power):
+    def objective(trial):
+        trial.set_user_attr("hours", trial.suggest_int("size", 1, 1000, log=True) ** power)
+        return plane(trial)
+
+    for seed in range(4):
+        study = guided.run(objective, 4, sampler=guided.sampler(cost=hours, seed=seed))
+        sizes = [each["size"] for each in params(study)]
+        assert sizes[3] < 6 if power > 0 else sizes[3] > 100  # the median is 22
+
+
+@pytest.mark.parametrize("free", [lambda number: True, lambda number: number % 3 == 0])
+def test_a_cost_of_zero_is_allowed(guided, free):
+    sampler = guided.sampler(cost=lambda trial: 0 if free(trial.number) else hours(trial))
+    assert best_of(guided.run(forest, 40, sampler=sampler).trials) < 0.1
 
 
 def test_it_learns_a_cost_that_no_count_gives_away():
@@ -71,10 +91,10 @@ def test_trials_with_no_cost_are_tolerated_and_the_option_is_pickled(cost):
     assert study.best_value < 0.5
 
 
-@pytest.mark.parametrize("given", [0, -1, math.nan, math.inf, None, "3", True])
+@pytest.mark.parametrize("given", [-1, math.nan, math.inf, None, "3", True])
 def test_a_bad_cost_is_named_and_loses_no_result(given):
     study = optuna.create_study(sampler=SWOSampler(cost=lambda trial: given))
-    with pytest.raises(ValueError, match=r"cost must give a finite number above 0.*trial 0"):
+    with pytest.raises(ValueError, match=r"cost must give a finite number of at least 0.*trial 0"):
         study.optimize(forest, 2)
     assert study.best_trial.number == 0
 
@@ -133,6 +153,20 @@ def test_a_new_worker_joins_from_a_snapshot_and_goes_on_exactly(objective, monke
     assert len(steps) < 15
 
 
+@pytest.mark.parametrize("early", [False, True], ids=["fails late", "fails early"])
+def test_resuming_from_a_snapshot_after_an_outage_is_exact(guided, early):
+    def objective(trial):
+        a, down = trial.suggest_int("a", 0, 7), 28 < trial.number < 37
+        if down and early:
+            raise ArithmeticError
+        b, c = trial.suggest_int("b", 0, 4), trial.suggest_categorical("c", "xyz")
+        return ((a - 2) ** 2 + abs(b - 3) + "xyz".index(c)) / (not down)
+
+    resumed = guided.reopen(guided.run(objective, 53))
+    guided.optimize(resumed, objective, 25)
+    assert params(resumed) == params(guided.run(objective, 78))
+
+
 @pytest.mark.parametrize(
     "damage",
     [{"state": "AAAA"}, {"points": "0"}, {"version": 9}, {"results": None}, {"unfinished": 3}],
@@ -140,8 +174,9 @@ def test_a_new_worker_joins_from_a_snapshot_and_goes_on_exactly(objective, monke
 def test_a_snapshot_that_does_not_fit_is_passed_over(damage):
     straight, copied = (optuna.create_study(sampler=SWOSampler(seed=0)) for _ in "ab")
     straight.optimize(plane, 54)
-    trials = straight.trials[:52]
-    trials[50].system_attrs[SNAPSHOT_KEY] |= damage
-    copied.add_trials(trials)
+    copied.optimize(plane, 52)
+    attributes = copied.get_trials(deepcopy=False)[50].system_attrs
+    attributes[SNAPSHOT_KEY] = json.dumps(json.loads(attributes[SNAPSHOT_KEY]) | damage)
+    copied.sampler = SWOSampler(seed=0)
     copied.optimize(plane, 2)
     assert params(copied) == params(straight)

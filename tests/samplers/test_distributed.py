@@ -75,7 +75,7 @@ def run_all(processes, jobs, place, **options):
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
-        *((kind, {}) for kind in ("journal", "sqlite", "postgres")),
+        *((kind, {}) for kind in ("journal", "sqlite", "postgres", "mariadb")),
         ("journal", {"surrogate": False}),
         ("journal", {"mode": "paper", "population_size": 10}),
     ],
@@ -95,6 +95,7 @@ def test_eight_processes_with_one_seed_repeat_no_point(processes, tmp_path, kind
         ("sqlite", True),
         ("postgres", False),
         ("postgres", True),
+        ("mariadb", True),
     ],
 )
 def test_killed_workers_stop_nobody(processes, tmp_path, kind, heartbeat):

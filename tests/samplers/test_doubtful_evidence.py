@@ -5,12 +5,13 @@ import math
 import numpy as np
 import optuna
 import pytest
+from numpy.testing import assert_allclose
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
-from optuna_spiders import SWOSampler
+from optuna_spiders import SWO, SWOSampler
 from optuna_spiders._surrogate.curves import CurveModel
-from tests.helpers import bowl
+from tests.helpers import bowl, drive
 from tests.samplers.studies import best_of, distinct, params
 
 SPACE = {f"x{i}": FloatDistribution(0, 1) for i in range(4)}
@@ -27,12 +28,16 @@ def add(bench, study, points, fun):
 
 
 def test_false_results_do_not_hold_the_search(guided):
-    study = guided.run(lambda t: (3 + valley(t)) * (t.number not in (2, 5, 30)), 50)
+    study = guided.run(
+        lambda t: (3 + valley(t)) * (t.number not in (2, 5, 30)), 50 * guided.objectives
+    )
     assert min(t.values[0] for t in study.trials if t.values[0]) < 3.02  # 3.2 beside the first
 
 
 @pytest.mark.parametrize("shift", [0.05, -0.05])
 def test_a_study_goes_on_with_new_data(guided, shift):
+    if guided.several:
+        shift *= 40  # a change is noticed only if it is large beside the front's own range
     study = guided.run(valley, 35)
     guided.optimize(study, lambda t: shift + valley(t, 0.4), 35 * guided.objectives)
     assert best_of(study.trials[35:]) - shift < 0.015  # 0.04 at the old optimum
@@ -44,6 +49,85 @@ def test_another_tasks_trials_lose_their_weight(guided, level):
     add(guided, study, points, lambda x: level + ((x - 0.8) ** 2).sum())
     guided.optimize(study, valley, 35 * guided.objectives)
     assert best_of(study.trials[80:]) < 0.02  # 1 at the other task's optimum
+
+
+@pytest.mark.parametrize("name", [None, "the same"])
+def test_our_own_trials_from_another_task_lose_their_weight(guided, name):
+    earlier = guided.in_memory().run(lambda t: valley(t, 0.8), 60, study_name=name)
+    study = guided.study(guided.sampler(seed=1), study_name=name)
+    study.add_trials(earlier.trials)
+    guided.optimize(study, valley, 30 * guided.objectives)
+    assert best_of(study.trials[60:]) < 0.02  # 1 at the other task's optimum
+
+
+def test_a_study_copied_under_another_name_is_no_other_task():
+    straight, first = (optuna.create_study(sampler=SWOSampler(seed=0)) for _ in "ab")
+    straight.optimize(valley, 40)
+    first.optimize(valley, 30)
+    both = {"from_storage": first._storage, "to_storage": first._storage}
+    optuna.copy_study(from_study_name=first.study_name, to_study_name="copy", **both)
+    copied = optuna.load_study(study_name="copy", storage=first._storage, sampler=first.sampler)
+    copied.optimize(valley, 10)
+    assert params(copied) == params(straight)
+
+
+def needle(a, b):
+    return -100.0 if (a, b) == (20, 9) else float(abs(a - 17) + abs(b - 12))
+
+
+def test_a_true_isolated_optimum_is_repeated_once_and_kept(guided, caplog):
+    caplog.set_level("DEBUG", "optuna_spiders")
+    study = guided.study()
+    study.enqueue_trial(best := {"a": 20, "b": 9})
+    guided.optimize(study, lambda t: needle(*(t.suggest_int(n, 0, 29) for n in "ab")), 70)
+    assert params(study).count(best) == 1 + 70 - distinct(study) == 2
+    assert "Dropped" not in caplog.text
+
+
+def test_the_engine_keeps_a_true_isolated_optimum(engine):
+    opt = engine([(0, 29)] * 2, integrality=True, max_evals=60, seed=0)
+    opt.tell([20, 9], needle(20, 9))
+    rows = drive(opt, lambda X: [needle(*x) for x in X.tolist()])
+    assert rows.tolist().count([20, 9]) == 1
+    assert opt._population()[0].tolist() == [20, 9]
+
+
+def test_a_false_zero_in_both_objectives_removes_no_true_zero_of_one():
+    def true_values(X):
+        return np.column_stack([500 + bowl(X - 0.5), np.maximum(bowl(X) - 1, 0)])
+
+    opt = SWO([(-5, 5)] * 2, max_evals=45, seed=0, n_objectives=2)
+    opt.tell([4, -4], [0, 0])
+    rows = drive(opt, true_values)
+    kept = opt._core.proposer.search.observations
+    assert_allclose(kept.values, true_values(opt._core.box.to_rows(kept.points)))
+    assert (kept.values[:, 1] == 0).sum() == (true_values(rows)[:, 1] == 0).sum() > 3
+
+
+def test_a_zero_after_a_false_one_is_repeated_and_kept_if_true():
+    def true_values(X):
+        return np.where(X[:, 0] == -4.25, 0, 500 + bowl(X))
+
+    opt = SWO([(-5, 5)] * 2, max_evals=60, seed=0)
+    opt.tell([4, -4], 0)
+    assert [4, -4] in drive(opt, true_values, batches=20).tolist()
+    opt.tell([-4.25, 0], 0)
+    assert_allclose(opt.ask(1), [[-4.25, 0]])
+    opt.tell(opt.open_asks, 0)
+    drive(opt, true_values, batches=5)
+    assert_allclose(opt._population()[:2], [[-4.25, 0]] * 2)
+
+
+def test_points_of_another_task_may_run_again_on_a_small_grid():
+    def objective(trial, at):
+        return sum((trial.suggest_int(name, 0, 9) - at) ** 2 for name in "ab") - 50 * (at == 7)
+
+    earlier = optuna.create_study(sampler=optuna.samplers.BruteForceSampler(seed=0))
+    earlier.optimize(lambda trial: objective(trial, 7), 100)
+    study = optuna.create_study(sampler=SWOSampler(seed=0))
+    study.add_trials(earlier.trials)
+    study.optimize(lambda trial: objective(trial, 2), 25)
+    assert best_of(study.trials[100:]) == 0
 
 
 def test_the_same_tasks_trials_keep_theirs_wherever_the_best_stand(guided):

@@ -235,7 +235,8 @@ def test_a_new_study_seeded_with_an_old_ones_best_tries_an_added_choice(bench):
     choices = ["b", "new", "a"]
     bench.optimize(study, objective(choices), 15 * bench.effort)
     assert best_of(study.trials) < 5
-    assert distinct(study) == len(study.trials)
+    # With the surrogate, the best added trial is repeated once, to see whether it still holds.
+    assert distinct(study) == len(study.trials) - (bench.effort == 1)
 
 
 def test_a_copy_without_its_failed_trials_repeats_none(bench):

@@ -9,6 +9,8 @@ import optuna_spiders
 from tests.conftest import NAMES
 
 suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="older Optuna has no suite")
+# One of Optuna's tests runs more trials than its space has points.
+pytestmark = pytest.mark.filterwarnings("ignore:Every point of the search space has been tried")
 VARIANTS = {name: (name, {}) for name in NAMES} | {
     "SWO, paper": ("SWO", {"mode": "paper"}),
     "SWO, no surrogate": ("SWO", {"surrogate": False}),

@@ -112,9 +112,9 @@ def test_a_deleted_and_recreated_study_starts_afresh(tmp_path, added):
     run(lambda trial: -plane(trial), 12, sampler, storage=storage, study_name="s")
     optuna.delete_study(study_name="s", storage=storage)
     again = optuna.create_study(storage=storage, study_name="s", sampler=sampler)
-    straight = run(plane, added)
-    again.add_trials(straight.trials)
+    straight, earlier = run(plane, 0), run(plane, added).trials
     for study in (again, straight):
+        study.add_trials(earlier)
         study.optimize(plane, 12)
     assert params(again) == params(straight)
 
@@ -164,6 +164,12 @@ def test_it_needs_only_the_storage_calls_that_tpe_needs():
         return made
 
     assert calls(SWOSampler(seed=0)) <= calls(Yardstick(seed=0))
+
+
+def test_a_study_goes_on_restarting_past_n_trials(caplog):
+    caplog.set_level("DEBUG", "optuna_spiders")
+    run(lambda trial: round(plane(trial), 2), 150, SWOSampler(seed=0, n_trials=20))
+    assert "The search restarts" in caplog.text
 
 
 def test_fanova_reads_our_studies_rightly():

@@ -1,13 +1,19 @@
 """A storage changes no point, so what the contract shows in memory holds on each of them."""
 
+import contextlib
+import json
 import math
+import sqlite3
 
 import optuna
 import pytest
 from optuna.samplers import PartialFixedSampler
 
+from optuna_spiders import SWOSampler
 from optuna_spiders._base.optuna_versions import set_constraint
+from optuna_spiders._samplers import snapshots
 from tests.samplers.studies import PLAIN, SEVERAL, Bench, branching, params
+from tests.storages import SERVERS
 
 
 def untidy(trial):
@@ -49,3 +55,43 @@ def test_every_storage_gives_the_same_points(options, tmp_path):
     in_memory = points(options, "memory", tmp_path)
     for storage in ("journal", "sqlite"):
         assert points(options, storage, tmp_path) == in_memory
+
+
+@pytest.mark.parametrize("server", SERVERS)
+def test_a_database_server_resumes_exactly_from_a_snapshot_of_any_size(
+    server, tmp_path, monkeypatch
+):
+    def objective(trial):
+        return sum(abs(trial.suggest_int(f"n{i}", 0, 99) - i) for i in range(3))
+
+    bench = Bench("SWO", {}, server, tmp_path)
+    take = snapshots.take
+    monkeypatch.setattr(snapshots, "take", lambda p: take(p) | {"padding": '"' * 70_000})
+    study = bench.reopen(bench.run(objective, 52))
+    assert len(snapshots.read(study.trials[50])["padding"]) == 70_000
+    study.optimize(objective, 5)
+    assert params(study) == params(bench.in_memory().run(objective, 57))
+
+
+def test_what_we_store_is_short_text_even_with_500_parameters():
+    def wide(trial):
+        value = sum(trial.suggest_float(f"x{i}", 0, 1) for i in range(500))
+        set_constraint(trial, "first", trial.params["x0"] - 0.5)
+        return value / (trial.number % 4 > 0)
+
+    study = optuna.create_study(sampler=SWOSampler(seed=0))
+    study.optimize(wide, 51, catch=ArithmeticError)
+    stored = [v for t in study.trials for k, v in t.system_attrs.items() if "spiders" in k]
+    assert len(json.dumps(snapshots.read(study.trials[50]))) > 65_535
+    assert all(isinstance(each, str) and len(json.dumps(each)) <= 65_535 for each in stored)
+
+
+def test_the_trials_dataframe_can_be_written_to_sql(tmp_path):
+    table = (
+        Bench("SWO", {}, "memory", tmp_path)
+        .run(branching, 52)
+        .trials_dataframe()
+        .drop(columns="duration")
+    )
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        assert table.to_sql("trials", database) == 52

@@ -1,15 +1,20 @@
 """The engine between the surrogate and generations, and on bits."""
 
+import re
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import optuna
 import pytest
 from numpy.testing import assert_array_equal
 
+import optuna_spiders
 from optuna_spiders import SWO, minimize
 from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._search import proposer
-from tests.helpers import bowl, drive
+from tests.conftest import NAMES
+from tests.helpers import bowl, cup, drive
 
 
 @pytest.mark.parametrize("axis", [Axis(0, 1), Axis(0, 1, 1)])
@@ -90,3 +95,58 @@ def test_overlapping_batches_repeat_and_resume_exactly(tmp_path, monkeypatch):
         assert (loaded.result.nfev, len(loaded.open_asks)) == (first.nfev, 14 - first.nfev)
         resumed = minimize(bowl, [(-5, 5)] * 2, checkpoint=tmp_path / "run", **arguments)
     assert_array_equal(resumed.history, straight.history)
+
+
+@pytest.mark.parametrize("first", [12, 40, 50_000, None])
+def test_a_changed_budget_gets_the_surrogate_that_it_would_have_had(engine, first, tmp_path):
+    opt = engine([(-5, 5)] * 3, max_evals=first, seed=0)
+    while opt.result.nfev < min(first or 20, 40):
+        opt.tell(row := opt.ask(1), cup(row))
+    opt.save(tmp_path / "run")
+    opt = engine.load(tmp_path / "run")
+    opt.max_evals = 100
+    drive(opt, cup)
+    assert opt.result.fun < 1e-4  # about 0.1 without the surrogate
+
+
+def test_a_budget_raised_far_hands_over_and_an_explicit_choice_stands():
+    for surrogate in (None, True, False):
+        opt = SWO([(-5, 5)] * 2, max_evals=20, seed=0, surrogate=surrogate)
+        drive(opt)
+        opt.max_evals = 100 if surrogate is False else 100_000
+        drive(opt, batches=2)
+        assert opt._core.proposer.guided == bool(surrogate)
+
+
+OPTIONS = [
+    (name, option)
+    for name in NAMES
+    for option in getattr(optuna_spiders, name)._algorithm.parameters
+]
+
+
+@pytest.mark.parametrize("surrogate", [True, False])
+@pytest.mark.parametrize(("name", "option"), OPTIONS)
+def test_every_option_changes_the_points_or_warns_that_it_cannot(name, option, surrogate):
+    engine = getattr(optuna_spiders, name)
+    paper = engine._algorithm.parameters[option].paper
+    values = {bool: (False, True), int: (4, 20), float: (0.02, 0.98)}[type(paper)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        task = {"max_evals": 25 if surrogate else 600, "seed": 0, "surrogate": surrogate}
+        first, second = (drive(engine([(-5, 5)] * 3, **task, **{option: v})) for v in values)
+        getattr(optuna_spiders, f"{name}Sampler")(surrogate=surrogate, **{option: values[0]})
+    assert len(caught) == 3 * np.array_equal(first, second)
+    for each in caught:
+        assert re.match(f"{option} will have no effect.*surrogate=False", str(each.message))
+        assert each.filename == __file__
+
+
+def test_survival_options_warn_with_several_objectives_and_in_minimize():
+    with pytest.warns(UserWarning, match="accept_worse.*surrogate replaces") as caught:
+        minimize(bowl, [(-5, 5)], method="esoa", max_evals=5, accept_worse=0.1)
+    assert [each.filename for each in caught] == [__file__]
+    sampler = optuna_spiders.BWOSampler(surrogate=False, cannibalism_rate=0.1)
+    study = optuna.create_study(sampler=sampler, directions=["minimize"] * 2)
+    with pytest.warns(UserWarning, match="cannibalism_rate.*one objective"):
+        study.optimize(lambda trial: [trial.suggest_float("x", 0, 1)] * 2, 2)

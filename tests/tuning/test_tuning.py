@@ -1,3 +1,9 @@
+import contextlib
+import json
+import sqlite3
+import uuid
+from types import SimpleNamespace
+
 import numpy as np
 import optuna
 import pytest
@@ -10,6 +16,7 @@ from optuna_spiders._tuning import trials
 from optuna_spiders._tuning.effects import has_effect
 from optuna_spiders._tuning.pruning import LatestMeanPruner
 from tests.helpers import bowl
+from tests.storages import open_storage
 
 pytestmark = pytest.mark.filterwarnings("ignore:Fresh seeds did not confirm")
 SPHERE = problems.get("sphere", dim=3, shift=1)
@@ -208,3 +215,39 @@ def test_one_end_of_a_schedule_may_be_fixed(fixed):
 def test_fronts_are_tuned_by_hypervolume():
     tuned = tune_algorithm("swo", [problems.get("zdt1", dim=3)], **SMALL)
     assert -0.877 < tuned.validation.table["stock_median"].item() < -0.5
+
+
+def test_a_resumed_tuning_judges_its_timeout_by_the_time_of_a_run(monkeypatch):
+    """The clock counts runs, so that the machine's speed does not matter."""
+    clock, run = [0.0], trials._run
+
+    def counted(*arguments):
+        clock[0] += 1
+        return run(*arguments)
+
+    monkeypatch.setattr(trials, "_run", counted)
+    for module in ("trials", "tune"):
+        monkeypatch.setattr(
+            f"optuna_spiders._tuning.{module}.time", SimpleNamespace(monotonic=lambda: clock[0])
+        )
+    task = {"mode": "paper", "max_evals": 120, "seed": 0, "runs": 2, "validation_runs": 200}
+    task |= {"n_trials": 100, "storage": optuna.storages.InMemoryStorage(), "timeout": 60}
+    counts = [0]
+    for _ in range(3):
+        start = clock[0]
+        counts.append(len(tune_algorithm("swo", [SPHERE], **task).study.trials))
+        assert clock[0] - start <= 60
+    assert np.diff(counts).min() >= 10
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "mariadb"])
+def test_what_a_tuning_stores_suits_every_database(tmp_path, kind):
+    task = {"max_evals": 10, "n_trials": 2, "runs": 1, "seed": 0, "surrogate": np.False_}
+    task |= {"storage": open_storage(kind, tmp_path), "study_name": uuid.uuid4().hex}
+    wide = problems.get("sphere", dim=2000)  # its best points take more than one attribute
+    study = tune_algorithm("swo", [wide], validation_runs=2, **task).study
+    sizes = [len(json.dumps(each)) for each in study.user_attrs.values()]
+    assert max(sizes) <= 65_535 < sum(sizes)
+    study = tune_algorithm("swo", [wide], validation_runs=2, **task | {"n_trials": 5}).study
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        assert study.trials_dataframe().drop(columns="duration").to_sql("trials", database) == 5

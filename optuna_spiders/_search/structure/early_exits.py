@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Space
@@ -27,6 +28,22 @@ class EarlyExits:
         self._space = space
         self._completed: Floats = np.empty((0, space.dim))
         self._exits: defaultdict[tuple[int, ...], Counter[int]] = defaultdict(Counter)
+
+    @property
+    def counts(self) -> NDArray[np.uint64]:
+        """The exits as a table. A row has a flag for each variable present, a hash and a count."""
+        rows = [
+            [*(column in columns for column in range(self._space.dim)), key, count]
+            for columns, exits in self._exits.items()
+            for key, count in exits.items()
+        ]
+        return np.array(rows, dtype=np.uint64).reshape(-1, self._space.dim + 2)
+
+    @counts.setter
+    def counts(self, table: NDArray[np.uint64]) -> None:
+        self._exits.clear()
+        for *present, key, count in table.tolist():
+            self._exits[tuple(np.flatnonzero(present))][key] = count
 
     def learn(self, points: Floats, completed: Mask) -> None:
         """Count the exits among these points, and clear those that a completion disproves."""

@@ -28,12 +28,20 @@ class SeenPoints:
 
     def __init__(self) -> None:
         self.keys: set[int] = set()
+        self.forgotten: set[int] = set()  # finished, but allowed to run again
 
     def add(self, points: Floats) -> None:
-        self.keys.update(hash_points(points))
+        self.keys.update(keys := hash_points(points))
+        if self.forgotten:
+            self.forgotten.difference_update(keys)
 
     def forget(self, points: Floats) -> None:
-        self.keys.difference_update(hash_points(points))
+        """Let these points run again, because their results were dropped."""
+        self.forget_keys(hash_points(points))
+
+    def forget_keys(self, keys: list[int]) -> None:
+        self.keys.difference_update(keys)
+        self.forgotten.update(keys)
 
     def is_untried(self, points: Floats, running: Floats, among_themselves: bool = False) -> Mask:
         """Return a mask of the points that are neither finished nor running.

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._surrogate.cost_trend import CostTrend, replace_zeros
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess
 from optuna_spiders._surrogate.terms.term import Context, LogScore, Term, TrainingData
 
-_PRIOR_EXPONENT = 0.5  # until results show otherwise, cost grows as each count to this power
 _AFFORDABLE_SHARE = 0.25  # of the total cost so far
 _WEIGHT = 2.0  # beyond that, the acquisition value falls as the cost to this power
 
@@ -24,25 +24,20 @@ class CostPenalty(Term):
 
     kernel_count = 1
 
-    def _guess_log_cost(self, points: Floats) -> Floats:
-        """Return the prior mean of the log cost. Counts are usually trees, layers or epochs."""
-        space = self.space
-        counts = np.fmax(space.decode(points)[:, space.is_count], space.low[space.is_count])
-        prior: Floats = _PRIOR_EXPONENT * np.log(np.maximum(counts, 1)).sum(axis=1)
-        return prior
-
     def fit(self, data: TrainingData) -> list[GaussianProcess]:
-        points, costs = data.observations.points, data.observations.costs
-        if np.count_nonzero(usable := costs > 0) < 2:
+        points, costs = data.observations.points, replace_zeros(data.observations.costs)
+        trend = CostTrend.fit(self.space, points, costs)
+        if trend is None or np.count_nonzero(usable := costs > 0) < 2:
             return []
+        self._trend = trend
         self._log_affordable = np.log(_AFFORDABLE_SHARE * costs[usable].sum())
         process, rows = self.kernels[0].build_local_process(points, usable, data.centre)
-        process.fit((np.log(costs[rows]) - self._guess_log_cost(points[rows]))[:, None])
+        process.fit((np.log(costs[rows]) - trend.predict(points[rows]))[:, None])
         return [process]
 
     def build_log_score(self, context: Context) -> LogScore:
         def log_score(points: Floats) -> Floats:
-            log_cost = self.processes[0].predict(points).mean[:, 0] + self._guess_log_cost(points)
+            log_cost = self.processes[0].predict(points).mean[:, 0] + self._trend.predict(points)
             penalty: Floats = np.logaddexp(0, log_cost - self._log_affordable)
             return -_WEIGHT * penalty
 
