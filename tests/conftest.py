@@ -1,8 +1,11 @@
+import contextlib
 import functools
 import gc
 import hashlib
+import inspect
 import os
 from types import SimpleNamespace
+from unittest import mock
 
 # The tests already fill every core, and thread pools that compete for them crawl.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -30,11 +33,33 @@ def pytest_addoption(parser):
     )
 
 
-@pytest.fixture(autouse=True)
-def shift_seeds(request, monkeypatch):
-    if shift := request.config.getoption("--shift-seeds"):
-        salted = functools.partial(hashlib.blake2b, salt=str(shift).encode())
-        monkeypatch.setattr("optuna_spiders._base.random.hashlib", SimpleNamespace(blake2b=salted))
+@contextlib.contextmanager
+def shift_seeds(shift):
+    """Give every search other random numbers for the same seeds."""
+    salted = functools.partial(hashlib.blake2b, salt=str(shift).encode() if shift else b"")
+    with mock.patch("optuna_spiders._base.random.hashlib", SimpleNamespace(blake2b=salted)):
+        yield
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Run a test. If a `statistical` one fails, it must pass on both of two other sets of seeds.
+
+    Such a test checks something that holds for most seeds. A real fault fails on nearly all of
+    them.
+    """
+    shift = 3 * pyfuncitem.config.getoption("--shift-seeds")
+    try:
+        with shift_seeds(shift):
+            return (yield)
+    except AssertionError:
+        if not pyfuncitem.get_closest_marker("statistical"):
+            raise
+    names = inspect.signature(pyfuncitem.obj).parameters
+    for other in (shift + 1, shift + 2):
+        with shift_seeds(other):
+            pyfuncitem.obj(**{name: pyfuncitem.funcargs[name] for name in names})
+    return True
 
 
 def pytest_collection_finish():

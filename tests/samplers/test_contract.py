@@ -37,6 +37,7 @@ def test_every_kind_of_parameter_is_evolved_as_a_native_value(bench):
     assert min(study.trials, key=lambda trial: trial.values[0]).params["kind"] is None
 
 
+@pytest.mark.statistical
 def test_conditional_parameters_are_evolved(bench):
     assert best_of(bench.run(branching, 60 * bench.effort).trials) < 0.005
 

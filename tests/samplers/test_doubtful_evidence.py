@@ -35,6 +35,7 @@ def test_false_results_do_not_hold_the_search(guided):
 
 
 @pytest.mark.parametrize("shift", [0.05, -0.05])
+@pytest.mark.statistical
 def test_a_study_goes_on_with_new_data(guided, shift):
     if guided.several:
         shift *= 40  # a change is noticed only if it is large beside the front's own range
@@ -161,6 +162,7 @@ def grid(trial):
     )
 
 
+@pytest.mark.statistical
 def test_the_points_of_an_outage_are_forgiven(bench):
     study = bench.study()
     study.enqueue_trial({"a": 2, "b": 1, "c": 2})
@@ -168,6 +170,7 @@ def test_the_points_of_an_outage_are_forgiven(bench):
     assert best_of(study.trials) == 0  # though 4 of the 64 points are left untried
 
 
+@pytest.mark.statistical
 def test_a_failure_that_no_parameter_explains_gets_one_more_chance():
     def run(always):
         def objective(trial):

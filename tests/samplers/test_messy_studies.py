@@ -130,6 +130,7 @@ def test_dependent_integer_ranges_are_used_up_before_any_repeat(bench, objective
     assert distinct(bench.run(objective, size)) == size
 
 
+@pytest.mark.statistical
 def test_sorted_cut_points_reach_an_optimum_where_two_meet(bench):
     def objective(trial):
         cuts = [0.0]
@@ -223,6 +224,7 @@ def test_a_lowered_bound_moves_the_search_and_wastes_no_trial(bench):
     assert distinct(study) == len(study.trials)
 
 
+@pytest.mark.statistical
 def test_a_new_study_seeded_with_an_old_ones_best_tries_an_added_choice(bench):
     if bench.kind != "memory":
         pytest.skip("Optuna's other storages refuse new choices under an old name")

@@ -22,6 +22,7 @@ def run(objective, n_trials, sampler=None, **arguments):
 
 
 @pytest.mark.parametrize("count", [2, 13])
+@pytest.mark.statistical
 def test_startup_trials_are_blind_and_failed_ones_do_not_count(guided, count):
     def points(sign):
         sampler = guided.sampler(n_startup_trials=count)

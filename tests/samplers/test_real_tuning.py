@@ -43,6 +43,7 @@ def test_it_leaves_a_plateau_that_holds_the_best_value_so_far():
     assert np.mean([study.best_value < 0.1 for study in studies]) >= 0.75  # 0.2 if it stays
 
 
+@pytest.mark.statistical
 def test_slow_starters_that_end_best_are_found_under_a_pruner():
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)

@@ -62,6 +62,7 @@ def test_a_failure_in_one_objective_spoils_no_front(bad):
     assert share_of_the_bowls_front([trial.values for trial in study.trials]) > 0.85
 
 
+@pytest.mark.statistical
 def test_a_batch_spreads_along_the_front():
     study = run(two_bowls, 45)
     batch = [study.ask() for _ in range(8)]

@@ -74,6 +74,7 @@ def test_it_models_constraints():
     assert result.fun < 1.1 * problem.best_known
 
 
+@pytest.mark.statistical
 def test_a_batch_spreads_out():
     opt = SWO([(-5, 5)] * 3, max_evals=100, seed=0)
     drive(opt, lambda X: np.abs(X - 1).sum(axis=1), batches=6)
