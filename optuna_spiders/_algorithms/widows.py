@@ -141,7 +141,7 @@ class BlackWidows(Algorithm):
         return swap(points, first, second), first, second
 
     def survive(self, offspring: Offspring, scores: Scores, rng: Rng) -> None:
-        standing, after = make_joint_sort_keys(self.scores, scores, self.tolerance)
+        before, after = make_joint_sort_keys(self.scores, scores, self.tolerance)
         families = offspring.memos[:, 1].astype(np.intp)
         (children,), (mutants,) = (families != _MUTANT).nonzero(), (families == _MUTANT).nonzero()
         survivors = children[
@@ -152,13 +152,13 @@ class BlackWidows(Algorithm):
         best_children = survivors[mark_run_starts(families[survivors])]
         adults = self.get_parents(offspring)[best_children]  # the mother has eaten the father
         if not self.adaptive:  # IBWO section 3.3c: a fitter child eats its mother
-            adults = adults[standing[adults] <= after[best_children]]
+            adults = adults[before[adults] <= after[best_children]]
         if self.saves_fathers():
             fathers = offspring.memos[best_children, 2].astype(np.intp) % self.size
-            adults = np.concatenate([adults, fathers[standing[fathers] < after[best_children]]])
+            adults = np.concatenate([adults, fathers[before[fathers] < after[best_children]]])
         if self.adaptive:
             stays = np.zeros(self.size, dtype=bool)  # once each: copies would crowd out the rest
-            stays[adults] = stays[standing.argmin()] = True
+            stays[adults] = stays[before.argmin()] = True
             (adults,) = stays.nonzero()
         young = np.concatenate([survivors, mutants])
         missing = self.size - len(adults) - len(young)

@@ -7,6 +7,7 @@ Nothing is called or pickled, and arrays are not copied.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -28,7 +29,7 @@ GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 # These change as they are used, or lead to the whole program, so they count only by their type.
 _OPAQUE = (*GENERATORS, logging.Logger, logging.Handler, ModuleType)
 _MAX_DEPTH = 12  # of nested containers and objects
-_MAX_OBJECTS = 100_000  # containers and objects in one input, so that a huge graph is cut short
+_MAX_OBJECTS = 100_000  # that are read in one closure variable or attribute
 _MAX_CAPTURED = 2**20  # a larger array in a closure or an attribute is sampled at this many values
 _CHUNK = 2**16  # values of an array that are hashed at a time
 _INSTALLED = (
@@ -136,7 +137,8 @@ def _list_inputs(item: Any) -> Iterator[tuple[object, object, bool]]:
         owner, method = (item.__self__, item.__func__) if bound else (item, type(item).__call__)
         if isinstance(method, FunctionType):
             yield "func", method, True
-        yield from ((key, each, False) for key, each in _list_attributes(owner))
+        with contextlib.suppress(Exception):  # the attributes may be unreadable
+            yield from ((key, each, False) for key, each in _list_attributes(owner))
 
 
 def _list_attributes(item: Any) -> Iterable[tuple[str, object]]:
@@ -154,18 +156,22 @@ class _Hasher:
 
     def __init__(self, explicit: bool) -> None:
         self._explicit = explicit
-        self._visited: dict[int, object] = {}  # holds each object, so that no id is reused
+        self._done: dict[int, tuple[object, str]] = {}  # holds each object, so no id is reused
 
     def digest(self, item: Any, depth: int = 0) -> str:
         if isinstance(item, PLAIN):
             return digest(item)
-        if id(item) in self._visited or depth > _MAX_DEPTH or len(self._visited) > _MAX_OBJECTS:
-            return "..."
-        self._visited[id(item)] = item
+        if id(item) in self._done:
+            return self._done[id(item)][1]
+        if depth > _MAX_DEPTH or (len(self._done) > _MAX_OBJECTS and not self._explicit):
+            return "too deep"
+        self._done[id(item)] = item, "cycle"
         hashed = hashlib.sha256(ascii(_identify(item)).encode())
-        for part in self._list_parts(item, depth):
-            hashed.update(self.digest(part, depth + 1).encode())
-        return hashed.hexdigest()[:16]
+        with contextlib.suppress(Exception):  # an object that cannot be read counts by its type
+            for part in self._list_parts(item, depth):
+                hashed.update(self.digest(part, depth + 1).encode())
+        self._done[id(item)] = item, hashed.hexdigest()[:16]
+        return self._done[id(item)][1]
 
     def _list_parts(self, item: Any, depth: int) -> Iterable[object]:
         if isinstance(item, np.ndarray):
@@ -183,7 +189,7 @@ class _Hasher:
         if hasattr(type(item), "columns") and hasattr(type(item), "items"):  # a DataFrame
             return [item.index, *(part for column in item.items() for part in column)]
         if hasattr(type(item), "to_numpy"):
-            return [item.to_numpy()]
+            return [item.to_numpy(), getattr(item, "index", None)]
         if isinstance(item, type):
             return ()
         if callable(item):

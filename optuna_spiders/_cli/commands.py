@@ -89,10 +89,10 @@ def solve(arguments: Namespace) -> Report:
     if problem.n_objectives > 1:
         return _front_report(problem, result, data, title)
     known = "" if problem.best_known is None else f" (best known {problem.best_known:.10g})"
-    standing = "feasible" if result.feasible else "infeasible"
+    feasibility = "feasible" if result.feasible else "infeasible"
     lines = [
         title,
-        f"Best value {result.fun:.10g}{known}, {standing}, at:",
+        f"Best value {result.fun:.10g}{known}, {feasibility}, at:",
     ]
     for name, value, unit in zip(problem.variables, result.x, problem.units, strict=True):
         lines.append(f"  {name:<22}{value:.10g} {unit}".rstrip())

@@ -42,7 +42,7 @@ class Journal(Generic[_Owner]):
         self._numbers = self._copy_numbers = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copied journal starts empty, because its changes cannot be pickled."""
+        """Pickle as an empty journal, because the changes cannot be pickled."""
         return type(self), (self._copy_state, self._restore_state)
 
     def restart(self) -> None:

@@ -124,7 +124,7 @@ class Objective:
         own_constraints: Callable[[Floats], Floats] | None = None,
         count: int = 1,
     ) -> None:
-        """`own_constraints` are a Problem's, which are always vectorized."""
+        """Read the constraints. `own_constraints` are a Problem's, and always vectorized."""
         self._fun, self._args, self.vectorized = fun, tuple(args), vectorized
         self._constraints = _read_constraints(constraints, dim)
         self.kept = [each for each in self._constraints if np.any(each.kept)]

@@ -50,8 +50,10 @@ def _check_problem(path: PathLike, saved: Core, objective: Objective, inputs: De
     """
     changed = {name.split(".")[0] for name in list_changed(saved.input_digests, inputs)}
     rows, values = saved.incumbent.row[None], np.array([saved.incumbent.value])
-    for front in saved.fronts:
-        values = front.values[(front.rows == rows).all(axis=1)][:1].ravel()
+    front_rows = rows[:0]
+    for front in saved.fronts:  # the front's two ends stand for the best point
+        ends = [0, -1][: len(front.rows)]
+        front_rows, values = front.rows[ends], front.values[ends].ravel()
     limits = saved.best_constraints
     summed = len(limits) != saved.constraint_count  # before format 3, only the violation was kept
 
@@ -71,7 +73,11 @@ def _check_problem(path: PathLike, saved: Core, objective: Objective, inputs: De
 
     def evaluate() -> Floats:
         result = objective(rows)[0]
-        latest[:] = result[: len(values)], shorten(result[objective.count :])
+        results = [objective(row[None])[0] for row in front_rows] if saved.fronts else [result]
+        latest[:] = (
+            *(each[: objective.count] for each in results),
+            shorten(result[objective.count :]),
+        )
         return np.concatenate(latest)
 
     stored = np.concatenate([values, limits])

@@ -75,7 +75,7 @@ class Sampler(BaseSampler):
             first, cause = max((first, cause), (start, "population_size"))
         if settings.budget is not None and first >= settings.budget:
             warnings.warn(
-                f"The first {first} trials are blind and n_trials is {settings.budget}, so this "
+                f"The first {first} trials are random and n_trials is {settings.budget}, so this "
                 f"study will be a random search. Lower {cause}, or leave it to adaptive mode.",
                 stacklevel=5,
             )

@@ -179,7 +179,7 @@ class SearchSpace:
     def __init__(
         self, given: Any, random_state: np.random.RandomState, named: Mapping[str, Any]
     ) -> None:
-        """`named` holds the values that the sampler was given, which are used as they are."""
+        """Convert the distributions. The values in `named`, a sampler's own, stay as they are."""
         dicts = [given] if isinstance(given, Mapping) else list(given)
         if not dicts or not all(isinstance(each, Mapping) for each in dicts):
             raise TypeError(f"param_distributions must be a dict or a list of dicts, got {given!r}")

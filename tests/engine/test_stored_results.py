@@ -31,6 +31,13 @@ class Slotted:
     centre: float
 
 
+class Unreadable:
+    __slots__ = ()
+
+    def __repr__(self):
+        raise OSError("closed")
+
+
 FORMS = {  # how to wrap a number, and how to read it back
     "dict": (lambda c: {"deep": {"centre": [c]}}, lambda held: held["deep"]["centre"][0]),
     "array": (lambda c: np.append(np.zeros(2**20), [0, c])[1:], lambda held: held[-1]),
@@ -38,6 +45,9 @@ FORMS = {  # how to wrap a number, and how to read it back
     "object": (lambda c: argparse.Namespace(centre=c), lambda held: held.centre),
     "slots": (Slotted, lambda held: held.centre),
     "frame": (lambda c: pd.DataFrame({"a": ["x"], "c": [c]}), lambda held: held["c"][0]),
+    "labels": (lambda c: pd.Series([0], index=[c]), lambda held: held.index[0]),
+    "shared": (lambda c: [a := [1], b := [3], {1: a, 3: b}[c]], lambda held: held[2][0]),
+    "unreadable": (lambda c: [Unreadable(), c], lambda held: held[1]),
     "sparse": (lambda c: sparse.csr_array([[c, 0.0]]), lambda held: held.data[0]),
     "set": (lambda c: {c}, min),
     "date": (lambda c: datetime.date(2020, 1, c), lambda held: held.day),
@@ -59,6 +69,16 @@ def test_a_finished_checkpoint_notices_other_args_in_any_form(tmp_path, form):
     assert len(calls) == 150
     with pytest.raises(ValueError, match="another fun or args"):
         minimize(fun, BOX, args=(wrap(3),), **task)
+
+
+def test_a_finished_front_notices_other_args(tmp_path):
+    def run(centre):
+        task = {"checkpoint": tmp_path / "run", "n_objectives": 2, **CHEAP}
+        return minimize(lambda x, c: [bowl(x), bowl(x - c)], BOX, args=(centre,), **task)
+
+    assert run(1).fun.tolist() == run(1).fun.tolist()
+    with pytest.raises(ValueError, match="another fun or args"):
+        run(2)
 
 
 class Model:
