@@ -27,11 +27,13 @@ def add(bench, study, points, fun):
         study.add_trial(bench.added(float(fun(x)), params=point, distributions=SPACE))
 
 
+@pytest.mark.statistical
 def test_false_results_do_not_hold_the_search(guided):
     study = guided.run(
         lambda t: (3 + valley(t)) * (t.number not in (2, 5, 30)), 50 * guided.objectives
     )
     assert min(t.values[0] for t in study.trials if t.values[0]) < 3.02  # 3.2 beside the first
+    assert any(params(study).count(params(study)[number]) > 1 for number in (2, 5))
 
 
 @pytest.mark.parametrize("shift", [0.05, -0.05])
@@ -58,6 +60,7 @@ def test_our_own_trials_from_another_task_lose_their_weight(guided, name):
     study = guided.study(guided.sampler(seed=1), study_name=name)
     study.add_trials(earlier.trials)
     guided.optimize(study, valley, 30 * guided.objectives)
+    assert params(study)[60] == pytest.approx(min(earlier.trials, key=lambda t: t.values[0]).params)
     assert best_of(study.trials[60:]) < 0.02  # 1 at the other task's optimum
 
 
@@ -234,6 +237,19 @@ def test_an_estimate_is_in_the_units_of_the_value(unit):
     early, late = ({step: unit * (7.0 + 9 - step) for step in range(n)} for n in (1, 3))
     assert model.estimate(early).mean == model.estimate(late).mean == pytest.approx(7)
     assert model.estimate(early).deviation > model.estimate(late).deviation
+
+
+def test_a_pruned_trial_reaches_the_model_with_its_estimated_final_value():
+    study = optuna.create_study(sampler=(sampler := SWOSampler(seed=0)))
+    for reports, value in (([9, 5, 2], 2.0), ([9.5, 5.25], None), ([], 0.0)):
+        valley(trial := study.ask())
+        for step, report in enumerate(reports):
+            trial.report(report, step)
+        study.tell(trial, value, TrialState.PRUNED if value is None else None)
+    with sampler._lock_planner(study) as planner:
+        table = planner.history.proposer.search.observations
+    assert table.values[:, 0].tolist() == [2, 2.25]
+    assert 0 == table.variances[0] < table.variances[1] < math.inf
 
 
 def test_instances_count_by_their_mean_whatever_their_names():

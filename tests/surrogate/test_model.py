@@ -60,6 +60,32 @@ def test_expected_improvement_is_right_far_into_the_tail():
     )
 
 
+def fit_to_a_bowl(noise, steps):
+    rng, kernel = np.random.default_rng(0), Kernel(Space([Axis(0, 1)] * 2, unit=True))
+    points = rng.random((60, 2))
+    truth = 4 * ((points - 0.5) ** 2).sum(axis=1, keepdims=True)
+    targets = truth + rng.normal(0, noise, truth.shape)
+    for step in range(steps + 1):
+        process = GaussianProcess(kernel, points, np.full(2, 0.5))
+        process.fit(targets)
+        if step < steps:
+            process.learn()
+    return process, truth
+
+
+@pytest.mark.parametrize("noise", [0.03, 0.3])
+def test_it_learns_the_noise_and_smooths_it_away(noise):
+    process, truth = fit_to_a_bowl(noise, steps=40)
+    assert math.sqrt(process.noise_variance[0]) == pytest.approx(noise, rel=0.3)
+    assert np.std(process.fitted_mean - truth) < noise / 2
+
+
+def test_a_running_point_removes_the_uncertainty_near_it_and_not_elsewhere():
+    process, places = fit_to_a_bowl(0, steps=0)[0], np.array([[2.0, 2.0], [-1.0, 2.0]])
+    ratios = process.predict(places, places[:1]).deviation / process.predict(places).deviation
+    assert ratios[0] < 0.2 < 0.8 < ratios[1]
+
+
 def fit_and_score(candidates, values, limits=lambda points: points[:, :0], costs=None, names=None):
     """The acquisition values of some candidates, after 40 random results in a square."""
     points = np.random.default_rng(0).random((40, 2))
