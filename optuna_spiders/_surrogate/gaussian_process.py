@@ -50,9 +50,9 @@ _LEARNING_RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6])
 _CONSTANT_VARIANCE = 3.0  # c
 # A local model has this many training points for each variable, within these limits.
 _POINTS_PER_VARIABLE, _MIN_POINTS, _MAX_POINTS = 12, 60, 110
-# To learn a narrow, rotated valley it also needs more points than a quadratic has coefficients.
+# To learn a narrow, rotated valley it also needs about two points per coefficient of a quadratic.
 # The limit is what the search's archive always holds.
-_POINTS_PER_COEFFICIENT, _MAX_VALLEY_POINTS = 1.5, 300
+_POINTS_PER_COEFFICIENT, _MAX_VALLEY_POINTS = 2.2, 300
 _NOISY_POINTS = 130  # if noise exceeds the signal among the nearest points, look farther out
 
 
