@@ -170,7 +170,10 @@ class Guided(Search):
         if self._front or not self.settings.adaptive or self.age <= self.design_size:
             return False
         scores, dim = self.observations.scores, self.space.dim
-        members = scores[self._select_members(scores)]
+        # Only the best few are judged. In a large population the median keeps improving while
+        # the stragglers close in, long after the run has converged.
+        judged = self.settings.fixed_population or _MIN_MEMBERS
+        members = scores[self._select_members(scores)[:judged]]
         due = self.restarts.is_due(members, len(members), _PATIENCE + _PATIENCE_PER_VARIABLE * dim)
         left = self.count_budget_left() - (self.told - self.restarts.told)
         return due and left >= _MIN_BUDGET_PER_VARIABLE * (dim + 2)

@@ -102,6 +102,14 @@ def test_a_restart_is_logged(log, surrogate):
     assert re.search(r"The search restarts at trial \d+, because", log.text)
 
 
+def test_a_converged_search_restarts_without_waiting_for_its_whole_population(log):
+    opt = SWO([(-5, 5)] * 2, seed=0, surrogate=True)
+    for _ in range(145):
+        X = opt.ask(1)
+        opt.tell(X, 1 + np.abs(X - 1).sum(axis=1).round(3))
+    assert "The search restarts" in log.text
+
+
 def test_nothing_is_logged_above_debug(caplog):
     caplog.set_level(logging.INFO, "optuna_spiders")
     run(false_best, 30)
