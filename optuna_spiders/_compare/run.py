@@ -74,7 +74,7 @@ def compare(
         TypeError: A method or a problem has none of these forms.
         ValueError: A name is unknown, or your method never calls `problem.fun`.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import compare
         >>> table = compare(["swo", "jsoa"], ["spring"], runs=3, max_evals=20)
         >>> table.groupby("method")["nfev"].sum().to_dict()

@@ -179,7 +179,7 @@ class SWO(Optimizer):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import SWO
         >>> opt = SWO([(-5, 5)] * 2, max_evals=50, seed=0)
         >>> while not opt.done:
@@ -235,7 +235,7 @@ class JSOA(Optimizer):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import JSOA
         >>> opt = JSOA([(-5, 5)] * 2, max_evals=50, seed=0)
         >>> while not opt.done:
@@ -291,7 +291,7 @@ class ESOA(Optimizer):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import ESOA
         >>> opt = ESOA([(-5, 5)] * 2, max_evals=50, seed=0)
         >>> while not opt.done:
@@ -349,7 +349,7 @@ class BWO(Optimizer):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import BWO
         >>> opt = BWO([(-5, 5)] * 2, max_evals=50, seed=0)
         >>> while not opt.done:
@@ -407,7 +407,7 @@ class IBWO(Optimizer):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import IBWO
         >>> opt = IBWO([(-5, 5)] * 2, max_evals=50, seed=0)
         >>> while not opt.done:
@@ -471,7 +471,7 @@ class MBWO(Optimizer):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import MBWO
         >>> opt = MBWO([(-5, 5)] * 2, max_evals=50, seed=0)
         >>> while not opt.done:

@@ -99,7 +99,7 @@ def minimize(
         ValueError: An argument is out of range, `fun` returns the wrong shape, or the checkpoint
             belongs to another run.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import minimize
         >>> result = minimize(lambda x: ((x - 1) ** 2).sum(), [(-5, 5)] * 3, max_evals=60, seed=0)
         >>> result.x.round(2)

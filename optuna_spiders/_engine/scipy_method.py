@@ -55,7 +55,7 @@ def scipy_method(
         TypeError: `maxiter` or an unknown option is given.
         ValueError: The bounds are missing or not finite.
 
-    Example:
+    Examples:
         >>> import scipy.optimize
         >>> from optuna_spiders import scipy_method
         >>> result = scipy.optimize.minimize(

@@ -32,7 +32,7 @@ def likely_best(study: Study) -> FrozenTrial:
         TypeError: `study` is not an Optuna study.
         ValueError: The study has several objectives, or no completed, feasible trial.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import SWOSampler, likely_best
         >>> study = optuna.create_study(sampler=SWOSampler(seed=0))

@@ -41,7 +41,7 @@ class SWOSampler(Sampler):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import SWOSampler
         >>> study = optuna.create_study(sampler=SWOSampler(seed=0))
@@ -98,7 +98,7 @@ class JSOASampler(Sampler):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import JSOASampler
         >>> study = optuna.create_study(sampler=JSOASampler(seed=0))
@@ -155,7 +155,7 @@ class ESOASampler(Sampler):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import ESOASampler
         >>> study = optuna.create_study(sampler=ESOASampler(seed=0))
@@ -214,7 +214,7 @@ class BWOSampler(Sampler):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import BWOSampler
         >>> study = optuna.create_study(sampler=BWOSampler(seed=0))
@@ -273,7 +273,7 @@ class IBWOSampler(Sampler):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import IBWOSampler
         >>> study = optuna.create_study(sampler=IBWOSampler(seed=0))
@@ -338,7 +338,7 @@ class MBWOSampler(Sampler):
         TypeError: An argument has the wrong type.
         ValueError: An argument is out of range, or contradicts another.
 
-    Example:
+    Examples:
         >>> import optuna
         >>> from optuna_spiders import MBWOSampler
         >>> study = optuna.create_study(sampler=MBWOSampler(seed=0))

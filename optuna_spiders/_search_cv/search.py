@@ -98,7 +98,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         study_: The Optuna study, with a trial for each row of `cv_results_`. The other attributes
             are those of `RandomizedSearchCV`.
 
-    Example:
+    Examples:
         >>> from scipy.stats import loguniform
         >>> from sklearn.datasets import load_iris
         >>> from sklearn.svm import SVC

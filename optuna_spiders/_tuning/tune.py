@@ -92,7 +92,7 @@ def tune_algorithm(
         TypeError: An argument has the wrong type, or an option is unknown.
         ValueError: An argument is out of range, or the stored study is for another setup.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import minimize, problems, tune_algorithm
         >>> tuned = tune_algorithm("swo", ["spring"], mode="paper", max_evals=500, n_trials=4)
         >>> minimize(problems.get("spring"), max_evals=500, **tuned.recommended).nfev

@@ -30,7 +30,7 @@ def names() -> list[str]:
 
     The CEC functions need the package minionpy, and have names such as "cec2017_f1".
 
-    Example:
+    Examples:
         >>> from optuna_spiders import problems
         >>> "welded_beam" in problems.names()
         True
@@ -42,7 +42,7 @@ def names() -> list[str]:
 def suite_names() -> list[str]:
     """Return the names that `suite` accepts.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import problems
         >>> "engineering" in problems.suite_names()
         True
@@ -75,7 +75,7 @@ def get(
     Raises:
         ValueError: The name is unknown, or the problem does not support one of the arguments.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import problems
         >>> problems.get("rastrigin", dim=5, shift=1)
         <Problem rastrigin, 5 variables>
@@ -115,7 +115,7 @@ def suite(
     Raises:
         ValueError: The name is unknown.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import problems
         >>> problems.suite("engineering")[0]
         <Problem welded_beam, 4 variables>

@@ -43,7 +43,7 @@ class Problem:
         TypeError: `fun` or `constraints` is not callable.
         ValueError: The bounds are not finite pairs, or another argument's length does not match.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import problems
         >>> bowl = problems.Problem("bowl", lambda X: (X**2).sum(axis=1), [(-5, 5)] * 2)
         >>> bowl.fun([3, 4])

@@ -45,7 +45,7 @@ class IVCurve:
         ValueError: A number is not finite, the lengths differ, or there are fewer than 6 different
             voltages or more than 500,000 points.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> curve = pv.IVCurve([0, 0.1, 0.2, 0.3, 0.4, 0.5], [1, 1, 1, 0.9, 0.6, 0], label="A7")
         >>> curve.isc, curve.voc
@@ -146,7 +146,7 @@ def rtc_france() -> IVCurve:
 
     It was measured by Easwarakhanthan, Bottin, Bouhouch and Boutrit, Int. J. Solar Energy 4 (1986).
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> len(pv.rtc_france())
         26

@@ -87,7 +87,7 @@ def fit(
         ValueError: An argument is out of range, the curve has too few points, or it is not that of
             a lit device although `dark` is False.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> fit = pv.fit(pv.rtc_france(), temperature_c=33, seed=0)
         >>> round(fit.params["ideality"], 2), round(fit.rmse, 6)

@@ -46,7 +46,7 @@ class Fit:
         rmse_before_polish: The RMSE after the global search alone.
         irradiance: In W/m2: as given, or as the file states, or 1000. NaN if the file is ambiguous.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> fit = pv.fit(pv.rtc_france(), temperature_c=33, seed=0)
         >>> round(fit.voc, 3), round(fit.fill_factor, 2)

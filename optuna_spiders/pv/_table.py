@@ -73,7 +73,7 @@ def fit_all(
         TypeError: An item is neither a path nor a curve, or an argument is unknown.
         ValueError: An argument is out of range.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> table = pv.fit_all(["examples/curves/rtc_france.csv"], temperature_c=33, seed=0)
         >>> table["ideality"].round(2).tolist()
@@ -140,7 +140,7 @@ def plot_all(
     Raises:
         ValueError: No curve can be read.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> pv.plot_all(["examples/curves/rtc_france.csv"]).axes[0].get_title()
         'Under light'

@@ -66,7 +66,7 @@ def read_iv(
         OSError: The file cannot be opened.
         ValueError: The file is ambiguous, or holds no curve or several.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> len(pv.read_iv("examples/curves/rtc_france.csv"))
         26
@@ -117,7 +117,7 @@ def read_curves(
         OSError: The file cannot be opened.
         ValueError: No curve can be read.
 
-    Example:
+    Examples:
         >>> from optuna_spiders import pv
         >>> [len(curve) for curve in pv.read_curves("examples/curves/rtc_france.csv")]
         [26]
