@@ -191,6 +191,10 @@ class Audit:
         isolated = np.median(values[neighbours]) - values[best] > limit / 2
         ratios = self._measure_ratios(table.points, best, neighbours, latest, isolated)
         disagree = np.abs(differences) > limit * np.maximum(ratios, 1) ** 2
+        # A choice that no earlier result has explains any difference by itself.
+        choices = table.points[:, self._space.categorical]
+        known = (choices[latest, None] == choices[earlier]).any(axis=1) | np.isnan(choices[latest])
+        disagree &= known.all(axis=1)
         if not disagree.any():
             return latest[:0]
         spread = np.ptp(np.quantile(values[table.measured], [0.1, 0.9]))

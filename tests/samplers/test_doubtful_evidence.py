@@ -280,3 +280,15 @@ def test_wilcoxons_steps_are_no_curve(wrap):
         return list(params(study)[-1].values())
 
     assert next_point(lambda i: i) == pytest.approx(next_point(lambda i: 5 - i), abs=1e-6)
+
+
+def test_a_better_choice_casts_no_doubt_on_the_results_of_other_choices():
+    def objective(trial):
+        return valley(trial) - 5 * (trial.suggest_categorical("kind", ["a", "b", "c"]) == "c")
+
+    study = optuna.create_study(sampler=SWOSampler(seed=0))
+    points = np.random.default_rng(0).uniform(0.2, 0.4, (15, 4))
+    for x, kind in zip(points, "ab" * 6 + "ccc", strict=True):
+        study.enqueue_trial({"kind": kind, **dict(zip(SPACE, x.tolist(), strict=True))})
+    study.optimize(objective, 18)
+    assert distinct(study) == 18
