@@ -32,8 +32,12 @@ _CHANGES_SHOWN = 6  # in each direction
 
 
 def score_runs(suite: str, method: str, n_jobs: int, seeds: int | None = None) -> pd.Series:
-    """Return each run's score, averaged over the budgets at which the suite is judged."""
-    return run_suite(suite, method, n_jobs, seeds or SEEDS[suite], tuning=True).mean(axis=1)
+    """Return each run's score, averaged over the budgets at which the suite is judged.
+
+    It is rounded as the baseline is, so that an unchanged run differs by exactly zero.
+    """
+    scores = run_suite(suite, method, n_jobs, seeds or SEEDS[suite], tuning=True).mean(axis=1)
+    return scores.map(lambda score: float(f"{score:.4g}"))
 
 
 def record(commit: str, n_jobs: int) -> None:
@@ -41,7 +45,7 @@ def record(commit: str, n_jobs: int) -> None:
     lines = [f'"commit": "{commit}"']
     for suite in SEEDS:
         by_task = score_runs(suite, commit, n_jobs).groupby("task", sort=False)
-        scores = {task: [float(f"{each:.4g}") for each in runs] for task, runs in by_task}
+        scores = {task: runs.tolist() for task, runs in by_task}
         lines.append(f'"{suite}": {json.dumps(scores, separators=(",", ":"))}')
     BASELINE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
