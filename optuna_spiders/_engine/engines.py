@@ -1,156 +1,18 @@
-"""The public engine classes."""
+"""The public engine classes, each with its arguments and their documentation."""
 
 from __future__ import annotations
 
-import os
-import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
-
 from numpy.typing import ArrayLike
 
-from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._algorithms.esoa import Egrets
 from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
-from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.protocols import BoundsLike
 from optuna_spiders._base.public import public
-from optuna_spiders._base.state import check_version
-from optuna_spiders._engine import migrations
-from optuna_spiders._engine.core import Core
-from optuna_spiders._search.settings import UNUSED_OPTIONS, Mode
-
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
-_PICKLED = "optuna_spiders"  # the key of our state in a pickle
-
-
-class Optimizer:
-    """The methods that all six engines share."""
-
-    _algorithm: ClassVar[type[Algorithm]]
-
-    def __init__(self, arguments: Mapping[str, Any]) -> None:
-        self._core = Core(self._algorithm, arguments)
-        self._core.warn_of_unused_options(stacklevel=4)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self._core.describe()}>"
-
-    @property
-    def max_evals(self) -> int | None:
-        """The budget of evaluations, or None for no limit. Assign to it to extend a run."""
-        return self._core.settings.budget
-
-    @max_evals.setter
-    def max_evals(self, value: int | None) -> None:
-        self._core.set_budget(value)
-
-    @property
-    def done(self) -> bool:
-        """Whether the whole budget has been handed out. Open asks can still be told."""
-        return self._core.done
-
-    @property
-    def open_asks(self) -> Floats:
-        """The rows that were asked for and not yet told, oldest first."""
-        return self._core.open.rows
-
-    def ask(self, n: int | None = None) -> Floats:
-        """Return points to evaluate.
-
-        Args:
-            n: The number of points. By default, as many as the search can use at once.
-
-        Returns:
-            An (n, d) array. It has fewer rows at the end of the budget, and none after that.
-        """
-        return self._core.ask(n)
-
-    def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
-        """Report results, for any rows and in any order.
-
-        A row that was never asked for counts as a warm start. If the call is interrupted, as by
-        Ctrl-C, nothing is recorded, and the rows can be told again.
-
-        Args:
-            X: The points, with shape (n, d), or one point with shape (d,).
-            values: One value for each point, or shape (n, n_objectives). NaN or +inf marks a failed
-                evaluation.
-            constraints: Shape (n, m), feasible where <= 0. Give them in every call or in none. A
-                call that reports only failures may leave them out.
-
-        Raises:
-            ValueError: A shape is wrong, or a point is out of bounds. Nothing is recorded then.
-        """
-        self._core.tell(X, values, constraints)
-
-    @property
-    def result(self) -> OptimizeResult:
-        """The best result so far, as a scipy `OptimizeResult`.
-
-        Its fields are `x`, `fun`, `feasible`, `violation`, `nfev`, `nit` (the number of tells),
-        `success` and `message`. `history` holds the best feasible value after each improvement, and
-        `history_nfev` the evaluations used by then. Until an evaluation succeeds, `x` is NaN and
-        `fun` is inf.
-
-        With several objectives, `x` (k, d) and `fun` (k, m) hold the feasible Pareto front, sorted
-        by the first objective. It has at most 500 points, and there is no history.
-        """
-        return self._core.result
-
-    def _population(self) -> Floats:
-        return self._core.population()
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Save the whole state, including the open asks. The file is replaced atomically.
-
-        Args:
-            path: The checkpoint file.
-
-        Raises:
-            ValueError: The file exists, and is not a checkpoint of this algorithm and these bounds.
-        """
-        self._core.save(path)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Load an engine, which continues exactly as the saved one would have.
-
-        Args:
-            path: A checkpoint that `save` or `minimize` wrote.
-
-        Returns:
-            The engine.
-
-        Raises:
-            ValueError: The file is damaged, is for another algorithm, or needs a newer release.
-        """
-        core = Core.load(cls._algorithm, path)
-        core.tell_finished()  # in case `minimize` was stopped in the middle of a batch
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", UNUSED_OPTIONS)  # the saved engine has warned
-            optimizer = cls(**core.get_arguments())
-        optimizer._core = core
-        return optimizer
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Return a checkpoint's contents, and any attributes that the user has added."""
-        users_own = {name: value for name, value in vars(self).items() if name != "_core"}
-        return {
-            **users_own,
-            _PICKLED: (migrations.VERSION, self._core.get_arguments(), self._core.state()),
-        }
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        attributes = dict(attributes)
-        stored = attributes.pop(_PICKLED, None) or (1, *migrations.read_first_pickle(attributes))
-        check_version("this pickled engine", stored[0], migrations.VERSION)
-        vars(self).update(attributes, _core=Core.from_state(self._algorithm, *stored))
+from optuna_spiders._engine.optimizer import Optimizer
+from optuna_spiders._search.settings import Mode
 
 
 @public
