@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import secrets
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from optuna_spiders._base import attributes
+from optuna_spiders._base import attributes, identity
 from optuna_spiders._samplers import storage
 
 KEY = "optuna_spiders"
@@ -111,4 +110,4 @@ class Tags:
 
 
 def _hash_name(study: Study) -> str:
-    return hashlib.sha256(ascii(study.study_name).encode()).hexdigest()[:12]
+    return identity.digest(study.study_name)[:12]
