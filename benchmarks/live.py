@@ -22,6 +22,7 @@ from optuna_spiders._support.jobs import run_jobs
 
 MODELS = ("lightgbm", "xgboost", "svm", "network", "choice")
 TRIALS, SECONDS = 25, 4.0  # of CPU, the sampler's own included
+_FIRST_SEED = 100
 WITH_COST = "SWO with cost"
 SEEDS = {"SWO": 2, WITH_COST: 2, "TPE": 2, "FLAML": 1, "GP": 1}
 
@@ -62,7 +63,9 @@ def _run(method: str, task: str, seed: int) -> dict[str, Any]:
 
 
 def run(method: str, data: tuple[str, ...], n_jobs: int, seeds: int) -> pd.DataFrame:
-    jobs = [(method, f"{m}:{d}", s) for s, d, m in itertools.product(range(seeds), data, MODELS)]
+    # No two tasks share a seed, or the standard error would leave out the luck of their start.
+    runs = enumerate(itertools.product(range(seeds), data, MODELS), _FIRST_SEED)
+    jobs = [(method, f"{model}:{table}", seed) for seed, (_, table, model) in runs]
     folder = CACHE / "peers" / method if method == "FLAML" else cache_of(method)
     paths = [folder / f"live-{task.replace(':', '-')}-{seed}.json" for _, task, seed in jobs]
     keys = pd.DataFrame(jobs, columns=["method", "task", "seed"])
