@@ -1,0 +1,1 @@
+"""What is known about particular models: the names, ranges and priors of their parameters."""
