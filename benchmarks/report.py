@@ -16,12 +16,12 @@ ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / ".cache"
 MEASUREMENTS = "how-it-works/measurements.md"
 YAHPO_FOLDER = "OPTUNA_SPIDERS_YAHPO"
-SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_samplers", "_engine")
+SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_models", "_samplers", "_engine")
 
 
 def _digest_of_the_search() -> str:
     """Of the code alone, so that a changed comment or docstring keeps the cached results."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256((ROOT / "optuna_spiders" / "_models" / "priors.json").read_bytes())
     for layer in SEARCH_LAYERS:
         for path in sorted((ROOT / "optuna_spiders" / layer).rglob("*.py")):
             tree = ast.parse(path.read_bytes())

@@ -14,6 +14,7 @@ from optuna_spiders import SWOSampler
 
 SAMPLERS = {
     "SWO": SWOSampler,
+    "SWO, with a prior": partial(SWOSampler, prior={f"x{i}": 1.0 for i in range(10)}),
     "SWO, surrogate=False": partial(SWOSampler, surrogate=False),
     "TPE": optuna.samplers.TPESampler,
     "Random": optuna.samplers.RandomSampler,
