@@ -19,6 +19,7 @@ nav:
   - Getting started: index.md
   - How to:
       - how-to/studies.md
+      - how-to/priors.md
       - how-to/parallel.md
       - how-to/scikit-learn.md
       - how-to/engine.md

@@ -51,6 +51,13 @@ def mid_run(engine, options):
     return opt
 
 
+def samplers_with_priors():
+    earlier = optuna.create_study(sampler=optuna.samplers.GridSampler({"x": [1.5], "n": [2]}))
+    earlier.optimize(objective, 1)
+    priors = [{"x": 1.5, "n": {2: 3, 4: 1}}, [earlier], "svm", None]
+    return [SWOSampler(seed=0, prior=prior) for prior in priors]
+
+
 def write_fixtures(path):
     from tests.test_pickles import LabelledSWO  # by its lasting name, not as __main__'s
 
@@ -70,6 +77,7 @@ def write_fixtures(path):
                 "population": twin._population().tolist(),
                 "next": twin.ask(2).tolist(),
             }
+    objects["priors"] = samplers_with_priors()
     objects["subclass"] = mid_run(LabelledSWO, {})
     objects["subclass"].label = "mine"
     objects["study"] = study_of(SWOSampler(seed=0, n_trials=60, cr=0.9), 25)
@@ -135,6 +143,13 @@ def test_a_sampler_keeps_its_arguments(archive, name, kind):
     assert [t.params for t in study_of(old, 12).trials] == [
         t.params for t in study_of(new, 12).trials
     ]
+
+
+def test_a_sampler_keeps_its_prior():
+    with zipfile.ZipFile(ARCHIVES[0].with_name("sampler-4.zip")) as archive:
+        old = pickle.loads(archive.read("priors"))
+    assert list(map(repr, old)) == list(map(repr, samplers_with_priors()))
+    assert [study_of(each, 1).best_params for each in old[:2]] == [{"x": 1.5, "n": 2}] * 2
 
 
 def test_a_study_goes_on_with_what_it_had_learnt(archive):

@@ -18,6 +18,8 @@ from optuna_spiders._samplers import snapshots, storage
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import Numeric, to_range
 from optuna_spiders._samplers.layout import Layout
+from optuna_spiders._samplers.priors.option import CheckedPrior
+from optuna_spiders._samplers.priors.sources import open_source
 from optuna_spiders._samplers.reader import Reader
 from optuna_spiders._samplers.results import Result, TrialConverter, to_observations
 from optuna_spiders._samplers.tags import Tags
@@ -38,8 +40,11 @@ class History:
     All of it can be rebuilt from the study, which is how a new process joins or resumes one.
     """
 
-    def __init__(self, settings: Settings, study: Study, cost: CostOption) -> None:
+    def __init__(
+        self, settings: Settings, study: Study, cost: CostOption, prior: CheckedPrior
+    ) -> None:
         self.settings, self._cost = settings, cost
+        self.prior_source = open_source(prior, settings.cost_aware)
         self.tags = Tags(f"{settings.algorithm.name}/{settings.mode}", settings.algorithm.memo_size)
         self._reset(study)
 
@@ -72,6 +77,7 @@ class History:
         for number, trial in self.reader.unfinished.items():
             if number != current.number:
                 self.layout.add_new(trial.distributions, number)
+                self.prior_source.note_names(trial.distributions)
                 self._find_snapshot(study, trial)
         self._check_revision()
 
@@ -102,6 +108,7 @@ class History:
             for name, distribution in trial.distributions.items():
                 self.widen(name, distribution, trial.number)
             layout.add_new(trial.distributions, trial.number)
+        self.prior_source.note_names(trial.distributions)
         layout.record_trial(trial.distributions, trial.params, tag.fixed if tag else None)
         if tag is not None:
             fixed = trial.params.keys() & set(tag.fixed) - storage.get_enqueued_params(trial).keys()
@@ -130,6 +137,8 @@ class History:
                 rows, tag = slice(start, start + size), results[start].tag
                 self._learn_structure(proposer, results[rows], part := table[rows])
                 proposer.observe(part, tag.open_asks if tag else 0)
+        distributions = self.layout.distributions
+        proposer.search.prior = self.prior_source.build_prior(distributions, proposer.space)
         return proposer
 
     def _find_snapshot(self, study: Study, trial: FrozenTrial) -> None:

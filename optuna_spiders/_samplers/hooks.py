@@ -22,11 +22,20 @@ from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import costs, storage
 from optuna_spiders._samplers.planner import Planner
+from optuna_spiders._samplers.priors.option import AUTO, check_prior, format_prior
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt when needed
-_OUR_ATTRIBUTES = ("_settings", "_constraints_func", "_cost", "_seeded", "_lock", "_planners")
-_PICKLED, _PICKLE_VERSION = "optuna_spiders", 3  # the key of our state in a pickle
+_OUR_ATTRIBUTES = (
+    "_settings",
+    "_constraints_func",
+    "_cost",
+    "_prior",
+    "_seeded",
+    "_lock",
+    "_planners",
+)
+_PICKLED, _PICKLE_VERSION = "optuna_spiders", 4  # the key of our state in a pickle
 
 
 def _export_settings(settings: Any) -> dict[str, Any]:
@@ -54,6 +63,7 @@ class Sampler(BaseSampler):
             raise TypeError(f"constraints_func must be a callable, got {constraints_func!r}")
         self._constraints_func, self._seeded = constraints_func, seed is not None
         self._set_cost(arguments.get("cost"))
+        self._prior = check_prior(arguments.get("prior", AUTO), self._settings.adaptive)
         self._reset()
         self._warn_if_random_search()
         if message := self._settings.describe_unused_options(self._settings.surrogate):
@@ -90,7 +100,7 @@ class Sampler(BaseSampler):
         users_own = {k: v for k, v in vars(self).items() if k not in _OUR_ATTRIBUTES}
         stored = _export_settings(self._settings)
         stored |= {"constraints_func": self._constraints_func, "seeded": self._seeded}
-        stored["cost"] = self._cost
+        stored |= {"cost": self._cost, "prior": self._prior}
         return {**users_own, _PICKLED: (_PICKLE_VERSION, stored)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -107,6 +117,7 @@ class Sampler(BaseSampler):
         arguments |= {**arguments["options"], "n_startup_trials": arguments["startup"]}
         self._settings = check_settings(self._algorithm, arguments, "budget")
         self._set_cost(arguments.get("cost"))
+        self._prior = arguments.get("prior", AUTO)
         self._reset()
         vars(self).update(attributes)
 
@@ -114,8 +125,9 @@ class Sampler(BaseSampler):
         seed = f", seed={self._settings.seed}" if self._seeded else ""
         limits = f", constraints_func={self._constraints_func!r}" if self._constraints_func else ""
         cost = f", cost={self._cost!r}" if self._cost else ""
+        prior = "" if self._prior == AUTO else f", prior={format_prior(self._prior)}"
         options = self._settings.format_arguments("n_trials")
-        return f"{type(self).__name__}({options}{seed}{limits}{cost})"
+        return f"{type(self).__name__}({options}{seed}{limits}{cost}{prior})"
 
     @contextlib.contextmanager
     def _lock_planner(self, study: Study) -> Iterator[Planner]:
@@ -127,6 +139,7 @@ class Sampler(BaseSampler):
                 self._settings.with_objectives("the number of directions", len(study.directions)),
                 study,
                 self._cost,
+                self._prior if self._settings.adaptive else None,
             )
             planners[key] = planner  # the dict is in order of last use
             if len(planners) > _STUDIES_KEPT:

@@ -15,6 +15,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_spiders._base.prior import Prior
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
@@ -22,6 +23,8 @@ from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import drop_equal_choices, to_axis, to_param
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
+from optuna_spiders._samplers.priors import mistakes
+from optuna_spiders._samplers.priors.option import AUTO, CheckedPrior
 from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import INDEPENDENT
 from optuna_spiders._search.settings import Settings
@@ -33,14 +36,17 @@ _DRAWS = 32  # draws for a new discrete parameter, to find a value that no other
 class Planner:
     """Everything that a sampler keeps for one study. Hold `lock` while using it."""
 
-    def __init__(self, settings: Settings, study: Study, cost: CostOption) -> None:
+    def __init__(
+        self, settings: Settings, study: Study, cost: CostOption, prior: CheckedPrior
+    ) -> None:
         self.lock = threading.Lock()
-        self._settings, self._cost = settings, cost
+        self._settings, self._cost, self._prior = settings, cost, prior
         self._study = weakref.ref(study)
         self._reset(study)
 
     def _reset(self, study: Study) -> None:
-        self.history = History(self._settings, study, self._cost)
+        self.history = History(self._settings, study, self._cost, self._prior)
+        self._prior_is_checked = self._prior in (None, AUTO)
         self._plans: dict[int, Plan] = {}  # by number, for this process's running trials
         self._started: dict[int, FrozenTrial] = {}
         self._warned: set[str] = set()
@@ -63,11 +69,14 @@ class Planner:
             history.catch_up(study, current)
             self._plans = {n: p for n, p in self._plans.items() if n in history.reader.unfinished}
             plan = self._plans[trial.number] = Plan(storage.get_enqueued_params(current))
+            self._warn_of_unused_prior()
         layout = history.layout
         has_layout_range = distribution == layout.distributions.get(name)
         if not has_layout_range:
             distribution = self._drop_equal_choices(name, distribution)
             history.widen(name, distribution, trial.number)
+        if isinstance(self._prior, dict) and name in self._prior:
+            self._check_belief(self._prior[name], study, trial, name, distribution)
         if not plan.is_valid(layout, trial, name, distribution, has_layout_range):
             self._replan(plan, study, trial, name, distribution)
         plan.asked.add(name)
@@ -119,19 +128,45 @@ class Planner:
     def _draw_new_parameter(
         self, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
-        """Draw a random value for a parameter that no earlier trial has had."""
+        """Choose a value for a parameter that no earlier trial has had."""
         rng = make_rng(self._settings.seed, INDEPENDENT, trial.number, name)
         space = Space([to_axis(distribution)], unit=True)
-        uniform = rng.random((_DRAWS if space.has_grid else 1, 1))
+        points, source = rng.random((_DRAWS if space.has_grid else 1, 1)), self.history.prior_source
+        marginal = source.cut_new(name, distribution, trial.params)
+        if marginal is not None:
+            # Of several trials that run at once, only the first takes the best guess.
+            is_first = trial.number == min(self.history.reader.unfinished, default=trial.number)
+            if source.known_at_once and is_first:
+                return to_param(distribution, marginal.start)
+            points = Prior(space, {0: marginal.histogram}, []).transform(points)
         if self._settings.cost_aware:
-            uniform = shift_to_cheap(space, uniform, None)
-        values = space.decode(uniform)[:, 0].tolist()
+            points = shift_to_cheap(space, points, None)
+        values = space.decode(points)[:, 0].tolist()
         taken = [  # the values that other threads have just chosen
             plan.params[name]
             for plan in self._plans.values()
             if name in plan.params and all(plan.params.get(n) == v for n, v in trial.params.items())
         ]
         return min((to_param(distribution, value) for value in values), key=taken.count)
+
+    def _check_belief(
+        self, given: Any, study: Study, trial: FrozenTrial, name: str, asked: BaseDistribution
+    ) -> None:
+        """Raise an error if the user's belief about this parameter is outside its range."""
+        if self.history.prior_source.cut(name, asked) is None:
+            fixed = storage.get_fixed_params(study)
+            earlier = {n: each for n, each in trial.distributions.items() if n not in fixed}
+            mistakes.check_range(given, name, asked, earlier, trial.params, self.history.results)
+
+    def _warn_of_unused_prior(self) -> None:
+        """Warn of the prior's unused parts, as soon as the trials have shown the whole space."""
+        history, distributions = self.history, self.history.layout.distributions
+        if self._prior_is_checked or not distributions:
+            return
+        if mistakes.is_space_known(distributions, history.results):
+            self._prior_is_checked = True
+            for message in mistakes.list_unused(self._prior, history.prior_source, distributions):
+                self._warn(message)
 
     def _drop_equal_choices(self, name: str, given: BaseDistribution) -> BaseDistribution:
         distribution = drop_equal_choices(given)

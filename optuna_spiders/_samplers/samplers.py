@@ -9,6 +9,7 @@ from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, Poole
 from optuna_spiders._base.public import public
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.hooks import ConstraintsFunc, Sampler
+from optuna_spiders._samplers.priors.option import PriorOption
 from optuna_spiders._samplers.tpe_arguments import explain_tpe_arguments
 from optuna_spiders._search.settings import Mode
 
@@ -33,6 +34,11 @@ class SWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
+        prior: Where to start looking. "auto" recognises well-known models from their parameters'
+            names, and uses what was learnt on public tables. You can also give a model's name such
+            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+            parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
+            fades as results arrive. Paper mode has none.
         tr: The trade-off rate, which is the probability of hunting instead of mating. Paper: 0.3.
         cr: The crossover rate, from 0 to 1. Paper: 0.2.
         n_min: The size that the population shrinks to. Paper: 20.
@@ -64,6 +70,7 @@ class SWOSampler(Sampler):
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: CostOption = None,
+        prior: PriorOption = "auto",
         tr: float | None = None,
         cr: float | None = None,
         n_min: int | None = None,
@@ -91,6 +98,11 @@ class JSOASampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
+        prior: Where to start looking. "auto" recognises well-known models from their parameters'
+            names, and uses what was learnt on public tables. You can also give a model's name such
+            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+            parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
+            fades as results arrive. Paper mode has none.
         pheromone_threshold: A spider whose pheromone, from 0 to 1, is at most this is moved near
             the best one. Paper: 0.3.
 
@@ -121,6 +133,7 @@ class JSOASampler(Sampler):
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: CostOption = None,
+        prior: PriorOption = "auto",
         pheromone_threshold: float | None = None,
     ) -> None:
         super().__init__(locals())
@@ -146,6 +159,11 @@ class ESOASampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
+        prior: Where to start looking. "auto" recognises well-known models from their parameters'
+            names, and uses what was learnt on public tables. You can also give a model's name such
+            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+            parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
+            fades as results arrive. Paper mode has none.
         step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
         step_b: The step factor of the egret that wanders. Paper: 0.1.
         accept_worse: The probability that a squad moves to a worse point. It acts only without the
@@ -178,6 +196,7 @@ class ESOASampler(Sampler):
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: CostOption = None,
+        prior: PriorOption = "auto",
         step_a: float | None = None,
         step_b: float | None = None,
         accept_worse: float | None = None,
@@ -205,6 +224,11 @@ class BWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
+        prior: Where to start looking. "auto" recognises well-known models from their parameters'
+            names, and uses what was learnt on public tables. You can also give a model's name such
+            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+            parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
+            fades as results arrive. Paper mode has none.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
         cannibalism_rate: The share of each litter that survives. It acts only without the
             surrogate. Paper: 0.44.
@@ -237,6 +261,7 @@ class BWOSampler(Sampler):
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: CostOption = None,
+        prior: PriorOption = "auto",
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -264,6 +289,11 @@ class IBWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
+        prior: Where to start looking. "auto" recognises well-known models from their parameters'
+            names, and uses what was learnt on public tables. You can also give a model's name such
+            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+            parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
+            fades as results arrive. Paper mode has none.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
         cannibalism_rate: The share of each litter that survives. It acts only without the
             surrogate. Paper: 0.44.
@@ -296,6 +326,7 @@ class IBWOSampler(Sampler):
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: CostOption = None,
+        prior: PriorOption = "auto",
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
         mutation_rate: float | None = None,
@@ -323,6 +354,11 @@ class MBWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
+        prior: Where to start looking. "auto" recognises well-known models from their parameters'
+            names, and uses what was learnt on public tables. You can also give a model's name such
+            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+            parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
+            fades as results arrive. Paper mode has none.
         procreation_min: The value that the procreation rate falls toward. Paper: 0.6.
         procreation_max: The initial procreation rate. Paper: 0.83.
         mutation_min: The initial mutation rate. Paper: 0.25.
@@ -361,6 +397,7 @@ class MBWOSampler(Sampler):
         n_startup_trials: int | None = None,
         constraints_func: ConstraintsFunc | None = None,
         cost: CostOption = None,
+        prior: PriorOption = "auto",
         procreation_min: float | None = None,
         procreation_max: float | None = None,
         mutation_min: float | None = None,

@@ -10,7 +10,7 @@ from optuna_spiders._base.scores import Scores, order, score
 from optuna_spiders._base.space import Space
 from optuna_spiders._search.structure.scope import Scope
 from optuna_spiders._surrogate.metric import Metric
-from optuna_spiders._surrogate.terms.term import LogScore
+from optuna_spiders._surrogate.terms.term import Context, LogScore
 
 # The algorithm's t / t_max in each generation. The first explores, and the second refines.
 _STAGES = (0.3, 0.6)
@@ -20,6 +20,7 @@ _MAX_STRETCH = 5.0  # first moves are lengthened by up to this factor, since poo
 _ROTATED_CHANCE = 0.5  # the chance of breeding in the coordinates of the kernel's metric
 _MUTANTS = 16  # of the best point, in case one variable has settled on the wrong value
 _UNIFORM = 16  # uniform candidates, in case the population has converged too early
+_FROM_PRIOR = 16  # candidates drawn from the prior, if there is one
 
 
 def find_best_candidate(
@@ -29,18 +30,20 @@ def find_best_candidate(
     metric: Metric,
     acquisition: LogScore,
     scope: Scope,
-    rng: Rng,
+    context: Context,
 ) -> Floats:
     """Breed two generations of candidates, and return the one of highest acquisition value.
 
     `members` is the population, best first, and `scores` are its scores.
     """
-    space, pool, values = scope.space, members[:0], np.empty(0)
+    space, rng, pool, values = scope.space, context.rng, members[:0], np.empty(0)
     for stage, algorithm.progress in enumerate(_STAGES):
         candidates = _breed(algorithm, members, scores, space, metric, stage == 0, rng)
         if stage == 0:
             mutants = _mutate_one_variable(members[0], space, rng)
             candidates = np.concatenate([candidates, mutants, space.sample_uniform(_UNIFORM, rng)])
+            if context.prior is not None:
+                candidates = np.concatenate([candidates, context.prior.sample(_FROM_PRIOR, rng)])
         candidates = scope.project(candidates)
         masked = scope.mask(candidates)
         new_values = acquisition(masked)

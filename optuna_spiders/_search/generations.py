@@ -153,7 +153,8 @@ class Generations(Search):
         """Breed new offspring. `extra` says that this population has offspring out already."""
         algorithm, space = self.algorithm, self.space
         if not algorithm.size:
-            return self.make_parentless(space.snap(algorithm.start(self.draw_design(count, rng))))
+            design = self._adjust_design(algorithm.start(self.draw_design(count, rng)))
+            return self.make_parentless(space.snap(design))
         points, memos = offspring = make_offspring(algorithm, space, count, self._front, extra, rng)
         if len(self.quadratic_step.proposal) and not extra:
             points[-1], memos[-1] = space.snap(self.quadratic_step.proposal), NO_PARENT

@@ -117,6 +117,7 @@ class Guided(Search):
         return max(1, self.design_size - max(number - self.restarts.number, len(self.observations)))
 
     def _adjust_design(self, points: Floats) -> Floats:
+        points = super()._adjust_design(points)
         if not self.settings.cost_aware or self.restarts.count:
             return points
         trend = CostTrend.fit(self.space, self.observations.points, self.observations.costs)
@@ -229,10 +230,10 @@ class Guided(Search):
             scores = np.concatenate([scores, make_failed_scores(lacking)])
         members, algorithm = scope.project(members), self.build_algorithm()
         algorithm.screened, algorithm.iteration = True, len(self.observations)
-        context = Context(scope.running, self._choose_trust_region(rng), rng)
+        context = Context(scope.running, self._choose_trust_region(rng), rng, self.prior)
         acquisition = self.surrogate.build_acquisition(context)
         metric = self.surrogate.improvement.kernels[0].metric
-        point = find_best_candidate(algorithm, members, scores, metric, acquisition, scope, rng)
+        point = find_best_candidate(algorithm, members, scores, metric, acquisition, scope, context)
         return Maximum(point, members, scope, context)
 
     def _choose_trust_region(self, rng: Rng) -> TrustRegion:

@@ -20,7 +20,7 @@ _MAX_LOSS = 1.0  # in the log score of the terms that have no model
 
 
 def resample(maximum: Maximum, surrogate: Surrogate) -> Floats | None:
-    """Return the point with its irrelevant variables drawn uniformly.
+    """Return the point with its irrelevant variables drawn again, from the prior if there is one.
 
     Return None if no variable seems irrelevant, or if the surrogate rates the new point
     differently after all.
@@ -35,7 +35,8 @@ def resample(maximum: Maximum, surrogate: Surrogate) -> Floats | None:
         irrelevant &= members.std(axis=0) > _MIN_SPREAD * space.width
     if not irrelevant.any():
         return None
-    drawn = np.where(irrelevant, space.sample_uniform(1, context.rng)[0], point)
+    sample = space.sample_uniform if context.prior is None else context.prior.sample
+    drawn = np.where(irrelevant, sample(1, context.rng)[0], point)
     both = scope.project(np.array([point, drawn]))
     masked = scope.mask(both)
     for process in processes:

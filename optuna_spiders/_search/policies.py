@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import MIN_POPULATION
-from optuna_spiders._search import archive, duplicates, families, irrelevant
+from optuna_spiders._search import archive, duplicates, families, irrelevant, starts
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
 from optuna_spiders._search.request import Proposal, Request
@@ -100,6 +100,18 @@ def replace_duplicates(request: Request) -> Proposal | None:
     return proposal
 
 
+def start_from_prior(request: Request) -> Proposal | None:
+    """Fix some variables at the prior's next best guess, and let later policies set the rest."""
+    if not (values := starts.find_untried(request.search, request.scope, request.number)):
+        return None
+    proposal = ask_policies(
+        replace(request, scope=request.scope.fix(values), count=1), after=start_from_prior
+    )
+    proposal.points = request.scope.fix(values).project(proposal.points)
+    proposal.chosen_by[0] = f"start_from_prior with {proposal.chosen_by[0]}"
+    return proposal
+
+
 def sample_initial_design(request: Request) -> Proposal | None:
     """Take the next point of a space-filling design, while there are too few results."""
     search, number, scope = request.search, request.number, request.scope
@@ -171,6 +183,7 @@ POLICIES: list[Policy] = [
     try_new_choice_or_range,
     retry_failure,
     replace_duplicates,
+    start_from_prior,
     sample_initial_design,
     breed_generation,
     resample_irrelevant,

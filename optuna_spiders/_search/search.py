@@ -18,6 +18,7 @@ from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.log import logger
 from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.prior import Prior
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
@@ -45,6 +46,19 @@ class Search(ABC):
         self.told = 0
         self.next_number = 0  # one more than the highest number observed
         self.restarts = Restarts()
+        self._prior: Prior | None = None
+
+    @property
+    def prior(self) -> Prior | None:
+        """Where the best points are expected, or None after a restart, which is to look elsewhere.
+
+        The prior affects only the proposals. So it is not saved, and may be replaced at any time.
+        """
+        return None if self.restarts.count else self._prior
+
+    @prior.setter
+    def prior(self, prior: Prior | None) -> None:
+        self._prior = prior
 
     def build_algorithm(self) -> Algorithm:
         settings = self.settings
@@ -96,8 +110,8 @@ class Search(ABC):
         return self.make_parentless(scope.project(self.space.snap(points), rescale=True))
 
     def _adjust_design(self, points: Floats) -> Floats:
-        """Return the design's points, with any change that this kind of search wants."""
-        return points
+        """Return a uniform design's points, moved to follow the prior."""
+        return points if self.prior is None else self.prior.transform(points)
 
     def restart(self, reason: str) -> None:
         """Begin a new run. The subclass must also drop what it learnt in the last one."""

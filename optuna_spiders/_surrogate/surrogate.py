@@ -14,6 +14,7 @@ from optuna_spiders._surrogate.terms.cost import CostPenalty
 from optuna_spiders._surrogate.terms.feasibility import Feasibility
 from optuna_spiders._surrogate.terms.hypervolume import HypervolumeImprovement
 from optuna_spiders._surrogate.terms.improvement import ExpectedImprovement
+from optuna_spiders._surrogate.terms.prior import PriorDensity
 from optuna_spiders._surrogate.terms.success import Success
 from optuna_spiders._surrogate.terms.term import Context, LogScore, Task, Term, TrainingData
 
@@ -27,6 +28,7 @@ TERMS: dict[str, Callable[[Task], Term | None]] = {
     ),
     "feasibility": Feasibility,
     "success": Success,
+    "prior": PriorDensity,
     "cost": lambda task: CostPenalty(task) if task.cost_aware else None,
 }
 

@@ -62,7 +62,7 @@ class HypervolumeImprovement(Term):
         return processes
 
     def build_log_score(self, context: Context) -> LogScore | None:
-        (running, region, rng), values = context, self._reference_values
+        (running, region, rng, _), values = context, self._reference_values
         if not len(values):  # until a point is feasible, only feasibility counts
             return None
         if len(running):  # count the running points' predicted values as part of the front

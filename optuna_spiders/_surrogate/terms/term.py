@@ -10,6 +10,7 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask, Rng
 from optuna_spiders._base.observations import Observations
+from optuna_spiders._base.prior import Prior
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel, Prediction
@@ -77,6 +78,7 @@ class Context(NamedTuple):
     running: Floats  # the points that are being evaluated
     region: TrustRegion
     rng: Rng
+    prior: Prior | None = None
 
 
 class Term(ABC):

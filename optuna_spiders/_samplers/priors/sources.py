@@ -1,0 +1,172 @@
+"""The three sources of a prior: a built-in model, earlier studies, and the user's beliefs."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution
+
+from optuna_spiders._base.log import logger
+from optuna_spiders._base.prior import Prior
+from optuna_spiders._base.space import Space
+from optuna_spiders._models.catalogue import ROUNDS
+from optuna_spiders._models.recognition import Match, recognise
+from optuna_spiders._samplers.priors.beliefs import Belief, Cells, Learnt, Marginal, NearValues
+from optuna_spiders._samplers.priors.option import AUTO, BestTrials, CheckedPrior, to_belief
+
+_MAX_STARTS = 6  # so that a long list of earlier studies leaves a short study time to search
+_REMEMBERED = 256  # sets of names; a space with many optional parameters has very many
+
+Start = dict[str, float]  # a value, or a choice's index, by name
+
+
+class Source(ABC):
+    """Beliefs about one study's parameters, by name."""
+
+    # Whether the beliefs are known before the first trial, which can then be the best guess.
+    known_at_once = True
+
+    def __init__(self) -> None:
+        self.beliefs: dict[str, Belief] = {}
+        self._marginals: dict[str, tuple[Belief, BaseDistribution, Marginal | None]] = {}
+        self._prior: Prior | None = None
+        self._space: Space | None = None  # the space that `_prior` was built for
+
+    def note_names(self, names: Collection[str]) -> None:
+        """Take note that a trial has these parameters."""
+
+    def cut_new(
+        self, name: str, distribution: BaseDistribution, earlier: Collection[str]
+    ) -> Marginal | None:
+        """Like `cut`, for a new parameter that follows the `earlier` ones in its trial."""
+        return self.cut(name, distribution)
+
+    def cut(self, name: str, distribution: BaseDistribution) -> Marginal | None:
+        """Return the belief about a parameter within a range, or None if there is none."""
+        if (belief := self.beliefs.get(name)) is None:
+            return None
+        if self._marginals.get(name, ())[:2] != (belief, distribution):
+            self._marginals[name] = belief, distribution, belief.cut_to(distribution)
+        return self._marginals[name][2]
+
+    @abstractmethod
+    def _list_starts(
+        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+    ) -> list[Start]:
+        """Return the points to try first."""
+
+    def build_prior(
+        self, distributions: Mapping[str, BaseDistribution], space: Space
+    ) -> Prior | None:
+        """Return the density on the space of these distributions, or None if it is uniform."""
+        if space is not self._space:
+            cuts = {name: self.cut(name, each) for name, each in distributions.items()}
+            marginals = {name: each for name, each in cuts.items() if each is not None}
+            self._space, self._prior = space, None
+            if marginals:
+                columns = {name: column for column, name in enumerate(distributions)}
+                starts = self._list_starts(marginals, distributions)
+                self._prior = Prior(
+                    space,
+                    {columns[name]: each.histogram for name, each in marginals.items()},
+                    [{columns[name]: value for name, value in start.items()} for start in starts],
+                )
+        return self._prior
+
+
+class UsersBeliefs(Source):
+    """The beliefs in the user's dict. Each parameter's best guess is tried once."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.beliefs = {name: to_belief(name, each) for name, each in given.items()}
+
+    def _list_starts(
+        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+    ) -> list[Start]:
+        return [{name: each.start} for name, each in marginals.items()]
+
+
+class EarlierStudies(Source):
+    """The best trials of earlier studies. Each study has the same weight."""
+
+    def __init__(self, studies: BestTrials) -> None:
+        super().__init__()
+        # Every study's best trial comes before any study's second best.
+        ranked = [p for rank in itertools.zip_longest(*studies) for p in rank if p is not None]
+        self._first = ranked[: min(len(studies), _MAX_STARTS)]
+        for name in dict.fromkeys(name for params in ranked for name in params):
+            pairs = [(p[name], 1 / len(best)) for best in studies for p in best if name in p]
+            values, weights = zip(*pairs, strict=True)
+            self.beliefs[name] = NearValues(values, weights, clip=True)
+
+    def _list_starts(
+        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+    ) -> list[Start]:
+        def locate(name: str, value: Any) -> float:
+            return float(NearValues([value], [1], clip=True).locate(Cells(distributions[name]))[0])
+
+        starts = [{n: locate(n, v) for n, v in p.items() if n in marginals} for p in self._first]
+        return [{n: v for n, v in start.items() if not np.isnan(v)} for start in starts]
+
+
+class BuiltIn(Source):
+    """The learnt priors of the models that the names point to, or of the one that is given.
+
+    They were learnt without regard to cost. So if cost matters, they leave out the number of
+    rounds, which they would raise too early.
+    """
+
+    def __init__(self, model: str | None, cost_aware: bool) -> None:
+        super().__init__()
+        self._ignored = set(ROUNDS if cost_aware else ())
+        self._model, self.known_at_once = model, model is not None
+        self._matches: dict[str, Match] = {}
+        self._noted: set[frozenset[str]] = set()
+        self._logged: set[str] = set()
+
+    def _recognise(self, names: Collection[str]) -> dict[str, Match]:
+        matches = recognise(names, self._model).items()
+        return {n: m for n, m in matches if self._ignored.isdisjoint(m.parameters.values())}
+
+    def note_names(self, names: Collection[str]) -> None:
+        if (key := frozenset(names)) in self._noted:
+            return
+        self._noted = {key} if len(self._noted) >= _REMEMBERED else self._noted | {key}
+        for name, match in self._recognise(names).items():
+            # A trial that stopped early, or is still running, may show only some of the names.
+            if name not in self._matches or match.evidence > self._matches[name].evidence:
+                self._matches[name], self.beliefs[name] = match, Learnt(match.parameters)
+                self._space = None
+
+    def cut_new(
+        self, name: str, distribution: BaseDistribution, earlier: Collection[str]
+    ) -> Marginal | None:
+        match = self._recognise([*earlier, name]).get(name)
+        return None if match is None else Learnt(match.parameters).cut_to(distribution)
+
+    def _list_starts(
+        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+    ) -> list[Start]:
+        """Return each model's median, and log the models that are new."""
+        starts: dict[str, Start] = {}
+        for name, marginal in marginals.items():
+            starts.setdefault(" or ".join(self._matches[name].parameters), {})[name] = (
+                marginal.start
+            )
+        if new := [title for title in starts if title not in self._logged]:
+            self._logged.update(new)
+            described = (f"{title} ({', '.join(starts[title])})" for title in new)
+            logger.info("Using the built-in prior for %s", " and for ".join(described))
+        return list(starts.values())
+
+
+def open_source(prior: CheckedPrior, cost_aware: bool) -> Source:
+    """Return a new source for one study."""
+    if isinstance(prior, str):
+        return BuiltIn(None if prior == AUTO else prior, cost_aware)
+    return EarlierStudies(prior) if isinstance(prior, list) else UsersBeliefs(prior or {})
