@@ -70,6 +70,7 @@ CASES = {
     "retry_failure": (outage, {}),
     "repeat_suspect_result": (false_best, {}),
     "replace_duplicates": (grid, {"surrogate": False}),
+    "start_from_prior": (lambda t: plane(t) + t.suggest_float("svc_C", 0, 9), {}),
     "sample_initial_design": (plane, {"n_startup_trials": 9, "surrogate": False}),
     "breed_generation": (plane, {"mode": "paper"}),
     "resample_irrelevant": (unused, {}),
