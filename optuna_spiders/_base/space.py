@@ -21,6 +21,7 @@ class Axis(NamedTuple):
     step: float = 0.0  # 0 for a continuous variable
     log: bool = False
     categorical: bool = False
+    integer: bool = True  # false for a grid of floats, whose values may happen to be whole
 
 
 class Space:
@@ -35,15 +36,16 @@ class Space:
         low: The lowest value of each variable, in the user's units. `high` is the highest.
         lower: The lowest coordinate of each variable. `upper` is the highest.
         levels: The number of values of each discrete variable, and 0 for a continuous one.
-        is_count: True for the variables that take only non-negative whole numbers.
+        is_count: True for the integer variables that are never negative.
     """
 
     def __init__(self, axes: Sequence[Axis], unit: bool) -> None:
         self.dim = len(axes)
-        self.low, self.high, self.step, log, categorical = np.array(axes, dtype=float).T.copy()
+        fields = np.array(axes, dtype=float).T.copy()
+        self.low, self.high, self.step, log, categorical, integer = fields
         self.log, self.categorical = log > 0, categorical > 0
         self.discrete = self.step > 0
-        self.is_count = self.discrete & ~self.categorical & (self.step % 1 == 0) & (self.low >= 0)
+        self.is_count = self.discrete & ~self.categorical & (integer > 0) & (self.low >= 0)
         self._grid = np.flatnonzero(self.discrete)
         self.has_grid = len(self._grid) > 0
         self.all_discrete = len(self._grid) == self.dim

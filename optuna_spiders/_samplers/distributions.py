@@ -40,7 +40,10 @@ def to_axis(distribution: BaseDistribution) -> Axis:
     if isinstance(distribution, CategoricalDistribution):
         return Axis(0, len(distribution.choices) - 1, 1, categorical=True)
     assert isinstance(distribution, Numeric)
-    return Axis(distribution.low, distribution.high, distribution.step or 0, distribution.log)
+    low, high, step = distribution.low, distribution.high, distribution.step or 0
+    return Axis(
+        low, high, step, distribution.log, integer=isinstance(distribution, IntDistribution)
+    )
 
 
 def to_range(distribution: BaseDistribution) -> Range:
