@@ -18,6 +18,7 @@ from optuna_spiders import SWOSampler
 from optuna_spiders._support.jobs import run_jobs
 
 MARKS = (10, 25, 50)
+_SVM_SEEDS = 8
 OURS, NO_PRIOR, WRONG, DEFAULTS = "SWO", "no_prior", "wrong belief", "TPE, defaults first"
 # The tasks of each method. GPSampler is slow, and so is run on every fourth.
 TASKS = {
@@ -37,7 +38,7 @@ def _believe_in_a_poor_trial(task: str, seed: int) -> SWOSampler:
     return SWOSampler(seed=seed, prior=trials["params"][int(np.argmax(trials["losses"][:10]))])
 
 
-def _run(method: str, task: str, seed: int) -> dict[str, Any]:
+def _run(method: str, task: str, seed: int, trials: int = MARKS[-1]) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     name, began = {DEFAULTS: "TPE", WRONG: OURS}.get(method, method), time.process_time()
@@ -48,7 +49,7 @@ def _run(method: str, task: str, seed: int) -> dict[str, Any]:
         for params in usual.list_defaults(task) if method == DEFAULTS else ():
             study.enqueue_trial(params)
         space = usual.space(task)
-        study.optimize(lambda trial: usual.cross_validated(task, space.suggest(trial)), MARKS[-1])
+        study.optimize(lambda trial: usual.cross_validated(task, space.suggest(trial)), trials)
         params, losses = zip(*((trial.params, trial.value) for trial in study.trials), strict=True)
         best = [int(np.argmin(losses[:mark])) for mark in MARKS]
         held_out = {row: usual.held_out(task, params[row]) for row in set(best)}
@@ -71,6 +72,22 @@ def run(method: str, n_jobs: int) -> pd.DataFrame:
     jobs = [(method, task, usual.TO_REPORT.index(task)) for task in TASKS[method]]
     found = run_jobs(_run, jobs, n_jobs, [_path(*job) for job in jobs], method)
     return pd.DataFrame(found, pd.Index(TASKS[method], name="task"))
+
+
+def compare_svm_starts(n_jobs: int) -> pd.DataFrame:
+    """Return our lead over TPE after ten trials of the SVM without a prior, on more seeds.
+
+    Much of that space is flat or diverges, so a start is mostly luck, and one seed says little.
+    """
+    tasks = [task for task in usual.TO_REPORT if task.startswith("svm:")]
+    runs = list(enumerate(tasks * _SVM_SEEDS, len(usual.TO_REPORT)))
+    logs = []
+    for method in (NO_PRIOR, "TPE"):
+        jobs = [(method, task, seed, MARKS[0]) for seed, task in runs]
+        found = run_jobs(_run, jobs, n_jobs, [_path(*job[:3]) for job in jobs], method)
+        logs.append(100 * np.log([each["held out"][0] for each in found]))
+    gaps = pd.Series(logs[0] - logs[1]).groupby(np.array(tasks * _SVM_SEEDS)).mean()
+    return pd.DataFrame([{"Tasks": len(gaps), "Seeds": _SVM_SEEDS, "Held out, %": lead(gaps, 1)}])
 
 
 def score(runs: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
@@ -129,6 +146,7 @@ def main() -> None:
     runs = {method: run(method, chosen.jobs) for method in chosen.only or TASKS}
     if not chosen.only:
         publish_tables(score(runs))
+        publish(MEASUREMENTS, "svm start", compare_svm_starts(chosen.jobs))
 
 
 if __name__ == "__main__":
