@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         MBWOSampler,
         SWOSampler,
     )
+    from optuna_spiders._search_cv.built_in import search_space
     from optuna_spiders._search_cv.search import SpiderSearchCV
     from optuna_spiders._tuning.tune import tune_algorithm
 
@@ -46,6 +47,7 @@ __all__ = [
     "problems",
     "pv",
     "scipy_method",
+    "search_space",
     "tune_algorithm",
 ]
 
@@ -55,6 +57,7 @@ _HOMES = {
     **{name: "_engine.engines" for name in __all__ if name.isupper()},
     **{name: "_samplers.samplers" for name in __all__ if name.endswith("Sampler")},
     "SpiderSearchCV": "_search_cv.search",
+    "search_space": "_search_cv.built_in",
     "compare": "_compare.run",
     "likely_best": "_samplers.likely_best",
     "minimize": "_engine.minimize",

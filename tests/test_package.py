@@ -27,7 +27,8 @@ MAY_IMPORT = {
     "_samplers": SEARCH | {"_surrogate", "_models"},
     "problems": {"_base"},
     "_support": BELOW_APPLICATIONS,
-    **dict.fromkeys(["_search_cv", "_tuning", "_compare", "pv"], BELOW_APPLICATIONS | {"_support"}),
+    **dict.fromkeys(["_tuning", "_compare", "pv"], BELOW_APPLICATIONS | {"_support"}),
+    "_search_cv": BELOW_APPLICATIONS | {"_support", "_models"},
     "_cli": BELOW_APPLICATIONS | {"_support", "_tuning", "pv", "__version__"},
 }
 WITHOUT_OPTUNA = {"_base", "_algorithms", "_surrogate", "_search", "_engine", "pv"}

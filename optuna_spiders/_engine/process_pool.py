@@ -12,7 +12,7 @@ from joblib.externals.loky import ProcessPoolExecutor
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._engine.objective import Objective
 
-_IDLE_SECONDS = 300  # idle workers exit after this, so that a killed run leaves none behind
+IDLE_SECONDS = 300  # idle workers exit after this, so that a killed run leaves none behind
 _THREAD_LIMITS = [
     f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 ] + ["VECLIB_MAXIMUM_THREADS"]
@@ -29,6 +29,12 @@ def _evaluate(rows: Floats) -> Floats:
     return _objective(rows)
 
 
+def share_threads(jobs: int) -> dict[str, str]:
+    """Return the environment that gives each of `jobs` processes its share of the cores."""
+    threads = str(max(1, joblib.cpu_count() // jobs))
+    return {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
+
+
 class ProcessPool:
     """A pool of processes that evaluate one objective.
 
@@ -36,13 +42,12 @@ class ProcessPool:
     """
 
     def __init__(self, jobs: int, objective: Objective) -> None:
-        threads = str(max(1, joblib.cpu_count() // jobs))
         self._pool = ProcessPoolExecutor(
             jobs,
-            timeout=_IDLE_SECONDS,
+            timeout=IDLE_SECONDS,
             initializer=_set_objective,
             initargs=(objective,),
-            env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
+            env=share_threads(jobs),
         )
         self._unfinished: set[Future[Floats]] = set()
 

@@ -74,29 +74,31 @@ _ALIASES = {
 _AMBIGUOUS_ALIASES = {"c"}
 
 
-def _log(low: float, high: float) -> BaseDistribution:
+def log_range(low: float, high: float) -> BaseDistribution:
+    """Return a range of floats on a log scale."""
     return FloatDistribution(low, high, log=True)
 
 
-def _count(low: int, high: int) -> BaseDistribution:
+def count_range(low: int, high: int) -> BaseDistribution:
+    """Return a range of integers on a log scale."""
     return IntDistribution(low, high, log=True)
 
 
 _SHARE = FloatDistribution(0.1, 1.0)
-_LEARNING_RATE = _log(2e-3, 1.0)
-_L1, _L2 = _log(1e-4, 30.0), _log(1e-4, 100.0)
+_LEARNING_RATE = log_range(2e-3, 1.0)
+_L1, _L2 = log_range(1e-4, 30.0), log_range(1e-4, 100.0)
 _BOOSTING = (("learning_rate subsample", "n_estimators max_depth"),)
 
 MODELS: dict[str, Model] = {
     "lightgbm": Model(
         {
-            "n_estimators": _count(20, 600),
+            "n_estimators": count_range(20, 600),
             "learning_rate": _LEARNING_RATE,
-            "num_leaves": _count(2, 200),
-            "max_depth": _count(2, 24),
-            "min_child_samples": _count(1, 200),
-            "min_child_weight": _log(1e-3, 30.0),
-            "min_split_gain": _log(1e-5, 10.0),
+            "num_leaves": count_range(2, 200),
+            "max_depth": count_range(2, 24),
+            "min_child_samples": count_range(1, 200),
+            "min_child_weight": log_range(1e-3, 30.0),
+            "min_split_gain": log_range(1e-5, 10.0),
             "subsample": _SHARE,
             "colsample_bytree": _SHARE,
             "reg_alpha": _L1,
@@ -111,11 +113,11 @@ MODELS: dict[str, Model] = {
     ),
     "xgboost": Model(
         {
-            "n_estimators": _count(20, 600),
+            "n_estimators": count_range(20, 600),
             "learning_rate": _LEARNING_RATE,
-            "max_depth": _count(1, 16),
-            "min_child_weight": _log(0.03, 100.0),
-            "gamma": _log(1e-5, 10.0),
+            "max_depth": count_range(1, 16),
+            "min_child_weight": log_range(0.03, 100.0),
+            "gamma": log_range(1e-5, 10.0),
             "subsample": _SHARE,
             "colsample_bytree": _SHARE,
             "reg_alpha": _L1,
@@ -127,11 +129,11 @@ MODELS: dict[str, Model] = {
     ),
     "hist_gradient_boosting": Model(
         {
-            "max_iter": _count(20, 250),
+            "max_iter": count_range(20, 250),
             "learning_rate": _LEARNING_RATE,
-            "max_leaf_nodes": _count(2, 80),
-            "max_depth": _count(2, 24),
-            "min_samples_leaf": _count(1, 200),
+            "max_leaf_nodes": count_range(2, 80),
+            "max_depth": count_range(2, 24),
+            "min_samples_leaf": count_range(1, 200),
             "l2_regularization": _L2,
             "max_features": _SHARE,
         },
@@ -146,11 +148,11 @@ MODELS: dict[str, Model] = {
     ),
     "gradient_boosting": Model(
         {
-            "n_estimators": _count(20, 300),
+            "n_estimators": count_range(20, 300),
             "learning_rate": _LEARNING_RATE,
-            "max_depth": _count(1, 12),
-            "min_samples_leaf": _count(1, 200),
-            "min_samples_split": _count(2, 200),
+            "max_depth": count_range(1, 12),
+            "min_samples_leaf": count_range(1, 200),
+            "min_samples_split": count_range(2, 200),
             "subsample": _SHARE,
             "max_features": _SHARE,
         },
@@ -160,10 +162,10 @@ MODELS: dict[str, Model] = {
     ),
     "forest": Model(
         {
-            "n_estimators": _count(8, 100),
-            "max_depth": _count(2, 40),
-            "min_samples_leaf": _count(1, 60),
-            "min_samples_split": _count(2, 100),
+            "n_estimators": count_range(8, 100),
+            "max_depth": count_range(2, 40),
+            "min_samples_leaf": count_range(1, 60),
+            "min_samples_split": count_range(2, 100),
             "max_features": FloatDistribution(0.05, 1.0),
             "bootstrap": CategoricalDistribution([True, False]),
             "max_samples": _SHARE,
@@ -180,32 +182,32 @@ MODELS: dict[str, Model] = {
     "svm": Model(
         {
             "kernel": CategoricalDistribution(["rbf", "poly", "sigmoid", "linear"]),
-            "C": _log(3e-3, 3e4),
-            "gamma": _log(3e-6, 30.0),
+            "C": log_range(3e-3, 3e4),
+            "gamma": log_range(3e-6, 30.0),
             "degree": IntDistribution(2, 5),
             "coef0": FloatDistribution(-2.0, 2.0),
-            "epsilon": _log(1e-3, 2.0),
+            "epsilon": log_range(1e-3, 2.0),
         },
         titles="svc svr",
         signatures=(("C", "gamma kernel"),),
     ),
     "logistic_regression": Model(
-        {"C": _log(1e-4, 1e4), "l1_ratio": FloatDistribution(0.0, 1.0)},
+        {"C": log_range(1e-4, 1e4), "l1_ratio": FloatDistribution(0.0, 1.0)},
         titles="logistic logreg",
         signatures=(("C", "l1_ratio penalty"),),
         others="penalty solver",
     ),
     "elastic_net": Model(
-        {"alpha": _log(1e-5, 10.0), "l1_ratio": FloatDistribution(0.0, 1.0)},
+        {"alpha": log_range(1e-5, 10.0), "l1_ratio": FloatDistribution(0.0, 1.0)},
         titles="enet lasso",
         signatures=(("alpha", "l1_ratio"),),
     ),
     "ridge": Model(
-        {"alpha": _log(1e-3, 1e5)},
+        {"alpha": log_range(1e-3, 1e5)},
     ),
     "neighbors": Model(
         {
-            "n_neighbors": _count(1, 120),
+            "n_neighbors": count_range(1, 120),
             "weights": CategoricalDistribution(["uniform", "distance"]),
             "p": IntDistribution(1, 2),
         },
@@ -216,12 +218,12 @@ MODELS: dict[str, Model] = {
     "mlp": Model(
         {
             "n_layers": IntDistribution(1, 3),
-            "n_units": _count(4, 150),
+            "n_units": count_range(4, 150),
             "activation": CategoricalDistribution(["relu", "tanh", "logistic"]),
-            "alpha": _log(1e-6, 30.0),
-            "learning_rate_init": _log(5e-5, 0.5),
-            "batch_size": _count(64, 512),
-            "max_iter": _count(20, 150),
+            "alpha": log_range(1e-6, 30.0),
+            "learning_rate_init": log_range(5e-5, 0.5),
+            "batch_size": count_range(64, 512),
+            "max_iter": count_range(20, 150),
         },
         signatures=(("learning_rate_init hidden_layer_sizes", "*"),),
         others="hidden_layer_sizes solver",

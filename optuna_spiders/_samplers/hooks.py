@@ -22,7 +22,7 @@ from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import costs, storage
 from optuna_spiders._samplers.planner import Planner
-from optuna_spiders._samplers.priors.option import AUTO, check_prior, format_prior
+from optuna_spiders._samplers.priors.option import AUTO, KnownParameters, check_prior, format_prior
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt when needed
@@ -42,6 +42,12 @@ def _export_settings(settings: Any) -> dict[str, Any]:
     names = ("seed", "mode", "budget", "surrogate", "population_size", "options")
     stored = {name: getattr(settings, name) for name in names}
     return stored | {"startup": getattr(settings, "startup", None)}
+
+
+def use_known_parameters(sampler: Sampler, known: KnownParameters) -> None:
+    """Tell a sampler with the default prior which models its parameters belong to."""
+    if known and sampler._prior == AUTO:
+        sampler._prior = known
 
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]

@@ -46,7 +46,7 @@ class Planner:
 
     def _reset(self, study: Study) -> None:
         self.history = History(self._settings, study, self._cost, self._prior)
-        self._prior_is_checked = self._prior in (None, AUTO)
+        self._prior_is_checked = self._prior in (None, AUTO) or isinstance(self._prior, tuple)
         self._plans: dict[int, Plan] = {}  # by number, for this process's running trials
         self._started: dict[int, FrozenTrial] = {}
         self._warned: set[str] = set()

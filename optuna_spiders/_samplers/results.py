@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_spiders._base import attributes
 from optuna_spiders._base.observations import COMPLETE, FAILED, IMPORTED, OWN, PRUNED, Observations
 from optuna_spiders._base.optuna_versions import get_constraints
 from optuna_spiders._base.space import Space
@@ -21,6 +23,9 @@ from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._surrogate.curves import CurveModel
 
+# A system attribute with the value that a pruned or failed trial should count as completed with.
+# `SpiderSearchCV` sets it: a few folds predict the others well, and a failed fit would fail again.
+ESTIMATED = "optuna_spiders:estimated_value"
 _STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
 # A point outside the current ranges is clipped at this many ranges from them, so that it cannot
 # distort the model.
@@ -59,6 +64,9 @@ class TrialConverter:
 
         `foreign` says that the trial was made in another study.
         """
+        if ESTIMATED in trial.system_attrs:
+            trial, value = copy.copy(trial), attributes.decode(trial.system_attrs, ESTIMATED)
+            trial.state, trial.value = TrialState.COMPLETE, value
         given, state, signs = get_constraints(trial), _STATES[trial.state], self._signs
         self._constraint_columns |= dict.fromkeys(sorted(given))
         constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
@@ -76,9 +84,9 @@ class TrialConverter:
             values, variance = [mean], deviation**2
         source = OWN if tag or (storage.get_enqueued_params(trial) and not foreign) else IMPORTED
         point = trial.number, trial.params, trial.distributions
-        return Result(
-            *point, values, constraints, state, source, variance, get_cost(self._cost, trial), tag
-        )
+        failed_early = ESTIMATED in trial.system_attrs and math.isinf(values[0])
+        cost = math.nan if failed_early else get_cost(self._cost, trial)
+        return Result(*point, values, constraints, state, source, variance, cost, tag)
 
 
 def to_observations(

@@ -10,7 +10,7 @@ from optuna.pruners import WilcoxonPruner
 from optuna.samplers import BaseSampler, BruteForceSampler, GridSampler, PartialFixedSampler
 from optuna.storages import BaseStorage
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, Trial
 
 from optuna_spiders._base import attributes
 
@@ -31,6 +31,11 @@ def read_all(study: Study) -> list[FrozenTrial]:
 def read_again(study: Study, trial: FrozenTrial) -> FrozenTrial:
     """Return the current state of a trial."""
     return study._storage.get_trial(trial._trial_id)
+
+
+def reopen(study: Study, trial: FrozenTrial) -> Trial:
+    """Return a running trial in a form that can go on, after its process has ended."""
+    return Trial(study, trial._trial_id)
 
 
 def get_enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
@@ -88,11 +93,13 @@ def read_study_attributes(study: Study) -> Mapping[str, Any]:
     return study._storage.get_study_system_attrs(study._study_id)
 
 
-def write_study_attribute(study: Study, key: str, value: int) -> None:
+def write_study_attribute(study: Study, key: str, value: int | str) -> None:
     study._storage.set_study_system_attr(study._study_id, key, value)
 
 
-def write_trial_attribute(study: Study, trial: FrozenTrial, key: str, value: object) -> None:
+def write_trial_attribute(
+    study: Study, trial: FrozenTrial | Trial, key: str, value: object
+) -> None:
     """Store a JSON value as a system attribute. Read it with `attributes.decode`."""
     for name, text in attributes.encode(key, value).items():
         study._storage.set_trial_system_attr(trial._trial_id, name, text)

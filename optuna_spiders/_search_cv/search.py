@@ -1,43 +1,42 @@
-"""`SpiderSearchCV`, built on scikit-learn's `BaseSearchCV`."""
+"""`SpiderSearchCV`: scikit-learn's interface to the search."""
 
 from __future__ import annotations
 
+import contextlib
 import copy
-import math
-import re
-import statistics
 import time
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 import optuna
-from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from optuna.distributions import BaseDistribution
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import FitFailedWarning
+from sklearn.base import BaseEstimator, _fit_context
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
+from sklearn.utils.metaestimators import available_if
 
 from optuna_spiders._base.public import public
-from optuna_spiders._samplers import storage
-from optuna_spiders._samplers.hooks import Sampler
-from optuna_spiders._samplers.samplers import SWOSampler
-from optuna_spiders._search_cv import sklearn_versions
-from optuna_spiders._search_cv.space import SearchSpace
-from optuna_spiders._support.studies import create_quietly
+from optuna_spiders._samplers.storage import allow_stop
+from optuna_spiders._search_cv import preparation, results
+from optuna_spiders._search_cv.budget import Budget, StopReason
+from optuna_spiders._search_cv.candidate import Candidate
+from optuna_spiders._search_cv.ensemble import Pool, choose_members, fit_voting
+from optuna_spiders._search_cv.evaluation import CrossValidation, fit_estimator
+from optuna_spiders._search_cv.preprocessing import count_untuned_steps
+from optuna_spiders._search_cv.progress import Progress
+from optuna_spiders._search_cv.record import get_seconds
+from optuna_spiders._search_cv.scheduler import Scheduler
+from optuna_spiders._search_cv.sklearn_versions import Task, unpack_scorers
+from optuna_spiders._search_cv.workers import open_workers
 
-_ALL_FAILED = re.compile(r"\s*All the \d+ fits failed")
-_LATEST = 5  # the next batch's time is predicted as the median of this many
-_UNLIMITED = 10**9  # candidates
-_Fold = dict[str, Any]
 Scorer = str | Callable[..., float | Mapping[str, float]]
+_OF_VOTING = ("predict", "predict_proba")  # the methods that a voting estimator has
+_get_seconds = get_seconds  # older pickles name it here
 
 
 class _ScipyDistribution(Protocol):
@@ -48,85 +47,109 @@ class _ScipyDistribution(Protocol):
 ParamDistributions = Mapping[str, Iterable[object] | _ScipyDistribution | BaseDistribution]
 
 
-def _get_seconds(trial: optuna.trial.FrozenTrial) -> float:
-    """Return a candidate's own time. The trial's duration is that of its whole batch."""
-    return max(float(trial.user_attrs["seconds"]), 1e-6)
+def _offers(method: str) -> Callable[[SpiderSearchCV], bool]:
+    """Return a test of whether a search has a method. An ensemble has fewer than its members."""
 
+    def check(search: SpiderSearchCV) -> bool:
+        if search.ensemble and not hasattr(search, "ensemble_") and method not in _OF_VOTING:
+            return False
+        # This raises an AttributeError that names the cause, if the method is missing.
+        return bool(getattr(search._as_base_class(), method))
 
-class _SameFolds:
-    """Splits once, so that an unseeded shuffling splitter gives every candidate the same folds."""
-
-    def __init__(self, splitter: Any) -> None:
-        self._splitter = splitter
-        self._folds: list[Any] | None = None
-
-    def split(self, *data: Any, **params: Any) -> Iterator[Any]:
-        if self._folds is None:
-            self._folds = list(self._splitter.split(*data, **params))
-        return iter(self._folds)
+    return check
 
 
 @public
 class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     """A replacement for `RandomizedSearchCV` that learns from each candidate.
 
-    The first candidate has the estimator's own settings, as far as the space contains them. With
-    several metrics, the search maximizes the one that `refit` names, or else the first.
+    The first candidate of each family of models has that estimator's own settings, as far as your
+    space contains them. With several metrics, the search maximizes the one that `refit` names, or
+    else the first.
 
     Args:
         estimator: The scikit-learn estimator to tune.
         param_distributions: A dict from parameter names to lists, scipy distributions or Optuna
-            distributions, or a list of such dicts.
-        n_iter: The most candidates to try. With a `timeout` it may be None.
+            distributions, or a list of such dicts. By default `search_space(estimator)`.
+        n_iter: The most candidates to try, including those of a resumed study. By default 50, but
+            with a `timeout` and a built-in space there is no limit. None also means no limit.
         sampler: An Optuna sampler, which is copied at each `fit`. By default `SWOSampler`.
         random_state: Seeds the default sampler.
         scoring: As in `RandomizedSearchCV`.
         n_jobs: The number of parallel fits, or -1 for all cores.
-        refit: As in `RandomizedSearchCV`.
+        refit: As in `RandomizedSearchCV`. A callable is shown only the complete candidates.
         cv: As in `RandomizedSearchCV`. Every candidate gets the same folds.
-        verbose: As in `RandomizedSearchCV`.
-        pre_dispatch: As in `RandomizedSearchCV`.
+        verbose: 1 prints a line for each candidate, and 2 also one for each fold.
+        pre_dispatch: As in `RandomizedSearchCV`, for a joblib backend such as Dask. Local workers
+            are given one fit at a time.
         error_score: The score of a fit that fails, or "raise".
         return_train_score: Include training scores in `cv_results_`.
-        n_points: The number of candidates to try at once. By default, enough for their folds to
-            fill `n_jobs`. Set it if results must not depend on the number of cores.
-        timeout: A time limit in seconds. A candidate starts only if it is expected to end in time,
-            and the default sampler then prefers cheap candidates. A running fit is not interrupted,
-            and the refit takes extra time.
+        n_points: The most candidates to try at once. By default, enough to keep `n_jobs` busy. Set
+            it if results must not depend on the number of cores.
+        timeout: The seconds that this call of `fit` may search. A fit starts only if it is expected
+            to end in time, and the default sampler prefers cheap candidates. A running fit is not
+            interrupted, one candidate is always completed, and the refit takes extra time.
+        racing: Stop a candidate after a few folds if it is clearly behind. By default on with a
+            `timeout`. Only a candidate that ran every fold can win.
+        fit_timeout: The seconds after which one fit is killed, and counts as failed. Fits then run
+            in worker processes, even with one job.
+        ensemble: Also combine a few good candidates into `ensemble_`, and predict with that.
+        progress: Show a bar with the best score and the time left.
+        storage: A database URL or an Optuna storage, in which the search is kept as it runs. A
+            later `fit` with the same inputs resumes it.
+        study_name: The search's name in `storage`.
 
     Attributes:
+        cv_results_: As in `RandomizedSearchCV`. With racing or a timeout, "n_folds" says how many
+            folds each candidate ran. A stopped one ranks below all complete ones, and its mean test
+            score is an estimate, from its differences to the best one on the folds that it ran.
+        ensemble_: With `ensemble=True`, a fitted `VotingClassifier` or `VotingRegressor`.
+            `best_estimator_` and `best_score_` remain those of the best single candidate.
+        stop_reason_: Why the search ended: "n_iter", "timeout", "exhausted" (every point of the
+            space was tried), "sampler" (it stopped the study), "interrupted" or "error".
         study_: The Optuna study, with a trial for each row of `cv_results_`. The other attributes
             are those of `RandomizedSearchCV`.
 
     Examples:
-        >>> from scipy.stats import loguniform
         >>> from sklearn.datasets import load_iris
         >>> from sklearn.svm import SVC
         >>> from optuna_spiders import SpiderSearchCV
-        >>> search = SpiderSearchCV(SVC(), {"C": loguniform(1e-2, 1e3)}, n_iter=10, random_state=0)
-        >>> print(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95)
-        True
+        >>> search = SpiderSearchCV(SVC(), n_iter=10, random_state=0)
+        >>> print(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.95, search.stop_reason_)
+        True n_iter
     """
 
     # Defaults for pickles that were written before these arguments existed.
     n_points: int | None = None
     timeout: float | None = None
+    racing: bool | None = None
+    fit_timeout: float | None = None
+    ensemble: bool = False
+    progress: bool = False
+    storage: str | optuna.storages.BaseStorage | None = None
+    study_name: str | None = None
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseSearchCV._parameter_constraints,
-        "param_distributions": [dict, list],
+        "param_distributions": [dict, list, None],
         "n_iter": [Interval(Integral, 1, None, closed="left"), None],
         "timeout": [Interval(Real, 0, None, closed="neither"), None],
+        "fit_timeout": [Interval(Real, 0, None, closed="neither"), None],
         "n_points": [Interval(Integral, 1, None, closed="left"), None],
         "sampler": [optuna.samplers.BaseSampler, None],
         "random_state": ["random_state"],
+        "racing": ["boolean", None],
+        "ensemble": ["boolean"],
+        "progress": ["boolean"],
+        "storage": [str, optuna.storages.BaseStorage, None],
+        "study_name": [str, None],
     }
 
     def __init__(
         self,
         estimator: BaseEstimator,
-        param_distributions: ParamDistributions | Sequence[ParamDistributions],
+        param_distributions: ParamDistributions | Sequence[ParamDistributions] | None = None,
         *,
-        n_iter: int | None = 50,
+        n_iter: int | None = preparation.DEFAULT_N_ITER,
         sampler: optuna.samplers.BaseSampler | None = None,
         random_state: int | np.random.RandomState | None = None,
         scoring: Scorer | Sequence[str] | Mapping[str, Scorer] | None = None,
@@ -139,6 +162,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         return_train_score: bool = False,
         n_points: int | None = None,
         timeout: float | None = None,
+        racing: bool | None = None,
+        fit_timeout: float | None = None,
+        ensemble: bool = False,
+        progress: bool = False,
+        storage: str | optuna.storages.BaseStorage | None = None,
+        study_name: str | None = None,
     ) -> None:
         self.param_distributions = param_distributions
         self.n_iter = n_iter
@@ -146,6 +175,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.timeout = timeout
         self.sampler = sampler
         self.random_state = random_state
+        self.racing = racing
+        self.fit_timeout = fit_timeout
+        self.ensemble = ensemble
+        self.progress = progress
+        self.storage = storage
+        self.study_name = study_name
         super().__init__(
             estimator=estimator,
             scoring=scoring,
@@ -158,174 +193,144 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             return_train_score=return_train_score,
         )
 
-    def _format_results(
-        self, candidates: Any, n_splits: int, out: list[_Fold], more: Any = None
-    ) -> dict[str, Any]:
-        """Return the raw folds after each batch. `_run_search` builds the table at the end."""
-        return {"all": out}
+    @_fit_context(prefer_skip_nested_validation=False)  # type: ignore[untyped-decorator]
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None, **params: Any) -> Self:
+        """Search for the best parameters, and refit the estimator with them on all rows.
 
-    def _run_search(
-        self, evaluate_candidates: Callable[..., Any], *, callback_ctx: Any = None
-    ) -> None:
-        deadline = time.monotonic() + (self.timeout or math.inf)
-        random_state = check_random_state(copy.deepcopy(self.random_state))
-        named = storage.get_given_values(self.sampler)
-        space = SearchSpace(self.param_distributions, random_state, named or {})
-        count = self._count_candidates(space)
-        splitter, n_splits = sklearn_versions.get_splitter(self, evaluate_candidates)
-        same_folds = _SameFolds(splitter)
-        # By default, enough to keep every job busy, but never the whole search at once.
-        size = self.n_points or min(-(-effective_n_jobs(self.n_jobs) // n_splits), -(-count // 2))
-        study = self._create_study(count, random_state)
-        if named is None:
-            self._enqueue(study, space, count, size, random_state)
-        candidates: list[dict[str, Any]] = []
-        folds: list[_Fold] = []
-        results: dict[str, Any] = {}
-        durations: list[float] = []
-        batches = None if self.timeout else -(-count // size)
-        with (
-            sklearn_versions.report_task(self, callback_ctx, "search", batches, True) as search_ctx,
-            storage.allow_stop(study) as stopped,
-        ):
-            while len(candidates) < count and not stopped():
-                start = time.monotonic()
-                if durations and start + statistics.median(durations[-_LATEST:]) > deadline:
-                    break
-                trials, batch = [], []
-                for _ in range(min(size, count - len(candidates))):
-                    trials.append(study.ask())
-                    batch.append(space.suggest(trials[-1]))
-                fits = len(batch) * n_splits
-                with sklearn_versions.report_task(
-                    self, search_ctx, "candidate", fits, False
-                ) as context:
-                    latest, table = self._evaluate_batch(
-                        evaluate_candidates, batch, same_folds, fits, context
-                    )
-                candidates += batch
-                folds += latest
-                results = results if table is None else table
-                for place, trial in enumerate(trials):
-                    self._tell(trial, latest[place * n_splits : (place + 1) * n_splits])
-                durations.append(time.monotonic() - start)
-        self._score_failures(folds)
-        # `fit` reads the last dict that `evaluate_candidates` returned, so fill that one.
-        results.clear()
-        results.update(super()._format_results(candidates, n_splits, folds))
-        self.study_ = study
+        After Ctrl-C or an error, the exception is raised and nothing is refitted. `cv_results_`,
+        `best_params_` and `study_` then hold all the candidates that had finished.
 
-    def _count_candidates(self, space: SearchSpace) -> int:
-        if self.n_iter is None and self.timeout is None:
-            raise ValueError("n_iter may be None only with a timeout; give at least one of them")
-        count = int(min(self.n_iter or _UNLIMITED, space.size))
-        if count < (self.n_iter or 0):
-            warnings.warn(
-                f"The total space of parameters {count} is smaller than n_iter={self.n_iter}. "
-                f"Running {count} iterations.",
-                stacklevel=3,
-            )
-        return count
+        Args:
+            X: The training rows.
+            y: Their targets, or None for an unsupervised model.
+            **params: As in `RandomizedSearchCV`: for the estimator's `fit`, the scorer or the
+                splitter, such as `sample_weight` and `groups`.
 
-    def _create_study(self, count: int, random_state: np.random.RandomState) -> optuna.Study:
-        sampler = copy.deepcopy(self.sampler) or SWOSampler(
-            n_trials=None if self.timeout else count,
-            seed=random_state.randint(2**31 - 1),
-            cost=_get_seconds if self.timeout else None,
-        )
-        return create_quietly(direction="maximize", sampler=sampler)
+        Returns:
+            This search.
 
-    def _enqueue(
-        self,
-        study: optuna.Study,
-        space: SearchSpace,
-        count: int,
-        size: int,
-        rng: np.random.RandomState,
-    ) -> None:
-        """Enqueue the estimator's own settings, and on a grid a first batch without repeats.
-
-        Our samplers can avoid repeats only after finished trials have shown each dict's parameters.
+        Raises:
+            ValueError: The arguments are invalid, no candidate could be fitted, or the stored study
+                was made for other inputs.
         """
-        first = [own] if (own := space.find_matching(self.estimator.get_params())) else []
-        if size > 1 and space.size < math.inf and isinstance(study.sampler, Sampler):
-            wanted = min(-(-(space.branches + len(first)) // size) * size, count) - len(first)
-            first += space.draw_distinct(wanted, own, rng)
-        for params in first:
-            study.enqueue_trial(params)
+        started = time.monotonic()
+        preparation.check_arguments(self, y)
+        cv = preparation.prepare_folds(self, X, y, params)
+        setup = preparation.Setup(self, cv)
+        cv.untuned_steps = count_untuned_steps(cv.estimator, setup.space.names)
+        cv.quiet = setup.space.is_built_in
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)  # an earlier fit's model must not outlive its results
+        task = Task.start(self, 1 + bool(self.refit))
+        with task.report(cv.X, cv.y, params):
+            pool = self._search(cv, setup, Budget(setup.count, self.timeout, started), task)
+            if self.refit:
+                self._refit(cv, pool, task.add("refit-with-best-params"))
+        return self
 
-    def _tell(self, trial: optuna.Trial, folds: list[_Fold]) -> None:
-        trial.set_user_attr("seconds", sum(fold["fit_time"] + fold["score_time"] for fold in folds))
-        if math.isnan(score := self._average_score(folds)):
-            trial.study.tell(trial, state=optuna.trial.TrialState.FAIL)
-        else:
-            trial.study.tell(trial, score)
-
-    def _evaluate_batch(
-        self,
-        evaluate: Callable[..., Any],
-        batch: list[dict[str, Any]],
-        folds: _SameFolds,
-        fits: int,
-        context: Any,
-    ) -> tuple[list[_Fold], dict[str, Any] | None]:
-        """Return the candidates' folds, even if all fail, in which case scikit-learn raises."""
-        started = time.perf_counter()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FitFailedWarning)  # `_score_failures` warns once
-                table = evaluate(
-                    batch, cv=folds, **sklearn_versions.make_callback_arguments(context)
-                )
-        except ValueError as error:
-            if self.error_score == "raise" or not _ALL_FAILED.match(str(error)):
+    def _search(
+        self, cv: CrossValidation, setup: preparation.Setup, budget: Budget, task: Task
+    ) -> Pool | None:
+        """Run the candidates and set the results. Return those that may join an ensemble."""
+        n_splits, pool = len(cv.folds), Pool() if self.ensemble else None
+        with contextlib.ExitStack() as stack:
+            workers = stack.enter_context(
+                open_workers(self.n_jobs, self.pre_dispatch, self.fit_timeout)
+            )
+            rules = setup.choose_rules(workers.count, n_splits)
+            record = setup.open_record(n_splits, rules.window)
+            progress = Progress(budget, n_splits, self.verbose, self.progress)
+            stack.callback(progress.close)
+            stack.enter_context((task := task.add("search", None)).report(cv.X, cv.y, {}))
+            scheduler = Scheduler(cv, record, budget, rules, workers, progress, pool, task)
+            reason: StopReason = "error"
+            try:
+                reason = scheduler.run(stack.enter_context(allow_stop(record.study)))
+            except KeyboardInterrupt:
+                reason = "interrupted"
                 raise
-            failure = {
-                "fit_error": str(error).split("with the following error:\n", 1)[-1],
-                "fit_time": (time.perf_counter() - started) / fits,
-                "score_time": 0.0,
-            }
-            return [dict(failure) for _ in range(fits)], None
-        return table["all"][-fits:], table
+            finally:
+                self.study_, self.stop_reason_, self.n_splits_ = record.study, reason, n_splits
+                if candidates := record.read_finished():
+                    may_stop = rules.racing or self.timeout is not None
+                    self._set_results(cv, candidates, may_stop)
+            if not any(each.ending == "complete" for each in candidates):
+                self.stop_reason_ = "error"
+            results.report_failures(candidates, self.error_score)
+            if pool is not None:
+                scheduler.complete_predictions(pool.candidates)
+        return pool
 
-    def _average_score(self, folds: list[_Fold]) -> float:
-        if all(fold["fit_error"] is not None for fold in folds):
-            return math.nan
-        scores = [fold["test_scores"] for fold in folds]
-        if isinstance(scores[0], dict):
-            metric = (
-                self.refit
-                if isinstance(self.refit, str) and self.refit in scores[0]
-                else next(iter(scores[0]))
-            )
-            scores = [each[metric] for each in scores]
-        return float(np.mean(scores))
-
-    def _score_failures(self, folds: list[_Fold]) -> None:
-        """Give failed folds `error_score` and warn, or raise an error if every fit failed."""
-        errors = Counter(fold["fit_error"] for fold in folds if fold["fit_error"] is not None)
-        if not errors:
+    def _set_results(
+        self, cv: CrossValidation, candidates: list[Candidate], may_stop: bool
+    ) -> None:
+        table = self.cv_results_ = results.build_table(self, cv, candidates, may_stop)
+        self.scorer_, metrics = unpack_scorers(cv.scorers), results.list_metrics(candidates)
+        self.multimetric_ = metrics is not None
+        if not any(each.ending == "complete" for each in candidates):
             return
-        details = "\n".join(
-            f"{count} fits failed with:\n{error}" for error, count in errors.most_common(10)
-        )
-        model = next((fold for fold in folds if fold["fit_error"] is None), None)
-        if model is None:
-            raise ValueError(
-                f"All the {len(folds)} fits failed, so the model is probably misconfigured. Set "
-                f"error_score='raise' to debug it.\n{details}"
-            )
-        warnings.warn(
-            f"{errors.total()} fits failed out of a total of {len(folds)}, and were scored "
-            f"{self.error_score}. Set error_score='raise' to debug them.\n{details}",
-            FitFailedWarning,
-            stacklevel=2,
-        )
-        for fold in folds:
-            for key, value in model.items():
-                missing = (
-                    dict.fromkeys(value, self.error_score)
-                    if isinstance(value, dict)
-                    else self.error_score
+        if metrics is not None:
+            self._check_refit_for_multimetric(metrics)
+        if self.refit or metrics is None:
+            metric = self.refit if metrics else "score"
+            rows = np.flatnonzero([len(each.results) == len(cv.folds) for each in candidates])
+            complete = table if len(rows) == len(candidates) else results.select_rows(table, rows)
+            self.best_index_ = rows[self._select_best_index(self.refit, metric, complete)]
+            self.best_params_ = table["params"][self.best_index_]
+            if not callable(self.refit):
+                self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
+            self._best_number = candidates[self.best_index_].number
+
+    def _refit(self, cv: CrossValidation, pool: Pool | None, task: Task) -> None:
+        best, started = cv.build(self.best_params_), time.monotonic()
+        with task.report(cv.X, cv.y, cv.fit_params, best):
+            self.best_estimator_ = fit_estimator(best, cv.X, cv.y, cv.fit_params)
+        if hasattr(best, "feature_names_in_"):
+            self.feature_names_in_ = best.feature_names_in_
+        if pool is not None:
+            self.ensemble_ = None
+            try:
+                members, soft = choose_members(cv, pool.candidates)
+                self.ensemble_ = fit_voting(cv, members, soft, {self._best_number: best})
+            except Exception as error:  # the search's result must not be lost with the ensemble
+                warnings.warn(
+                    f"No ensemble could be built, so best_estimator_ predicts alone: {error}",
+                    stacklevel=4,
                 )
-                fold.setdefault(key, missing)
+        self.refit_time_ = time.monotonic() - started
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "best_estimator_" if self.refit else "cv_results_")
+
+    def _as_base_class(self) -> Any:
+        """Return the base class's view of this search, in which any ensemble is the best model."""
+        view = self
+        if getattr(self, "ensemble_", None) is not None:
+            view = copy.copy(self)
+            view.best_estimator_ = self.ensemble_
+        return super(SpiderSearchCV, view)
+
+    def score(self, X: ArrayLike, y: ArrayLike | None = None, **params: Any) -> float:
+        """Return the score of `ensemble_` if there is one, or else of `best_estimator_`."""
+        found: float = self._as_base_class().score(X, y, **params)
+        return found
+
+    @available_if(_offers("predict"))  # type: ignore[untyped-decorator]
+    def predict(self, X: ArrayLike) -> Any:
+        """Predict with `ensemble_` if there is one, or else with `best_estimator_`."""
+        return self._as_base_class().predict(X)
+
+    @available_if(_offers("predict_proba"))  # type: ignore[untyped-decorator]
+    def predict_proba(self, X: ArrayLike) -> Any:
+        """Return the classes' probabilities, from the same model as `predict`."""
+        return self._as_base_class().predict_proba(X)
+
+    @available_if(_offers("predict_log_proba"))  # type: ignore[untyped-decorator]
+    def predict_log_proba(self, X: ArrayLike) -> Any:
+        """Return the probabilities' logarithms. An ensemble does not have this method."""
+        return self._as_base_class().predict_log_proba(X)
+
+    @available_if(_offers("decision_function"))  # type: ignore[untyped-decorator]
+    def decision_function(self, X: ArrayLike) -> Any:
+        """Return the best estimator's decision function. An ensemble does not have this method."""
+        return self._as_base_class().decision_function(X)

@@ -188,6 +188,14 @@ def test_only_a_search_in_which_all_fail_raises():
         ({"space": {"see": stats.uniform()}}, "Invalid parameter 'see'"),
         ({"n_iter": 0}, "n_iter"),
         ({"sampler": "swo"}, "sampler"),
+        ({"racing": "yes"}, "racing"),
+        ({"fit_timeout": 0}, "fit_timeout"),
+        ({"storage": "sqlite://"}, "storage needs a study_name"),
+        ({"ensemble": True, "refit": False}, "ensemble=True needs a refit"),
+        ({"estimator": Dial(), "space": {"a": [1]}, "ensemble": True}, "classifier or a regressor"),
+        ({"estimator": Dial(), "space": None}, "Dial has no built-in.*LGBMClassifier.*SVR"),
+        ({"space": {"C": ["early_stopping"]}, "n_iter": 1}, "'C'.*boosting model"),
+        ({"cv": iter([])}, "cv gave no folds"),
     ],
 )
 def test_bad_arguments_name_their_cause(options, cause):
@@ -220,14 +228,10 @@ def test_the_ends_that_scipy_never_draws_are_not_tried(given, sign):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    ("options", "batches"),
-    [({}, [1] * 10), ({"n_points": 4}, [4, 4, 2]), ({"n_jobs": 9}, [3, 3, 3, 1])],
-)
-def test_candidates_are_tried_in_batches_that_fill_the_jobs(options, batches, capsys):
+@pytest.mark.parametrize("options", [{}, {"n_points": 4}, {"n_jobs": 9}])
+def test_rows_and_trials_agree_however_many_candidates_are_open(options):
     with joblib.parallel_config(backend="threading"):
-        fitted = search(Dial(), {"a": stats.uniform(-1, 3)}, n_iter=10, verbose=1, **options).fit(X)
-    assert list(map(int, re.findall(r"each of (\d+)", capsys.readouterr().out))) == batches
+        fitted = search(Dial(), {"a": stats.uniform(-1, 3)}, n_iter=10, **options).fit(X)
     a = np.array(fitted.cv_results_["param_a"], dtype=float)
     values = np.array([trial.value for trial in fitted.study_.trials], dtype=float)
     assert_allclose(values, np.where(a < 0, np.nan, -((a - 0.3) ** 2) - 0.49))
@@ -281,3 +285,77 @@ def test_a_small_grid_is_covered_once(options):
     fitted = search(Dial(), {"a": [0.1, 0.3, 0.9], "b": [1, 7]}, **options).fit(X)
     assert len({(each["a"], each["b"]) for each in fitted.cv_results_["params"]}) == 6
     assert fitted.best_params_ == {"a": 0.3, "b": 7}
+
+
+@pytest.mark.parametrize("extra", [[None], ["all", None]])
+def test_a_few_other_values_leave_a_list_of_numbers_in_order(extra):
+    def score(model, X):
+        return -abs(model.c - 71) if isinstance(model.c, int) else -200
+
+    space = {"c": [*extra, *range(200)]}
+    fitted = search(Dial(c=0), space, n_iter=14, cv=2, scoring=score).fit(X)
+    assert fitted.best_score_ >= -1
+
+
+@pytest.mark.parametrize("own", [1, 1.0])
+def test_an_own_setting_keeps_its_type(own):
+    first = search(Dial(a=own), {"a": [1, 2, 0.5, 1.0]}, n_iter=1).fit(X).best_params_["a"]
+    assert repr(first) == repr(own)
+
+
+@pytest.mark.parametrize("sampler", [None, optuna.samplers.RandomSampler(0)])
+@pytest.mark.parametrize("given", [stats.randint(1, 8), optuna.distributions.IntDistribution(1, 7)])
+def test_a_finite_range_ends_when_it_is_used_up(given, sampler):
+    with pytest.warns(UserWarning, match="smaller than n_iter"):
+        fitted = search(Dial(), {"b": given}, n_iter=90, cv=2, sampler=sampler).fit(X)
+    tried = [each["b"] for each in fitted.cv_results_["params"]]
+    assert (set(tried), tried.count(tried[-1])) == (set(range(1, 8)), 1)
+    assert sampler or len(tried) == 7
+    assert fitted.stop_reason_ == "exhausted"
+
+
+def test_a_distribution_may_draw_arrays():
+    space = {"c": stats.randint(np.array([2, 20]), np.array([9, 29]))}
+    small, large = search(Dial(), space, n_iter=3).fit(X).best_params_["c"]
+    assert 2 <= small < 9 < 20 <= large < 29
+
+
+def test_each_family_starts_with_its_own_settings():
+    spaces = [
+        {"m": [SVC(C=3.0)], "m__C": stats.loguniform(1e-2, 1e2)},
+        {"m": [RidgeClassifier(0.25), RidgeClassifier(7.0)], "m__alpha": stats.uniform(0, 9)},
+    ]
+    tried = search(Pipeline([("m", SVC())]), spaces).fit(X, y).cv_results_["params"][:3]
+    assert [p.get("m__C") or p["m__alpha"] for p in tried] == [3, 0.25, 7]
+
+
+def test_a_precomputed_kernel_is_cut_to_each_fold():
+    options = {"estimator": SVC(kernel="precomputed"), "space": {"C": [0.5]}, "n_iter": 1}
+    ours, theirs = (
+        search(kind=k, **options).fit(X @ X.T, y) for k in (SpiderSearchCV, RandomizedSearchCV)
+    )
+    assert ours.best_score_ == theirs.best_score_
+
+
+def test_verbose_and_the_bar_count_the_whole_search(capsys):
+    search(n_iter=4, cv=2, verbose=2, progress=True).fit(X, y)
+    out, err = capsys.readouterr()
+    assert "for each of 4 candidates" in out
+    assert re.findall(r"Candidate (\S+):", out) == ["1/4", "2/4", "3/4", "4/4"]
+    assert len(re.findall(r"\[CV fold [12]/2; [1-4]/4\] C=", out)) == 8
+    assert re.search(r"100%.* 4/4 candidates, best score 0\.9\d*, 00:00 left", err)
+
+
+@pytest.mark.skipif(not hasattr(SpiderSearchCV, "set_callbacks"), reason="before scikit-learn 1.9")
+def test_scikit_learns_callbacks_see_every_fit():
+    tasks = []
+
+    class Listener:
+        def setup(self, estimator, context): ...
+        def teardown(self, estimator, context): ...
+        def on_fit_task_begin(self, estimator, context): ...
+        def on_fit_task_end(self, estimator, context):
+            tasks.append(context.task_name)
+
+    search(n_iter=2).set_callbacks(Listener()).fit(X, y)
+    assert tasks == [*["candidate-split-evaluation"] * 6, "search", "refit-with-best-params", "fit"]

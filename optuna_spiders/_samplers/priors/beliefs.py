@@ -178,9 +178,11 @@ class Learnt(Belief):
 
     Args:
         parameters: The parameter's usual name, by model.
+        listed: The values, if the study's parameter is an index into a list.
     """
 
-    def __init__(self, parameters: Mapping[str, str]) -> None:
+    def __init__(self, parameters: Mapping[str, str], listed: Sequence[Any] | None = None) -> None:
+        self._listed = listed
         self._samples = [
             (MODELS[model].ranges[name], get_best_values(model, name))
             for model, name in parameters.items()
@@ -190,12 +192,14 @@ class Learnt(Belief):
     def cut_to(self, distribution: BaseDistribution) -> Marginal | None:
         cells = Cells(distribution)
         values = cells.choices or cells.decode((cells.edges[1:] + cells.edges[:-1]) / 2).tolist()
-        density = np.zeros(len(values))
+        if self._listed is not None:
+            values = [self._listed[round(index)] for index in values]
+        density, is_list = np.zeros(len(values)), bool(cells.choices or self._listed)
         for learnt_on, best in self._samples:
             if isinstance(learnt_on, CategoricalDistribution):
                 rated = _rate_choices(learnt_on.choices, best, values)
             else:
-                rated = _rate_numbers(Cells(learnt_on), best, values, bool(cells.choices))
+                rated = _rate_numbers(Cells(learnt_on), best, values, is_list)
             if np.count_nonzero(known := ~np.isnan(rated)) > 1:
                 # A choice that was not learnt on, such as None, is taken to be an average one.
                 density += np.where(known, rated, rated[known].mean())

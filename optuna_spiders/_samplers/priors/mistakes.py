@@ -14,7 +14,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from optuna_spiders._samplers.priors.beliefs import Cells, NearValues
-from optuna_spiders._samplers.priors.option import AUTO, CheckedPrior, format_prior
+from optuna_spiders._samplers.priors.option import CheckedPrior, format_prior
 from optuna_spiders._samplers.priors.sources import Source
 from optuna_spiders._samplers.results import Result
 
@@ -73,7 +73,7 @@ def list_unused(
     if isinstance(prior, dict):
         found = (_describe_unused(name, source, distributions) for name in prior)
         return [message for message in found if message]
-    if prior in (None, AUTO) or any(source.cut(*each) for each in distributions.items()):
+    if any(source.cut(*each) for each in distributions.items()):
         return []
     return [
         f"prior={format_prior(prior)} has no effect, since it knows none of this study's "

@@ -34,7 +34,10 @@ PriorOption: TypeAlias = (
     | None
 )
 BestTrials: TypeAlias = list[list[dict[str, Any]]]  # each earlier study's best parameters
-CheckedPrior: TypeAlias = str | dict[str, Any] | BestTrials | None
+# Parameters whose models are known for certain, as `SpiderSearchCV` knows them. Each has its name
+# in the study, its model, its usual name, and the values that it indexes, if it is an index.
+KnownParameters: TypeAlias = tuple[tuple[str, str, str, list[Any] | None], ...]
+CheckedPrior: TypeAlias = str | dict[str, Any] | BestTrials | KnownParameters | None
 
 
 def check_prior(prior: object, adaptive: bool) -> CheckedPrior:
@@ -121,4 +124,6 @@ def _find_best_params(study: Study) -> list[dict[str, Any]]:
 
 def format_prior(prior: CheckedPrior) -> str:
     """Format a checked prior for a `repr`."""
+    if isinstance(prior, tuple):
+        return f"<built-in, for {', '.join(name for name, *_ in prior)}>"
     return f"<{len(prior)} earlier studies>" if isinstance(prior, list) else repr(prior)

@@ -16,7 +16,13 @@ from optuna_spiders._base.space import Space
 from optuna_spiders._models.catalogue import ROUNDS
 from optuna_spiders._models.recognition import Match, recognise
 from optuna_spiders._samplers.priors.beliefs import Belief, Cells, Learnt, Marginal, NearValues
-from optuna_spiders._samplers.priors.option import AUTO, BestTrials, CheckedPrior, to_belief
+from optuna_spiders._samplers.priors.option import (
+    AUTO,
+    BestTrials,
+    CheckedPrior,
+    KnownParameters,
+    to_belief,
+)
 
 _MAX_STARTS = 6  # so that a long list of earlier studies leaves a short study time to search
 _REMEMBERED = 256  # sets of names; a space with many optional parameters has very many
@@ -165,8 +171,27 @@ class BuiltIn(Source):
         return list(starts.values())
 
 
+class KnownModels(BuiltIn):
+    """The learnt priors of parameters whose models need not be guessed from their names."""
+
+    def __init__(self, known: KnownParameters, cost_aware: bool) -> None:
+        super().__init__(None, cost_aware)
+        self.known_at_once = True
+        for name, model, parameter, listed in known:
+            if parameter not in self._ignored:
+                self._matches[name] = Match({model: parameter}, len(known))
+                self.beliefs[name] = Learnt({model: parameter}, listed)
+
+    def note_names(self, names: Collection[str]) -> None:
+        """Do nothing, since there is nothing to recognise."""
+
+    cut_new = Source.cut_new
+
+
 def open_source(prior: CheckedPrior, cost_aware: bool) -> Source:
     """Return a new source for one study."""
     if isinstance(prior, str):
         return BuiltIn(None if prior == AUTO else prior, cost_aware)
+    if isinstance(prior, tuple):
+        return KnownModels(prior, cost_aware)
     return EarlierStudies(prior) if isinstance(prior, list) else UsersBeliefs(prior or {})

@@ -1,0 +1,75 @@
+"""Describes what a search's scores depend on, so that it resumes only with the same inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optuna_spiders._base import identity
+
+# These settings change no score, and may well differ on another day or machine.
+_HARMLESS = {"n_jobs", "nthread", "verbose", "verbosity", "memory", "cache_size"}
+
+
+def _simplify(value: Any) -> Any:
+    """Return a value without what may differ between equal ones, such as a fitted model's state."""
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        params = value.get_params(deep=False).items()
+        return type(value).__name__, {n: _simplify(v) for n, v in params if n not in _HARMLESS}
+    if hasattr(value, "tocsr"):  # a sparse matrix
+        rows = value.tocsr().sorted_indices()
+        return rows.shape, rows.data, rows.indices.astype(np.int64), rows.indptr.astype(np.int64)
+    if isinstance(value, list | tuple):
+        return [_simplify(each) for each in value]
+    if isinstance(value, Mapping):
+        return {name: _simplify(each) for name, each in value.items()}
+    return value
+
+
+def describe_value(value: Any) -> str:
+    """Return a digest of data, of an estimator's settings, or of a list of such values."""
+    return identity.digest(identity.describe("", [_simplify(value)]))
+
+
+def _describe_scorer(scorer: Any) -> Any:
+    if isinstance(scorer, Mapping):
+        return sorted((name, _describe_scorer(each)) for name, each in scorer.items())
+    if not callable(scorer):
+        return sorted(scorer) if isinstance(scorer, list | tuple | set) else scorer
+    if type(scorer).__module__.startswith("sklearn."):
+        # Its text names the metric and its arguments, and stays the same in a later release.
+        return repr(scorer) if " at 0x" not in repr(scorer) else identity.describe("", scorer)
+    return identity.describe("", scorer, captured_objects=False)
+
+
+def describe_inputs(
+    estimator: Any,
+    data: Mapping[str, Any],
+    folds: Sequence[tuple[Any, Any]],
+    scoring: Any,
+    refit: Any,
+) -> dict[str, str]:
+    """Return a digest for each input, by the words that an error message has for it.
+
+    Each of the estimator's settings has its own, so that one which a later release of its library
+    adds does not count as a change.
+    """
+    found = {f"data ({name})": describe_value(value) for name, value in data.items()}
+    found["data (the arguments of fit)"] = identity.digest(sorted(data))
+    found["folds"] = describe_value([np.asarray(rows, np.int64) for fold in folds for rows in fold])
+    metric = refit if isinstance(refit, str) else None
+    found["scoring"] = identity.digest((_describe_scorer(scoring), metric))
+    found["estimator"] = identity.digest(type(estimator).__name__)
+    for name, value in estimator.get_params().items():
+        if name.rpartition("__")[2] not in _HARMLESS:
+            found[f"estimator ({name})"] = describe_value(_name_estimators(value))
+    return found
+
+
+def _name_estimators(value: Any) -> Any:
+    """Replace the estimators within a setting by their classes' names."""
+    if isinstance(value, list | tuple):
+        return [_name_estimators(each) for each in value]
+    return type(value).__name__ if hasattr(value, "get_params") else value
