@@ -7,6 +7,7 @@ import ast
 import hashlib
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,10 @@ YAHPO_FOLDER = "OPTUNA_SPIDERS_YAHPO"
 SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_models", "_samplers", "_engine")
 
 
-def _digest_of_the_search() -> str:
-    """Of the code alone, so that a changed comment or docstring keeps the cached results."""
+def digest_of(layers: Iterable[str]) -> str:
+    """Hash the priors and these layers' code. A changed comment or docstring does not count."""
     digest = hashlib.sha256((ROOT / "optuna_spiders" / "_models" / "priors.json").read_bytes())
-    for layer in SEARCH_LAYERS:
+    for layer in layers:
         for path in sorted((ROOT / "optuna_spiders" / layer).rglob("*.py")):
             tree = ast.parse(path.read_bytes())
             for node in ast.walk(tree):
@@ -32,7 +33,7 @@ def _digest_of_the_search() -> str:
     return digest.hexdigest()[:12]
 
 
-OURS = CACHE / f"ours-{_digest_of_the_search()}"  # a changed search never reads older results
+OURS = CACHE / f"ours-{digest_of(SEARCH_LAYERS)}"  # a changed search never reads older results
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:

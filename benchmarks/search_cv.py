@@ -1,105 +1,217 @@
-"""SpiderSearchCV beside RandomizedSearchCV and TPE: four tasks, four seeds, 30 candidates."""
+"""`SpiderSearchCV` beside its peers, by wall time, on tables that the priors never saw.
+
+Run it on an idle machine. The methods take turns, so that a slow spell hits all alike.
+"""
 
 from __future__ import annotations
 
+import functools
+import itertools
+import time
 import warnings
 from typing import Any
 
+import numpy as np
 import optuna
 import pandas as pd
-from scipy.stats import loguniform, randint, uniform
-from sklearn import datasets
-from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.linear_model import RidgeClassifier
-from sklearn.model_selection import RandomizedSearchCV, train_test_split
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC, SVR
+from optuna.distributions import IntDistribution
+from scipy import stats
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.metrics import log_loss, mean_squared_error
+from sklearn.model_selection import HalvingRandomSearchCV, ParameterSampler, RandomizedSearchCV
+from threadpoolctl import threadpool_limits
 
-from benchmarks.report import CACHE, OURS, lead, parser, show
+from benchmarks.report import MEASUREMENTS, OURS, digest_of, lead, parser, publish
+from benchmarks.tasks import datasets, usual
 from optuna_spiders import SpiderSearchCV
 from optuna_spiders._support.jobs import run_jobs
 
-KERNEL = {"model__C": loguniform(1e-2, 1e4), "model__gamma": loguniform(1e-6, 1e1)}
-TASKS = {
-    "SVM, digits": ("digits", SVC(), KERNEL | {"model__kernel": ["rbf", "sigmoid"]}),
-    "SVR, diabetes": ("diabetes", SVR(), KERNEL | {"model__epsilon": loguniform(0.1, 100)}),
-    "Boosting, diabetes": (
-        "diabetes",
-        GradientBoostingRegressor(n_estimators=30, random_state=0),
-        {
-            "model__learning_rate": loguniform(1e-3, 1),
-            "model__max_depth": randint(1, 9),
-            "model__min_samples_leaf": [1, 2, 5, 10, 20, 50],
-            "model__max_features": uniform(0.1, 0.9),
-        },
-    ),
-    "Choice of model, cancer": (
-        "breast_cancer",
-        SVC(),
-        [
-            KERNEL,
-            {"model": [RidgeClassifier()], "model__alpha": loguniform(1e-3, 1e5)},
-            {"model": [KNeighborsClassifier()], "model__n_neighbors": randint(1, 100)},
-        ],
-    ),
-}
-SEARCHES = ["SpiderSearchCV", "n_points=4", "n_points=10", "TPE", "RandomizedSearchCV"]
+SPLITS = {2: 3, 20: 1}  # by the budget in seconds
+ROWS, HELD_OUT = 2000, 3000  # at most
+SAME, THIRD, NO_SPACE, ENSEMBLE = (
+    "Same space",
+    "Same space, a third of the time",
+    "No space",
+    "No space, ensemble",
+)
+RANDOM, HALVING, OPTUNA, FLAML = (
+    "RandomizedSearchCV",
+    "HalvingRandomSearchCV",
+    "OptunaSearchCV",
+    "FLAML",
+)
+METHODS = (SAME, THIRD, NO_SPACE, ENSEMBLE, RANDOM, HALVING, OPTUNA, FLAML)
+_PROBE = 9  # candidates, whose time says how many successive halving can afford
 
 
-def run(search: str, task: str, seed: int) -> list[float]:
+class TimedRandomSearch(RandomizedSearchCV):
+    """`RandomizedSearchCV` that starts no candidate after `seconds`, having no timeout itself."""
+
+    seconds = 0.0
+
+    def _run_search(self, evaluate_candidates: Any) -> None:
+        end = time.monotonic() + self.seconds
+        for params in ParameterSampler(
+            self.param_distributions, 10**6, random_state=self.random_state
+        ):
+            evaluate_candidates([params])
+            if time.monotonic() > end:
+                return
+
+
+def _to_scipy(space: Any) -> dict[str, Any]:
+    def convert(of: Any) -> Any:
+        if isinstance(of, IntDistribution):
+            return stats.randint(of.low, of.high + 1)
+        return (
+            stats.loguniform(of.low, of.high) if of.log else stats.uniform(of.low, of.high - of.low)
+        )
+
+    return {name: convert(of) for name, of in space.items()}
+
+
+def _timeout(seconds: float, refits: int) -> float:
+    """Return a timeout that leaves time for this many refits. The table shows the true times."""
+    return seconds - refits * (0.1 + 0.01 * seconds)
+
+
+def build(method: str, classes: bool, seconds: float, seed: int, X: Any, y: Any) -> Any:
+    """Return an unfitted search that should take about `seconds`, with its refit."""
+    import flaml
+    import lightgbm
+    import optuna_integration
+
+    kind = lightgbm.LGBMClassifier if classes else lightgbm.LGBMRegressor
+    model = kind(n_jobs=1, verbose=-1, subsample_freq=1)
+    space = dict(usual.space("lightgbm:").distributions)
+    shared = {
+        "scoring": "neg_log_loss" if classes else "neg_mean_squared_error",
+        "random_state": seed,
+    }
+    if method in (SAME, THIRD):
+        timeout = _timeout(seconds / (3 if method == THIRD else 1), 1)
+        return SpiderSearchCV(model, space, n_iter=None, timeout=timeout, **shared)
+    if method in (NO_SPACE, ENSEMBLE):
+        timeout = _timeout(seconds, 4 if method == ENSEMBLE else 1)
+        return SpiderSearchCV(model, timeout=timeout, ensemble=method == ENSEMBLE, **shared)
+    if method == OPTUNA:
+        return optuna_integration.OptunaSearchCV(
+            model, space, n_trials=None, timeout=seconds, **shared
+        )
+    if method == RANDOM:
+        search = TimedRandomSearch(model, _to_scipy(space), **shared)
+        search.seconds = seconds
+        return search
+    if method == HALVING:
+        halving = functools.partial(
+            HalvingRandomSearchCV, model, _to_scipy(space), min_resources="exhaust", **shared
+        )
+        began = time.monotonic()
+        halving(n_candidates=_PROBE).fit(X, y)
+        return halving(n_candidates=max(2, round(_PROBE * seconds / (time.monotonic() - began))))
+    task = (
+        {"task": "classification", "metric": "log_loss"}
+        if classes
+        else {"task": "regression", "metric": "mse"}
+    )
+    return flaml.AutoML(
+        estimator_list=["lgbm"], time_budget=seconds, n_jobs=1, seed=seed, verbose=0, **task
+    )
+
+
+@functools.cache
+def _warm_up() -> None:
+    """Imports are not charged to the search that happens to come first."""
+    X = np.random.default_rng(0).random((100, 2))
+    for method in (ENSEMBLE, OPTUNA, FLAML):
+        build(method, False, 0.6, 0, X, X[:, 0]).fit(X, X[:, 0])
+
+
+def _run(method: str, table: str, seconds: float, seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
-    data, model, space = TASKS[task]
-    features, target = getattr(datasets, f"load_{data}")(return_X_y=True)
-    train, test, train_target, test_target = train_test_split(
-        features, target, train_size=min(300, int(0.7 * len(target))), random_state=seed
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    X, y = datasets.read(table, datasets.TABLES[table].source)
+    classes, order = (
+        datasets.TABLES[table].loss != "squared error",
+        np.random.default_rng(seed).permutation(len(y)),
     )
-    options: dict[str, Any] = {"n_iter": 30, "cv": 3, "random_state": seed}
-    if search.startswith("n_points"):
-        options["n_points"] = int(search.split("=")[1])
-    if search == "TPE":
-        options["sampler"] = optuna.samplers.TPESampler(seed=seed)
-    kind = RandomizedSearchCV if search == "RandomizedSearchCV" else SpiderSearchCV
-    fitted = kind(Pipeline([("scale", StandardScaler()), ("model", model)]), space, **options).fit(
-        train, train_target
+    rows = min(ROWS, 2 * len(y) // 3)
+    train, test = order[:rows], order[rows : rows + HELD_OUT]
+
+    def loss_of(model: Any) -> float:
+        if classes:
+            return float(log_loss(y[test], model.predict_proba(X[test])))
+        return float(mean_squared_error(y[test], model.predict(X[test])))
+
+    with threadpool_limits(1):
+        _warm_up()
+        search, began = build(method, classes, seconds, seed, X[train], y[train]), time.monotonic()
+        search.fit(X[train], y[train])
+        found = {"seconds": time.monotonic() - began, "loss": loss_of(search)}
+        if isinstance(search, SpiderSearchCV):
+            found["best single"] = loss_of(search.best_estimator_)
+            found["used"] = (found["seconds"] - search.refit_time_) / search.timeout
+            found["longest fit"] = np.nanmax(search.cv_results_["mean_fit_time"]) / search.timeout
+            found["candidates"] = int(np.count_nonzero(search.cv_results_["n_folds"]))
+    return found
+
+
+def run(tables: list[str], splits: dict[int, int], methods: Any, n_jobs: int) -> pd.DataFrame:
+    jobs = [
+        (method, table, seconds, 100 * split + place)
+        for seconds, count in splits.items()
+        for split, (place, table), method in itertools.product(
+            range(count), enumerate(tables), methods
+        )
+    ]
+    folder = OURS / f"search_cv-{digest_of(['_search_cv'])}"
+    paths = [folder / f"{'-'.join(map(str, job))}.json" for job in jobs]
+    keys = pd.DataFrame(jobs, columns=["method", "table", "budget", "seed"])
+    return keys.join(pd.DataFrame(run_jobs(_run, jobs, n_jobs, paths, "search_cv")))
+
+
+def compare(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return our leads in held-out loss, in percent, with standard errors over the tables."""
+    single = runs[runs["method"] == ENSEMBLE].assign(
+        method="Its best single model", loss=runs["best single"]
     )
-    return [float(fitted.best_score_), float(fitted.score(test, test_target))]
+    runs = pd.concat([runs, single]).assign(log=lambda each: 100 * np.log(each["loss"]))
+    logs = runs.groupby(["budget", "method", "table"])["log"].mean()
+    pairs = [
+        *((SAME, peer) for peer in (RANDOM, HALVING, OPTUNA, FLAML)),
+        (THIRD, OPTUNA),
+        *((NO_SPACE, peer) for peer in (OPTUNA, FLAML)),
+        *((ENSEMBLE, other) for other in (FLAML, NO_SPACE, "Its best single model")),
+    ]
+    rows = []
+    for ours, other in pairs:
+        rows.append({"Ours": ours, "Against": other})
+        for seconds in SPLITS:
+            gaps = logs[seconds, ours] - logs[seconds, other]
+            rows[-1] |= {
+                f"{seconds} s": lead(gaps, 1),
+                f"Tables won, {seconds} s": (gaps < 0).sum(),
+            }
+    return pd.DataFrame(rows)
+
+
+def summarize_times(runs: pd.DataFrame) -> pd.DataFrame:
+    times = runs.pivot_table("seconds", "method", "budget", sort=False)
+    return times.rename(columns=lambda s: f"Mean seconds, of {s}").reset_index(names="Search")
 
 
 def main() -> None:
-    jobs = [(search, task, seed) for task in TASKS for search in SEARCHES for seed in range(4)]
-    paths = [
-        (OURS if job[0] in SEARCHES[:3] else CACHE / "peers")
-        / "search_cv"
-        / f"{'-'.join(map(str, job))}.json"
-        for job in jobs
-    ]
-    runs = pd.DataFrame(jobs, columns=["search", "Task", "seed"])
-    runs[["cv", "held out"]] = run_jobs(
-        run, jobs, parser(__doc__).parse_args().jobs, paths, "search_cv"
-    )
-    scores = {name: group[["cv", "held out"]].to_numpy() for name, group in runs.groupby("search")}
-    rows = [
-        (
-            name,
-            *scores[name].mean(axis=0),
-            *(
-                lead(gaps, 4) if gaps.any() else ""
-                for gaps in (scores[name] - scores[SEARCHES[0]]).T
-            ),
-        )
-        for name in SEARCHES
-    ]
-    columns = [
-        "Search",
-        "Cross-validated",
-        "Held out",
-        "The default's lead, cross-validated",
-        "Its lead, held out",
-    ]
-    show("scores", pd.DataFrame(rows, columns=columns), ".4f")
+    runs = run(list(datasets.TO_REPORT), SPLITS, METHODS, parser(__doc__).parse_args().jobs)
+    publish(MEASUREMENTS, "search_cv", compare(runs))
+    publish(MEASUREMENTS, "search_cv times", summarize_times(runs))
+    used = runs["used"][runs["longest fit"] < 0.1]
+    row = {"Searches": len(used), "Least": used.min(), "Median": used.median(), "Most": used.max()}
+    publish(MEASUREMENTS, "search_cv deadline", pd.DataFrame([row]))
 
 
 if __name__ == "__main__":
-    main()
+    from benchmarks.search_cv import (
+        main as by_name,  # so that the workers can import what is cached
+    )
+
+    by_name()
