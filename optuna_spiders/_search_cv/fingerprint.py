@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,8 +17,7 @@ _HARMLESS = {"n_jobs", "nthread", "verbose", "verbosity", "memory", "cache_size"
 def _simplify(value: Any) -> Any:
     """Return a value without what may differ between equal ones, such as a fitted model's state."""
     if hasattr(value, "get_params") and not isinstance(value, type):
-        params = value.get_params(deep=False).items()
-        return type(value).__name__, {n: _simplify(v) for n, v in params if n not in _HARMLESS}
+        return type(value).__name__, _simplify(_list_own_settings(value))
     if hasattr(value, "tocsr"):  # a sparse matrix
         rows = value.tocsr().sorted_indices()
         return rows.shape, rows.data, rows.indices.astype(np.int64), rows.indptr.astype(np.int64)
@@ -26,6 +26,17 @@ def _simplify(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _simplify(each) for name, each in value.items()}
     return value
+
+
+def _list_own_settings(estimator: Any) -> dict[str, Any]:
+    """Return the settings that matter and are not defaults, which a new release may change."""
+    signature = inspect.signature(type(estimator).__init__).parameters
+    return {
+        name: value
+        for name, value in estimator.get_params(deep=False).items()
+        if name not in _HARMLESS
+        and repr(value) != repr(signature[name].default if name in signature else None)
+    }
 
 
 def describe_value(value: Any) -> str:
@@ -51,25 +62,11 @@ def describe_inputs(
     scoring: Any,
     refit: Any,
 ) -> dict[str, str]:
-    """Return a digest for each input, by the words that an error message has for it.
-
-    Each of the estimator's settings has its own, so that one which a later release of its library
-    adds does not count as a change.
-    """
+    """Return a digest for each input, by the words that an error message has for it."""
     found = {f"data ({name})": describe_value(value) for name, value in data.items()}
     found["data (the arguments of fit)"] = identity.digest(sorted(data))
     found["folds"] = describe_value([np.asarray(rows, np.int64) for fold in folds for rows in fold])
     metric = refit if isinstance(refit, str) else None
     found["scoring"] = identity.digest((_describe_scorer(scoring), metric))
-    found["estimator"] = identity.digest(type(estimator).__name__)
-    for name, value in estimator.get_params().items():
-        if name.rpartition("__")[2] not in _HARMLESS:
-            found[f"estimator ({name})"] = describe_value(_name_estimators(value))
+    found["estimator"] = describe_value(estimator)
     return found
-
-
-def _name_estimators(value: Any) -> Any:
-    """Replace the estimators within a setting by their classes' names."""
-    if isinstance(value, list | tuple):
-        return [_name_estimators(each) for each in value]
-    return type(value).__name__ if hasattr(value, "get_params") else value

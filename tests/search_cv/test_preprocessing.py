@@ -7,6 +7,7 @@ from numpy.testing import assert_equal
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
@@ -98,12 +99,14 @@ def test_a_custom_scorer_and_the_train_scores_see_the_whole_pipeline(log):
 def test_weights_reach_the_cached_steps(log, routing):
     model, weights = pipeline(log), 1.0 + np.arange(len(y)) % 7
     with sklearn.config_context(enable_metadata_routing=routing):
+        scoring = make_scorer(r2_score)
         if routing:
+            scoring.set_score_request(sample_weight=True)
             model["log"].set_fit_request(sample_weight=True)
             model["scale"].set_fit_request(sample_weight=False)
             model["model"].set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
         params = {"sample_weight" if routing else "log__sample_weight": weights}
-        assert compare(model, ALPHAS, log, params)[0] == 3
+        assert compare(model, ALPHAS, log, params, scoring=scoring)[0] == 3
 
 
 def test_the_cache_is_bounded(log, monkeypatch):

@@ -131,7 +131,7 @@ def with_space(**changes):
         ({"cv": KFold(3, shuffle=True)}, {}, "folds.*needs a random_state"),
         ({"scoring": "accuracy"}, {}, "scoring"),
         ({"scoring": make_scorer(fbeta_score, beta=1, average="macro")}, {}, "scoring"),
-        ({"estimator": make_pipeline(StandardScaler(), SVC(tol=0.1))}, {}, "svc__tol"),
+        ({"estimator": make_pipeline(StandardScaler(), SVC(tol=0.1))}, {}, "estimator"),
         (with_space(svc__gamma=[1e-4, 1e-2, 0.1, 1]), {}, "param_distributions .svc__gamma"),
         (with_space(svc__coef0=[0, 1]), {}, "param_distributions .svc__coef0"),
     ],
