@@ -175,10 +175,11 @@ def _prepare_test(
     """Return the model to score and its test rows, skipping the cached steps where that is safe."""
     X, y = split_rows(estimator, cv.X, cv.y, test, train)
     routed = cv.config["enable_metadata_routing"] and cv.score_params  # a step may want them
-    if memory is None or routed or not sklearn_versions.uses_only_predictions(cv.scorers):
+    known = memory and memory.preprocessed
+    if not known or routed or not sklearn_versions.uses_only_predictions(cv.scorers):
         return estimator, X, y
     try:
-        return Pipeline(estimator.steps[cv.untuned_steps :]), memory.transform_test_rows(X), y
+        return Pipeline(estimator.steps[cv.untuned_steps :]), known.transform_test_rows(X), y
     except Exception:  # the whole pipeline then fails in the same way, and is scored as failed
         return estimator, X, y
 

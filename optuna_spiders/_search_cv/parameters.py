@@ -49,9 +49,9 @@ class Parameter(NamedTuple):
         return 1 + round((distribution.high - distribution.low) / distribution.step)
 
     def pick(self, share: float) -> Any:
-        """Return the study's value at this share of the way through a finite parameter."""
+        """Return the study's value at this share of the way through a grid, or the lowest."""
         low, _, step = to_range(self.distribution)
-        return to_param(self.distribution, low + int(share * self.size) * step)
+        return to_param(self.distribution, low + (int(share * self.size) * step if step else 0))
 
     def find_matching(self, value: Any) -> list[Any]:
         """Return a list with the study's value for this value, or an empty list if none fits."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import sys
 from collections.abc import Callable, Collection
@@ -40,6 +41,14 @@ class Preprocessed:
     transformers: list[Any]
     train: Any
     test: Any = None
+
+    def transform_test_rows(self, X: Any) -> Any:
+        """Return a copy of the fold's test rows, as the first steps transform them."""
+        if self.test is None:
+            for transformer in self.transformers:
+                X = transformer.transform(X)
+            self.test = X
+        return copy.deepcopy(self.test)
 
     @property
     def size(self) -> int:
@@ -80,10 +89,11 @@ class FoldCache:
             self._pending.add(fold)
         return self.get(fold), record
 
-    def put(self, fold: int, preprocessed: Preprocessed | None) -> None:
-        """Take what a fit on this fold has recorded."""
-        if fold in self._pending:
-            self._pending.remove(fold)
+    def put(self, fold: int, preprocessed: Preprocessed | None, killed: bool) -> None:
+        """Take what a fit on this fold has recorded. If it was killed, the next fit tries again."""
+        is_due = fold in self._pending and not killed
+        self._pending.discard(fold)
+        if is_due:
             size = preprocessed.size if preprocessed else 0
             fits = self._size + size <= _MAX_BYTES
             self._stored[fold], self._size = (
@@ -114,18 +124,9 @@ class StepMemory:
             else:
                 X, fitted = function(transformer, X, *arguments, **params)
                 if is_last:
-                    self.preprocessed = Preprocessed([*self._fitted, fitted], copy.deepcopy(X))
+                    with contextlib.suppress(TypeError):  # a generator of rows cannot be copied
+                        self.preprocessed = Preprocessed([*self._fitted, fitted], copy.deepcopy(X))
             self._fitted.append(fitted)
             return X, fitted
 
         return fit_transform
-
-    def transform_test_rows(self, X: Any) -> Any:
-        """Return the test rows as the first steps transform them."""
-        known = self.preprocessed
-        assert known is not None
-        if known.test is None:
-            for transformer in known.transformers:
-                X = transformer.transform(X)
-            known.test = X
-        return copy.deepcopy(known.test)

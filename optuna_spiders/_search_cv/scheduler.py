@@ -195,7 +195,7 @@ class Scheduler:
 
     def _take(self, candidate: Candidate, fold: int, outcome: Outcome) -> None:
         candidate.running.remove(fold)
-        self._cache.put(fold, outcome.preprocessed)
+        self._cache.put(fold, outcome.preprocessed, outcome.result.killed)
         self._progress.show_fold(candidate, fold, outcome.result)
         if candidate.ending and self._in_order:
             return  # it ran only because a worker was idle, so it must not count

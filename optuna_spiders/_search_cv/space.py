@@ -49,6 +49,8 @@ class Branch:
     ) -> None:
         self._prefix = prefix
         self.parameters = {name: convert(name, given[name], random_state) for name in sorted(given)}
+        # A misspelt name raises here, before a stored study can remember it.
+        configure(estimator, {n: p.to_value(p.pick(0)) for n, p in self.parameters.items()})
         self.families = list(self._list_families(estimator))
         self.built_in_names = built_in.list_built_in_names(self.families[0][0], given)
         fitted = built_in.fit_to_rows(given, self.built_in_names, rows)

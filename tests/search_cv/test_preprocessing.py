@@ -6,11 +6,12 @@ import sklearn
 from numpy.testing import assert_equal
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.datasets import load_diabetes
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, r2_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from optuna_spiders import SpiderSearchCV
 from optuna_spiders._search_cv import preprocessing
@@ -112,6 +113,13 @@ def test_weights_reach_the_cached_steps(log, routing):
 def test_the_cache_is_bounded(log, monkeypatch):
     monkeypatch.setattr(preprocessing, "_MAX_BYTES", 1.5 * X.nbytes)  # one fold's worth
     assert compare(pipeline(log), ALPHAS, log)[0] == 1 + 2 * 3
+
+
+def test_rows_that_cannot_be_copied_are_not_cached():
+    lazy = FunctionTransformer(lambda texts: (text.lower() for text in texts))
+    model = Pipeline([("lazy", lazy), ("words", CountVectorizer()), ("model", Ridge(1e-6))])
+    search = SpiderSearchCV(model, {"words__binary": [False, True]}, n_iter=2, cv=2)
+    assert search.fit(["AA", "BB"] * 6, [0, 1] * 6).best_score_ == pytest.approx(1)
 
 
 def test_the_refit_has_no_trace_of_the_cache(log):

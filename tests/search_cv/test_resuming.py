@@ -167,6 +167,13 @@ def test_any_kind_of_data_is_recognised_and_its_changes_too(convert):
         SpiderSearchCV(RidgeClassifier(), **options).fit(convert(X), y)
 
 
+def test_a_misspelt_parameter_does_not_spoil_the_studys_name():
+    storage = optuna.storages.InMemoryStorage()
+    with pytest.raises(ValueError, match="Invalid parameter 'see'"):
+        stored_search(storage, **with_space(svc__see=[1, 2])).fit(X, y)
+    assert stored_search(storage).fit(X, y).stop_reason_ == "n_iter"
+
+
 def test_a_foreign_or_newer_study_is_refused():
     storage = optuna.storages.InMemoryStorage()
     study = optuna.create_study(storage=storage, study_name="iris")

@@ -171,7 +171,7 @@ def test_a_candidate_that_fails_on_every_fold_gets_error_score(error_score, scor
     assert_array_equal([trial.value is None for trial in fitted.study_.trials], a < 0)
 
 
-def test_only_a_search_in_which_all_fail_raises():
+def test_a_search_in_which_every_fit_fails_raises():
     with pytest.raises(ValueError, match=r"(?s)All the 18 fits failed.*a is negative"):
         search(Dial(), {"a": stats.uniform(-2, 1)}).fit(X)
     with pytest.raises(RuntimeError, match="a is negative"):
