@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 
 from optuna_spiders._base import checks
+from optuna_spiders._support.sheets.cells import is_number
 from optuna_spiders.pv._curve import MIN_POINTS
-from optuna_spiders.pv._files.cells import is_number
 from optuna_spiders.pv._files.headers import (
     CURRENT,
     DENSITY,

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._support.sheets.cells import Row, is_number
 from optuna_spiders.pv._curve import MIN_POINTS
-from optuna_spiders.pv._files.cells import Row, is_number
 from optuna_spiders.pv._files.headers import names_a_label
 from optuna_spiders.pv._files.tables import Table
 

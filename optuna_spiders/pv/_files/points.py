@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._support.sheets.cells import Row, detect_decimal_mark, is_number, to_number
 from optuna_spiders.pv._curve import MIN_POINTS
 from optuna_spiders.pv._files import sweeps
-from optuna_spiders.pv._files.cells import Quantity, Row, detect_decimal_mark, is_number, to_number
 from optuna_spiders.pv._files.columns import ReadOptions, describe, find_column_pairs, get_heading
 from optuna_spiders.pv._files.extra_rows import ends_in_a_total, find_summary_lines, read_labels
 from optuna_spiders.pv._files.figures import find_figure_names, mark_units
 from optuna_spiders.pv._files.headers import Unit, names_a_label
+from optuna_spiders.pv._files.quantities import Quantity
 from optuna_spiders.pv._files.statements import Statement, TableStatements, find_label
 from optuna_spiders.pv._files.tables import Table, is_comment
 

@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from optuna_spiders._support.sheets.cells import NativeNumber, Row, Sheet, is_number
 from optuna_spiders.pv._curve import MIN_POINTS
-from optuna_spiders.pv._files.cells import NativeNumber, Row, Sheet, is_number, parse_quantity
 from optuna_spiders.pv._files.headers import names_a_label, parse_heading, parse_unit
+from optuna_spiders.pv._files.quantities import parse_quantity
 
 _LIST = re.compile(r"""\[\s*["']?[+-]?\.?\d[^\[\]]*\]""")
 _PLACE = re.compile("\x01(\\d+)")

@@ -8,7 +8,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from optuna_spiders.pv._files.cells import Row, is_number
+from optuna_spiders._support.sheets.cells import Row, is_number
 from optuna_spiders.pv._files.figures import (
     AREA,
     CONDITIONS,

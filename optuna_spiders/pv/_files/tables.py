@@ -7,8 +7,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from optuna_spiders._support.sheets.cells import Row, Sheet, is_number
 from optuna_spiders.pv._curve import MIN_POINTS
-from optuna_spiders.pv._files.cells import Row, Sheet, is_number
 from optuna_spiders.pv._files.headers import (
     VOLTAGE,
     Heading,

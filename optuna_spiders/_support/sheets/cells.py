@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from optuna_spiders.pv._files.headers import Unit, parse_unit
+Place = int | str  # a line's number, perhaps followed by a column, for an error message
 
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:[%s]\d{3})+"
 _NUMBER = re.compile(
@@ -16,8 +16,6 @@ _NUMBER = re.compile(
     ),
     re.ASCII,
 )
-_LEADING_NUMBER = re.compile(r"[+-]?[\d.,]*\d\.?(?:[eE][+-]?\d+)?")
-_UNIT_ENDS = ("V", "v", "A", "a", "m2", "^2", "m-2", "^-2", "\u00b2", "olt", "olts", "mp", "mps")
 _MAYBE_THOUSANDS = {mark: re.compile(_GROUPED % mark) for mark in ".,"}
 
 
@@ -42,33 +40,14 @@ class NativeNumber(str):
     __slots__ = ()
 
 
-class Quantity(str):
-    """The number in a cell that also holds a unit, as "3.6 mA" does. `whole` is the full text."""
-
-    unit: Unit
-    whole: str
-
-
-def parse_quantity(cell: str) -> str:
-    """Return a Quantity if the cell is a number with an electrical unit, or else the cell."""
-    if not cell.endswith(_UNIT_ENDS) or len(cell) > 60:
-        return cell
-    number = _LEADING_NUMBER.match(cell)
-    if not number or not is_number(number[0]) or not (unit := parse_unit(cell[number.end() :])):
-        return cell
-    quantity = Quantity(number[0])
-    quantity.unit, quantity.whole = unit, cell
-    return quantity
-
-
 def is_number(cell: str) -> bool:
     return len(cell) < 60 and _NUMBER.fullmatch(cell) is not None
 
 
-def detect_decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
+def detect_decimal_mark(cells: Iterable[tuple[Place, str]], separator: str) -> str:
     """Return the decimal mark of these (line, cell) pairs. Raise ValueError if it is unclear."""
-    certain: dict[str, tuple[int, str]] = {}
-    ambiguous: dict[str, tuple[int, str]] = {}
+    certain: dict[str, tuple[Place, str]] = {}
+    ambiguous: dict[str, tuple[Place, str]] = {}
     for line, cell in cells:
         mark = "." if cell.rfind(".") > cell.rfind(",") else "," if "," in cell else ""
         if mark and mark not in certain and not isinstance(cell, NativeNumber):
@@ -90,7 +69,8 @@ def detect_decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str
     return next(iter(certain), ".")
 
 
-def to_number(line: int, cell: str, mark: str) -> float:
+def to_number(line: Place, cell: str, mark: str) -> float:
+    """Convert a cell for which `is_number` holds, given the file's decimal mark."""
     if isinstance(cell, NativeNumber):
         return float(cell)
     other = "," if mark == "." else "."
@@ -107,3 +87,8 @@ def to_number(line: int, cell: str, mark: str) -> float:
 
 
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans("dD,", "ee.", ".' ")}
+
+
+def unquote(cell: str) -> str:
+    """Return a text file's cell without the ' or ="..." that keeps it as text in a spreadsheet."""
+    return cell.strip().lstrip("=").strip("\"'").strip()
