@@ -8,6 +8,7 @@ import copy
 import json
 import pickle
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -51,6 +52,12 @@ def mid_run(engine, options):
     return opt
 
 
+def named_engine():
+    opt = SWO({"x": (0, 1), "n": range(1, 9), "c": ["a", None]}, seed=0, mode="paper")
+    opt.tell(opt.ask(5).iloc[:3], [3, 1, np.nan])
+    return opt
+
+
 def samplers_with_priors():
     earlier = optuna.create_study(sampler=optuna.samplers.GridSampler({"x": [1.5], "n": [2]}))
     earlier.optimize(objective, 1)
@@ -77,6 +84,7 @@ def write_fixtures(path):
                 "population": twin._population().tolist(),
                 "next": twin.ask(2).tolist(),
             }
+    objects["named"] = named_engine()
     objects["priors"] = samplers_with_priors()
     objects["subclass"] = mid_run(LabelledSWO, {})
     objects["subclass"].label = "mine"
@@ -100,6 +108,9 @@ def write_fixtures(path):
     )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("expected.json", json.dumps(expected))
+        with tempfile.TemporaryDirectory() as scratch:
+            named_engine().save(Path(scratch, "named"))
+            archive.write(Path(scratch, "named"), "named.ckpt")
         for name, each in objects.items():
             archive.writestr(name, pickle.dumps(each))
 
@@ -145,8 +156,19 @@ def test_a_sampler_keeps_its_arguments(archive, name, kind):
     ]
 
 
+def test_an_engine_keeps_its_named_variables_and_their_table(tmp_path):
+    with zipfile.ZipFile(ARCHIVES[0].with_name("format-5.zip")) as archive:
+        pickled, saved = (
+            pickle.loads(archive.read("named")),
+            archive.extract("named.ckpt", tmp_path),
+        )
+    for old in (pickled, SWO.load(saved)):
+        assert old.evaluations.equals(named_engine().evaluations)
+        assert old.open_asks.equals(named_engine().open_asks)
+
+
 def test_a_sampler_keeps_its_prior():
-    with zipfile.ZipFile(ARCHIVES[0].with_name("sampler-4.zip")) as archive:
+    with zipfile.ZipFile(ARCHIVES[0].with_name("format-5.zip")) as archive:
         old = pickle.loads(archive.read("priors"))
     assert list(map(repr, old)) == list(map(repr, samplers_with_priors()))
     assert [study_of(each, 1).best_params for each in old[:2]] == [{"x": 1.5, "n": 2}] * 2

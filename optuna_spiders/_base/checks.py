@@ -21,7 +21,7 @@ Seed: TypeAlias = (
     | None
 )
 MAX_DIM = 10_000
-_MAX_BOUND = 1e307  # keeps high - low finite
+MAX_BOUND = 1e307  # keeps high - low finite
 
 
 def whole_number(name: str, value: object, low: int, high: float = math.inf) -> int:
@@ -105,10 +105,10 @@ def bounds(bounds: Any) -> Floats:
             "bounds must be a sequence of (low, high) pairs, one for each variable, or a scipy "
             f"Bounds; got shape {array.shape}"
         )
-    for index in np.flatnonzero(~(np.abs(array) <= _MAX_BOUND).all(axis=1)):
+    for index in np.flatnonzero(~(np.abs(array) <= MAX_BOUND).all(axis=1)):
         raise ValueError(
             f"bounds[{index}] is {tuple(array[index].tolist())}; expected finite numbers "
-            f"within +-{_MAX_BOUND:g}"
+            f"within +-{MAX_BOUND:g}"
         )
     for index in np.flatnonzero(array[:, 0] > array[:, 1]):
         raise ValueError(f"bounds[{index}] is {tuple(array[index].tolist())}; expected low <= high")

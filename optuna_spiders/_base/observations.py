@@ -63,9 +63,7 @@ class Observations:
         """Join tables, one below the other."""
         if len(parts) == 1:
             return parts[0]
-        return cls(
-            *(_stack_columns([getattr(part, name) for part in parts]) for name in cls.stored)
-        )
+        return cls(*(stack_columns([getattr(part, name) for part in parts]) for name in cls.stored))
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -90,7 +88,7 @@ class Observations:
 Observations.stored = {field.name: field.name for field in fields(Observations)}
 
 
-def _stack_columns(columns: list[Any]) -> Any:
+def stack_columns(columns: list[Any]) -> Any:
     """Concatenate arrays. Narrower ones are padded with NaN, as a study may gain constraints."""
     try:
         return np.concatenate(columns)

@@ -26,6 +26,8 @@ class HasLimits(Protocol):
 
 
 BoundsLike: TypeAlias = ArrayLike | Iterable[Sequence[float]] | HasLimits
+NamedBounds: TypeAlias = Mapping[str, object]  # tuples, lists or Optuna distributions
+PointsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]
 ConstraintLike: TypeAlias = Callable[..., ArrayLike] | HasLimits | Mapping[str, object]
 ConstraintsLike: TypeAlias = ConstraintLike | Sequence[ConstraintLike]
 WorkersLike: TypeAlias = int | Executor | Callable[..., Iterable[object]]

@@ -6,23 +6,19 @@ import contextlib
 import errno
 import json
 import os
-import secrets
-import shutil
-import time
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from optuna_spiders._base.files import replace_atomically, retry
 from optuna_spiders._base.state import check_version
 from optuna_spiders._engine.migrations import VERSION
 
 FORMAT = "optuna-spiders checkpoint"
-# Seconds between attempts at a file operation.
-_WAITS = (0.01, 0.03, 0.1, 0.3)
 _MAX_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]
@@ -47,21 +43,6 @@ def report_damage(path: PathLike) -> Iterator[None]:
         ) from error
 
 
-def _retry(action: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a file operation, and retry it briefly if it fails.
-
-    A virus scanner may hold a new file for a moment, and a network disk may fail now and then.
-    """
-    for seconds in _WAITS:
-        try:
-            return action(*arguments)
-        except (FileNotFoundError, IsADirectoryError):
-            raise
-        except OSError:
-            time.sleep(seconds)
-    return action(*arguments)
-
-
 def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
     with report_damage(path), zipfile.ZipFile(path) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > _MAX_BYTES:
@@ -82,8 +63,8 @@ def _read_header(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any]]:
 
 def read(path: PathLike, algorithm: str) -> tuple[int, dict[str, Any], dict[str, Any]]:
     """Return a checkpoint's format version, the engine's arguments, and its state."""
-    version, arguments = _retry(_read_header, path, algorithm)
-    return version, arguments, _retry(_read_state, path)
+    version, arguments = retry(_read_header, path, algorithm)
+    return version, arguments, retry(_read_state, path)
 
 
 def _read_state(path: PathLike) -> dict[str, Any]:
@@ -98,13 +79,14 @@ def _read_state(path: PathLike) -> dict[str, Any]:
     return state
 
 
-def _copy_permissions(old: Path, new: Path) -> None:
-    """Copy a file's owner and mode, as far as the file system and our rights allow."""
-    with contextlib.suppress(OSError, AttributeError):  # Windows has no owners to set
-        status = old.stat()
-        os.chown(new, status.st_uid if os.geteuid() == 0 else -1, status.st_gid)
-    with contextlib.suppress(OSError):
-        shutil.copymode(old, new)
+def _check_choices(bounds: Any) -> None:
+    for name, variable in bounds.items() if isinstance(bounds, dict) else ():
+        for choice in variable.get("choices", ()):
+            if not isinstance(choice, str | int | float | None):
+                raise TypeError(
+                    f"bounds[{name!r}] has the choice {choice!r}, and a checkpoint can hold only "
+                    "strings, numbers, booleans and None"
+                )
 
 
 def write(
@@ -114,22 +96,13 @@ def write(
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write the checkpoint {path}: its folder does not exist")
+    _check_choices(arguments["bounds"])
     taken = target.exists() and target.stat().st_size
-    if taken and _retry(_read_header, path, algorithm)[1].get("bounds") != arguments["bounds"]:
+    if taken and retry(_read_header, path, algorithm)[1].get("bounds") != arguments["bounds"]:
         raise ValueError(f"{path} is a checkpoint for other bounds, so it is not overwritten")
     header = {"format": FORMAT, "version": VERSION, "algorithm": algorithm, "arguments": arguments}
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
-    try:
-        with partial.open("wb") as file:
-            _copy_permissions(target, partial)
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr("header.json", json.dumps(header))
-                for name, array in state.items():
-                    with archive.open(name + ".npy", "w") as entry:
-                        np.lib.format.write_array(entry, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        _retry(os.replace, partial, target)
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink(missing_ok=True)
+    with replace_atomically(target) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("header.json", json.dumps(header))
+        for name, array in state.items():
+            with archive.open(name + ".npy", "w") as entry:
+                np.lib.format.write_array(entry, array, allow_pickle=False)

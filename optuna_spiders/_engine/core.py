@@ -2,47 +2,47 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring
 from optuna_spiders._base import checks
-from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders._base.box import Box
 from optuna_spiders._base.fronts import score_objectives
 from optuna_spiders._base.incumbent import Front, Incumbent
 from optuna_spiders._base.log import logger
-from optuna_spiders._base.observations import IMPORTED, Observations
+from optuna_spiders._base.observations import IMPORTED, OWN, Observations
 from optuna_spiders._base.state import Keys, flatten, restore
 from optuna_spiders._engine import checkpoint, migrations
+from optuna_spiders._engine.evaluations import Evaluations, Table
+from optuna_spiders._engine.frames import Labels
 from optuna_spiders._engine.journal import Journal
-from optuna_spiders._engine.open_asks import OpenAsks
+from optuna_spiders._engine.matching import Match, match_rows, warn_of_repeats
+from optuna_spiders._engine.open_asks import NONE, OpenAsks
+from optuna_spiders._engine.shapes import any_succeeded, check_results
+from optuna_spiders._search import archive
 from optuna_spiders._search.proposer import Proposer, count_guided_evaluations
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._search.settings import MAX_BATCH_NUMBERS, check_settings
 
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
 _MIN_GUIDED = 30  # a guided phase shorter than this is skipped
+_TABLE = "evaluations."  # the prefix of its keys in a saved state
 _MAX_SEEN = 1_000_000  # the set of tried points is cleared at this size, to bound its memory
-
-
-def _any_succeeded(values: Floats) -> bool:
-    return bool(np.count_nonzero((values < np.inf).all(axis=1)))
 
 
 class Core:
     """Converts between the user's rows and the search's points. Tracks the budget and the best."""
 
     stored: ClassVar[Keys] = {
-        "asked": "_asked",
+        "asked": "asked",
         "tells": "tells",
         "constraint_count": "constraint_count",
         "best_constraints": "best_constraints",
@@ -60,19 +60,20 @@ class Core:
         )
         self.box = box = Box(arguments["bounds"], arguments.get("integrality"), settings.adaptive)
         self._check_batch("population_size", settings.population_size or 0)
-        self._journal: Journal[Core] = Journal(Core.state, Core._reset_to)
+        self._journal: Journal[Core] = Journal(Core._back_up, Core._reset_to)
+        # Named variables, or a time limit in place of a budget, suggest slow evaluations.
+        self._is_slow = box.variables is not None or bool(arguments.get("is_slow"))
         handover = -1  # never, because the user chose whether to use the surrogate
         if arguments.get("surrogate") is None and settings.surrogate:
-            handover = (
-                count_guided_evaluations(settings.budget, box.space) if settings.budget else 0
-            )
+            handover = self._count_guided()
             settings.surrogate = handover >= min(settings.budget or 1, _MIN_GUIDED)
-        self.proposer = Proposer(settings, box.space, False, handover)
+        self.proposer = self._build_proposer(handover)
+        self.evaluations = Evaluations(box.dim, settings.objectives)
         self.open = OpenAsks(box.dim, 1 + box.space.dim + algorithm.memo_size)
         self.incumbent = Incumbent(box.dim)
         # A list of one front, or an empty one, so that a run with one objective saves no front.
         self.fronts = [Front(box.dim, n) for n in [settings.objectives] if n > 1]
-        self._asked = 0
+        self.asked = 0
         self.tells = 0
         self.constraint_count = -1  # unknown until a tell
         self.best_constraints: Floats = np.empty(0)  # at the incumbent
@@ -81,10 +82,13 @@ class Core:
         self.finished_results: Floats = np.empty((0, 0))  # values, then constraints
         self.input_digests: dict[str, str] = {}  # of `minimize`'s fun, args and constraints
 
-    def describe(self) -> str:
-        told = self.proposer.search.told
-        state = f"{told:,} evaluations, {self.describe_best()}" if told else "no evaluation yet"
-        return f"{self.box.dim} variables ({self.settings.format_arguments('max_evals')}): {state}"
+    def _count_guided(self) -> int:
+        return count_guided_evaluations(self.settings.budget, self.box.space, self._is_slow)
+
+    def _build_proposer(self, handover: int) -> Proposer:
+        # Trying each choice once relies on the check for duplicates.
+        space = self.box.space
+        return Proposer(self.settings, space, bool(space.categorical.any()), handover)
 
     def _check_batch(self, name: str, rows: int) -> None:
         if rows * self.box.dim > MAX_BATCH_NUMBERS:
@@ -95,7 +99,7 @@ class Core:
 
     def set_budget(self, value: int | None) -> None:
         if value is not None:
-            value = checks.whole_number("max_evals", value, max(self._asked, 1))
+            value = checks.whole_number("max_evals", value, max(self.asked, 1))
         if value != self.settings.budget:
             self.settings.budget = value
             self.proposer.search.update_budget()
@@ -106,9 +110,9 @@ class Core:
     def _replan_surrogate(self) -> None:
         """Give the surrogate the share that it would have had with this budget from the start."""
         proposer, budget, best = self.proposer, self.settings.budget, self.incumbent
-        share = count_guided_evaluations(budget, self.box.space) if budget else 0
+        share = self._count_guided()
         proposer.handover = max(share, int(proposer.guided))
-        if not proposer.guided and budget and share - self._asked >= min(budget, _MIN_GUIDED):
+        if not proposer.guided and budget and share - self.asked >= min(budget, _MIN_GUIDED):
             # The search by generations keeps no results to fit a model to, except for the best.
             start = proposer.search.make_empty_table()
             if not self.fronts and best.violation < np.inf:
@@ -128,24 +132,29 @@ class Core:
         handover = self.proposer.handover
         return self.proposer.guided and not 0 < handover < (self.settings.budget or math.inf)
 
-    def _reset_to(self, state: dict[str, Any]) -> None:
-        """Go back to an earlier `state()`. What `minimize` stores between calls is kept."""
+    def _back_up(self) -> dict[str, Any]:
+        """Like `state`, but the table of evaluations shares its arrays, which never change."""
+        return self._flatten_without_table() | {"table": copy.copy(self.evaluations)}
+
+    def _reset_to(self, backup: dict[str, Any]) -> None:
+        """Go back to an earlier `_back_up()`. What `minimize` stores between calls is kept."""
+        state = backup | backup["table"].flatten(_TABLE)
         earlier = Core.from_state(
             self.settings.algorithm, migrations.VERSION, self.get_arguments(), state
         )
-        kept = ("_journal", "finished_rows", "finished_results", "input_digests")
+        kept = ("_journal", "finished_rows", "finished_results", "input_digests", "_is_slow")
         vars(self).update({k: v for k, v in vars(earlier).items() if k not in kept})
 
     @property
     def done(self) -> bool:
-        return self.settings.budget is not None and self._asked >= self.settings.budget
+        return self.settings.budget is not None and self.asked >= self.settings.budget
 
     def ask(self, n: int | None = None, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
         """Open new asks, and return their rows. `adjust` may replace the rows with others."""
         self._journal.recover(self)
         count = self.suggest_batch_size() if n is None else checks.whole_number("n", n, 0)
         if self.settings.budget is not None:
-            count = min(count, self.settings.budget - self._asked)
+            count = min(count, self.settings.budget - self.asked)
         if count <= 0:
             return np.empty((0, self.box.dim))
         self._check_batch("n", count)
@@ -162,9 +171,9 @@ class Core:
         running = np.empty((0, dim))
         if self.proposer.distinct:
             running = self.open.records[:, 1 : 1 + dim]
-        proposal = self.proposer.propose(self._asked, count, running)
+        proposal = self.proposer.propose(self.asked, count, running)
         if logger.isEnabledFor(logging.DEBUG):
-            for number, policy in enumerate(proposal.chosen_by, self._asked):
+            for number, policy in enumerate(proposal.chosen_by, self.asked):
                 logger.debug("Trial %d was chosen by %s", number, policy)
         points = proposal.points
         rows = proposed = self.box.to_rows(points)
@@ -174,48 +183,88 @@ class Core:
         return rows, Offspring(points, proposal.memos)
 
     def suggest_batch_size(self) -> int:
-        return self.proposer.search.suggest_batch_size(self._asked)
+        return self.proposer.search.suggest_batch_size(self.asked)
 
     def population(self) -> Floats:
         return self.box.to_rows(self.proposer.search.population)
 
     def _open_rows(self, rows: Floats, offspring: Offspring) -> None:
-        numbers = np.arange(self._asked, self._asked + len(rows))[:, None]
+        numbers = np.arange(self.asked, self.asked + len(rows))[:, None]
         self.open.add(rows, np.concatenate([numbers, *offspring], axis=1))
-        self._asked += len(rows)
+        self.asked += len(rows)
 
     def add_starting_rows(self, rows: Floats) -> None:
         """Register the user's starting points as open asks."""
         self._open_rows(rows, self.proposer.search.make_parentless(self.box.to_points(rows)))
         self._journal.restart()
 
-    def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+    def list_latest_ids(self, count: int) -> Indices:
+        """Return the ids of the last `count` asks."""
+        return np.arange(self.asked - count, self.asked)
+
+    def tell(
+        self,
+        X: ArrayLike,
+        values: ArrayLike,
+        constraints: ArrayLike | None = None,
+        labels: Labels | None = None,
+        warn: bool = True,
+    ) -> None:
         """Record results. If this is interrupted or fails, it has no effect."""
         self._journal.recover(self)
-        rows, observed, limits = self._check_results(X, values, constraints)
-        if len(rows):
-            arguments = rows, observed, limits, constraints is not None
-            with self._journal.transaction(self) as commit:
-                self._record(*arguments)
-                commit(lambda core: core._record(*arguments), rows.size)
-
-    def _record(self, rows: Floats, observed: Floats, limits: Floats, constrained: bool) -> None:
-        search, dim = self.proposer.search, self.box.space.dim
-        records, imported = self.open.take_latest(rows), None
-        if records is None:
+        sizes = self.box.dim, self.settings.objectives, self.constraint_count
+        rows, observed, limits = check_results(X, values, constraints, *sizes)
+        if not len(rows):
+            return
+        match = None
+        if labels is not None or not self.open.is_latest(rows):
             self.box.check_inside("X", rows)
-            records, unasked = self.open.take(rows)
-            records[unasked, 0] = max(self._asked, search.told + len(rows)) - 1
-            records[unasked, 1 : 1 + dim] = self.box.to_points(rows[unasked])
-            records[unasked, 1 + dim :] = NO_PARENT
-            # While asks are open, an unknown row may be one of them that the user has rounded.
-            imported = None if len(self.open) else unasked
-        if self.constraint_count < 0 and (constrained or _any_succeeded(observed)):
+            rows = rows.clip(self.box.low, self.box.high)
+            match = match_rows(rows, labels, self.box, self.open, self.evaluations)
+            if warn and (new := (match.asks == NONE) & (match.corrected == NONE)).any():
+                warn_of_repeats(rows, new, self.evaluations)
+        arguments = rows, observed, limits, constraints is not None, match
+        with self._journal.transaction(self) as commit:
+            self._apply(*arguments)
+            commit(lambda core: core._apply(*arguments), rows.size)
+
+    def _apply(
+        self, rows: Floats, observed: Floats, limits: Floats, constrained: bool, match: Match | None
+    ) -> None:
+        if self.constraint_count < 0 and (constrained or any_succeeded(observed)):
             self.constraint_count = limits.shape[1]
-        numbers, points = records[:, 0].astype(np.intp), records[:, 1 : 1 + dim]
-        new = Observations.from_results(numbers, points, records[:, 1 + dim :], observed, limits)
-        if imported is not None:
-            new.sources[imported] = IMPORTED
+        if match is None:
+            self._record(rows, observed, limits, None)
+        else:
+            old = match.corrected != NONE
+            if old.any() and self.evaluations.correct(
+                match.corrected[old], observed[old], limits[old]
+            ):
+                self._start_again()
+            if not old.all():
+                self._record(rows[~old], observed[~old], limits[~old], match.asks[~old])
+        self.tells += 1
+
+    def _record(self, rows: Floats, observed: Floats, limits: Floats, asks: Indices | None) -> None:
+        """Record new results. `asks` has their asks' numbers, or is None for the last batch."""
+        search, dim, records = self.proposer.search, self.box.space.dim, self.open.take(rows, asks)
+        if asks is not None:
+            unasked = asks == NONE
+            moved = unasked | (
+                self.box.to_rows(np.where(unasked[:, None], 0, records[:, 1 : 1 + dim])) != rows
+            ).any(axis=1)
+            records[moved, 1 : 1 + dim] = self.box.to_points(rows[moved])
+            records[unasked, 1 + dim :] = NO_PARENT
+            records[unasked, 0] = max(self.asked, search.told + len(rows)) - 1
+        ids = numbers = records[:, 0].astype(np.intp)
+        new = Observations.from_results(
+            numbers, records[:, 1 : 1 + dim], records[:, 1 + dim :], observed, limits
+        )
+        if asks is not None and unasked.any():
+            ids = self._assign_ids(numbers, unasked)
+            # While asks are open, an unknown row may be one of them that the user has changed.
+            new.sources[unasked] = OWN if len(self.open) else IMPORTED
+        self.evaluations.add(Table(ids, rows, observed, limits))
         scores = score_objectives(observed, limits) if self.fronts else new.scores
         for front in self.fronts:
             front.update(rows, observed, scores)
@@ -223,14 +272,52 @@ class Core:
             self.best_constraints = limits[best].copy()
         if len(self.proposer.seen.keys) > _MAX_SEEN:
             self.proposer.seen.keys.clear()
+        if self.proposer.structure.choices:
+            self.proposer.structure.choices.learn(new.points)
         self.proposer.observe(new, len(self.open))
-        self._asked = max(self._asked, search.told)
-        self.tells += 1
+        self.asked = max(self.asked, search.told)
+
+    def _assign_ids(self, numbers: Indices, unasked: Mask) -> Indices:
+        """Return ids for told rows, with new ones for those that no ask has given one.
+
+        With arrays, those are negative, because the budget counts such a row only once all the
+        open asks are told.
+        """
+        ids, places = numbers.copy(), np.flatnonzero(unasked)
+        if self.box.variables is None:
+            ids[places] = -1 - self.proposer.search.told - places
+        else:
+            self.asked += len(places)
+            ids[places] = self.list_latest_ids(len(places))
+        return ids
+
+    def _start_again(self) -> None:
+        """Find the best result again, and give a new search the table, after a correction."""
+        old, table = self.proposer, self.evaluations.read()
+        self.incumbent, self.fronts, best = self.evaluations.find_best()
+        if best is not None:
+            self.best_constraints = table.constraints[best].copy()
+        self.proposer = proposer = self._build_proposer(old.handover)
+        proposer.guided = old.guided
+        points, memos = proposer.search.make_parentless(self.box.to_points(table.rows))
+        results = Observations.from_results(
+            table.ids, points, memos, table.values, table.constraints
+        )
+        kept = archive.thin(results)
+        self._learn_choices()
+        proposer.seen.add(points)
+        proposer.search.told = old.search.told - len(kept)
+        proposer.observe(kept)
+
+    def _learn_choices(self) -> None:
+        """Mark the table's choices as tried. That is not saved, since the table shows it."""
+        if self.proposer.structure.choices:
+            self.proposer.structure.choices.learn(self.box.to_points(self.evaluations.read().rows))
 
     def tell_table(self, rows: Floats, table: Floats) -> None:
         """Tell a table whose rows hold the objectives' values and then the constraints."""
         count = self.settings.objectives
-        self.tell(rows, table[:, :count], table[:, count:])
+        self.tell(rows, table[:, :count], table[:, count:], warn=False)
 
     def tell_finished(self) -> None:
         """Tell the finished part of a batch, without waiting for the rest."""
@@ -239,105 +326,14 @@ class Core:
         if len(rows):
             self.tell_table(rows, table)
 
-    def _check_results(
-        self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the arguments of `tell` as 2-D arrays, after checking their shapes."""
-        rows, observed = checks.float_array("X", X), checks.float_array("values", values)
-        dim = self.box.dim
-        if rows.ndim < 2 and (rows.size in (0, dim) or dim == 1):
-            rows = rows.reshape(-1, dim)
-        if rows.ndim != 2 or rows.shape[1] != dim:
-            raise ValueError(f"X must have shape (n, {dim}), got {rows.shape}")
-        count = len(rows)
-        objectives = self.settings.objectives
-        if objectives > 1:
-            if observed.shape != (count, objectives) and not (
-                observed.ndim == 1 and count < 2 and observed.size == count * objectives
-            ):
-                raise ValueError(
-                    f"values must have shape ({count}, {objectives}), a row of n_objectives for "
-                    f"each row of X, got {observed.shape}"
-                )
-        elif observed.size != count or observed.shape[1:] not in ((), (1,)):
-            raise ValueError(
-                f"values must have shape ({count},), one for each row of X, got {observed.shape}"
-                + ("; for several objectives, set n_objectives" if observed.ndim == 2 else "")
-            )
-        observed = observed.reshape(count, objectives)
-        limits = np.empty((count, 0))
-        if constraints is not None and count:
-            limits = checks.float_array("constraints", constraints)
-            if limits.ndim < 2 and (count == 1 or limits.size == count):
-                limits = limits.reshape(count, -1)
-            if limits.ndim != 2 or len(limits) != count:
-                raise ValueError(f"constraints must have shape ({count}, m), got {limits.shape}")
-        if self.constraint_count not in (-1, limits.shape[1]) and (
-            limits.size or _any_succeeded(observed)
-        ):
-            raise ValueError(
-                f"constraints must have {self.constraint_count} columns, as in earlier tells, "
-                f"got {limits.shape[1] or None}"
-            )
-        return rows, observed, limits
-
-    @property
-    def result(self) -> OptimizeResult:
-        from scipy.optimize import OptimizeResult
-
-        record, told = self.incumbent, self.proposer.search.told
-        if not self.done:
-            message = f"Running: {told} evaluations so far."
-        elif told < self._asked:
-            message = (
-                f"Handed out the budget of {self.settings.budget} evaluations; {told} were told."
-            )
-        else:
-            message = f"Used the budget of {self.settings.budget} evaluations."
-        steps = record.steps[: record.length]
-        fields: dict[str, Any] = {
-            "x": record.row.copy(),
-            "fun": record.value,
-            "feasible": record.violation == 0,
-            "violation": record.violation,
-            "nfev": told,
-            "nit": self.tells,
-            "success": record.violation == 0,
-            "message": self.explain(message) if told else message,
-            "history": steps[:, 1].copy(),
-            "history_nfev": steps[:, 0].astype(int),
-        }
-        for front in self.fronts:
-            fields |= {"x": front.rows.copy(), "fun": front.values.copy()}
-            del fields["history"], fields["history_nfev"]
-        result = OptimizeResult()
-        result.update(fields)
-        return result
-
-    def explain(self, reason: str) -> str:
-        """Return `reason`, with a sentence added if no feasible point was found."""
-        violation = self.incumbent.violation
-        if violation == np.inf:
-            return f"{reason} Every evaluation failed."
-        if violation:
-            return f"{reason} No feasible point was found; the least violation is {violation:g}."
-        return reason
-
-    def describe_best(self) -> str:
-        if violation := self.incumbent.violation:
-            return f"violation {violation:.3g}"
-        return (
-            f"front of {len(self.fronts[0].rows)}"
-            if self.fronts
-            else f"best {self.incumbent.value:.8g}"
-        )
-
     def get_arguments(self) -> dict[str, Any]:
-        box = {"bounds": self.box.bounds.tolist(), "integrality": self.box.integrality.tolist()}
-        return box | self.settings.get_arguments("max_evals")
+        return self.box.get_arguments() | self.settings.get_arguments("max_evals")
 
     def state(self) -> dict[str, Any]:
         """Return a copy of everything that a checkpoint stores, as named arrays."""
+        return self._flatten_without_table() | self.evaluations.flatten(_TABLE)
+
+    def _flatten_without_table(self) -> dict[str, Any]:
         self._journal.recover(self)
         digests = np.array(list(self.input_digests.items()), dtype=str).reshape(-1, 2)
         return flatten(self) | flatten(self.open, "open.") | {"inputs": digests}
@@ -350,8 +346,10 @@ class Core:
         core = cls(algorithm, arguments)
         state = migrations.migrate(version, state, algorithm.memo_size, core.settings.objectives)
         restore(core, state, complete=version == migrations.VERSION)
+        restore(core.evaluations, state, _TABLE, complete=version == migrations.VERSION)
         core.open.add(state["open.rows"], state["open.records"])
         core.input_digests = dict(state["inputs"].tolist())
+        core._learn_choices()
         return core
 
     def save(self, path: checkpoint.PathLike) -> None:

@@ -9,7 +9,7 @@ from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.checks import Seed
-from optuna_spiders._base.protocols import BoundsLike
+from optuna_spiders._base.protocols import BoundsLike, NamedBounds
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.optimizer import Optimizer
 from optuna_spiders._search.settings import Mode
@@ -23,7 +23,9 @@ class SWO(Optimizer):
     in adaptive mode.
 
     Args:
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, where a tuple is a range of floats, a list is a choice, and an Optuna
+            distribution gives integers, steps or a log scale.
         max_evals: The exact number of evaluations, or None for no limit.
         seed: An integer or a NumPy generator, which makes the run repeatable.
         mode: "adaptive" for the best result, or "paper" for the algorithm as published.
@@ -55,7 +57,7 @@ class SWO(Optimizer):
 
     def __init__(
         self,
-        bounds: BoundsLike,
+        bounds: BoundsLike | NamedBounds,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -80,7 +82,9 @@ class JSOA(Optimizer):
     in adaptive mode.
 
     Args:
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, where a tuple is a range of floats, a list is a choice, and an Optuna
+            distribution gives integers, steps or a log scale.
         max_evals: The exact number of evaluations, or None for no limit.
         seed: An integer or a NumPy generator, which makes the run repeatable.
         mode: "adaptive" for the best result, or "paper" for the algorithm as published.
@@ -111,7 +115,7 @@ class JSOA(Optimizer):
 
     def __init__(
         self,
-        bounds: BoundsLike,
+        bounds: BoundsLike | NamedBounds,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -134,7 +138,9 @@ class ESOA(Optimizer):
     in adaptive mode.
 
     Args:
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, where a tuple is a range of floats, a list is a choice, and an Optuna
+            distribution gives integers, steps or a log scale.
         max_evals: The exact number of evaluations, or None for no limit.
         seed: An integer or a NumPy generator, which makes the run repeatable.
         mode: "adaptive" for the best result, or "paper" for the algorithm as published.
@@ -167,7 +173,7 @@ class ESOA(Optimizer):
 
     def __init__(
         self,
-        bounds: BoundsLike,
+        bounds: BoundsLike | NamedBounds,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -192,7 +198,9 @@ class BWO(Optimizer):
     in adaptive mode.
 
     Args:
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, where a tuple is a range of floats, a list is a choice, and an Optuna
+            distribution gives integers, steps or a log scale.
         max_evals: The exact number of evaluations, or None for no limit.
         seed: An integer or a NumPy generator, which makes the run repeatable.
         mode: "adaptive" for the best result, or "paper" for the algorithm as published.
@@ -225,7 +233,7 @@ class BWO(Optimizer):
 
     def __init__(
         self,
-        bounds: BoundsLike,
+        bounds: BoundsLike | NamedBounds,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -250,7 +258,9 @@ class IBWO(Optimizer):
     in adaptive mode.
 
     Args:
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, where a tuple is a range of floats, a list is a choice, and an Optuna
+            distribution gives integers, steps or a log scale.
         max_evals: The exact number of evaluations, or None for no limit.
         seed: An integer or a NumPy generator, which makes the run repeatable.
         mode: "adaptive" for the best result, or "paper" for the algorithm as published.
@@ -283,7 +293,7 @@ class IBWO(Optimizer):
 
     def __init__(
         self,
-        bounds: BoundsLike,
+        bounds: BoundsLike | NamedBounds,
         *,
         max_evals: int | None = None,
         seed: Seed = None,
@@ -308,7 +318,9 @@ class MBWO(Optimizer):
     in adaptive mode.
 
     Args:
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, where a tuple is a range of floats, a list is a choice, and an Optuna
+            distribution gives integers, steps or a log scale.
         max_evals: The exact number of evaluations, or None for no limit.
         seed: An integer or a NumPy generator, which makes the run repeatable.
         mode: "adaptive" for the best result, or "paper" for the algorithm as published.
@@ -347,7 +359,7 @@ class MBWO(Optimizer):
 
     def __init__(
         self,
-        bounds: BoundsLike,
+        bounds: BoundsLike | NamedBounds,
         *,
         max_evals: int | None = None,
         seed: Seed = None,

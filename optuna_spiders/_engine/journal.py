@@ -12,7 +12,7 @@ _Owner = TypeVar("_Owner")
 # A new copy is taken once a replay would be slow, or the changes take much memory. Both limits
 # grow with the copy, so that copying a large state stays a small share of the time.
 _MAX_SECONDS, _SECONDS_PER_COPY = 0.25, 20
-_MAX_NUMBERS, _NUMBERS_PER_COPY = 100_000, 2
+_MAX_NUMBERS, _NUMBERS_PER_COPY = 1_000_000, 2
 
 
 class Journal(Generic[_Owner]):
@@ -58,7 +58,7 @@ class Journal(Generic[_Owner]):
         ):
             started = time.perf_counter()
             self._backup = self._copy_state(owner), []
-            self._copy_numbers = sum(array.size for array in self._backup[0].values())
+            self._copy_numbers = sum(getattr(each, "size", 0) for each in self._backup[0].values())
             self._copy_seconds, self._seconds, self._numbers = time.perf_counter() - started, 0.0, 0
         self._started, self._changing = time.perf_counter(), owner
         return self

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.box import Box
-from optuna_spiders._engine.engines import SWO
+from optuna_spiders._engine.core import Core
 
 SEARCH_BUDGET = 20_000  # constraint evaluations for finding a first feasible point
 _NEWTON_STEPS = 8
@@ -34,20 +35,18 @@ class FeasibilityKeeper:
     def find_feasible(self, seed: int) -> tuple[Floats, float]:
         """Search for a feasible point. Return the best point found, and its violation."""
         box = self._box
-        search = SWO(
-            box.bounds,
-            integrality=box.integrality,
-            max_evals=SEARCH_BUDGET,
-            seed=seed,
-            surrogate=False,
-        )
+        arguments = {"bounds": box.bounds, "integrality": box.integrality, "seed": seed}
+        search = Core(SpiderWasps, arguments | {"max_evals": SEARCH_BUDGET, "surrogate": False})
+
+        def tell(rows: Floats) -> None:
+            search.tell_table(rows, np.maximum(self._excess(rows), 0).sum(axis=1, keepdims=True))
+
         rows = search.ask()
-        projected = np.array([self._project(row) for row in rows])
-        search.tell(projected, np.maximum(self._excess(projected), 0).sum(axis=1))
-        while search.result.fun > 0 and not search.done:
-            search.tell(rows, np.maximum(self._excess(rows), 0).sum(axis=1))
+        tell(np.array([self._project(row) for row in rows]))
+        while search.incumbent.value > 0 and not search.done:
+            tell(rows)
             rows = search.ask()
-        return search.result.x, float(search.result.fun)
+        return search.incumbent.row, search.incumbent.value
 
     def bring_inside(self, rows: Floats, anchor: Floats) -> Floats:
         """Return feasible rows near these. `anchor` must be feasible."""

@@ -11,7 +11,7 @@ from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.state import flatten, rename_keys, to_array
 from optuna_spiders._search.migrations import convert_guided
 
-VERSION = 4
+VERSION = 5
 State = dict[str, Any]
 
 _RENAMED_IN_2 = {
@@ -71,6 +71,8 @@ def migrate(version: int, state: State, memo_size: int, objectives: int) -> Stat
         # Version 3's digests of the function cannot be compared with today's, so it is rechecked.
         unknown = [["constraints", "unknown"]] * ("question.fun" in state)
         state["inputs"] = np.array(unknown, dtype=str).reshape(-1, 2)
+    if version < 5:  # the table of evaluations starts empty
+        state["evaluations.dropped"] = state[_SEARCH + "told"]
     return state
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeGuard
 
@@ -17,15 +17,20 @@ from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.protocols import (
     BoundsLike,
     ConstraintsLike,
+    NamedBounds,
     Option,
+    PointsLike,
     ProblemLike,
     WorkersLike,
 )
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.engines import ALGORITHMS, ENGINES
+from optuna_spiders._engine.frames import read_frame
 from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, FeasibilityKeeper
+from optuna_spiders._engine.limits import Limits
 from optuna_spiders._engine.objective import Objective
+from optuna_spiders._engine.results import build_result
 from optuna_spiders._engine.resuming import resume
 from optuna_spiders._engine.run import Run
 from optuna_spiders._engine.workers import open_workers
@@ -40,12 +45,12 @@ COMMON_OPTIONS = ("mode", "surrogate", "population_size")
 @public
 def minimize(
     fun: Callable[..., ArrayLike] | ProblemLike,
-    bounds: BoundsLike | None = None,
+    bounds: BoundsLike | NamedBounds | None = None,
     *,
     method: Method = "swo",
     max_evals: int | None = None,
     seed: Seed = None,
-    x0: ArrayLike | None = None,
+    x0: PointsLike | None = None,
     args: Sequence[object] = (),
     constraints: ConstraintsLike | None = None,
     integrality: ArrayLike | None = None,
@@ -57,6 +62,8 @@ def minimize(
     batch_size: int | None = None,
     n_objectives: int | None = None,
     rng: Seed = None,
+    timeout: float | None = None,
+    target: float | None = None,
     **options: Option,
 ) -> OptimizeResult:
     """Minimize a function within bounds.
@@ -65,12 +72,14 @@ def minimize(
         fun: The function, called as `fun(x, *args)`. It returns a number, or NaN if the evaluation
             failed. It may also be a `Problem`, which brings its own bounds, constraints and
             integrality.
-        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`.
+        bounds: A finite (low, high) pair for each variable, or a scipy `Bounds`. Or a dict of named
+            variables, as for `SWO`. `fun` and the constraints then get a dict, or if `vectorized`
+            a DataFrame.
         method: The algorithm: "swo", "jsoa", "esoa", "bwo", "ibwo" or "mbwo".
-        max_evals: The exact number of evaluations. By default 2,000 for each variable, and at least
-            10,000.
+        max_evals: The number of evaluations, unless the run is stopped. By default 2,000 for each
+            variable, and at least 10,000.
         seed: An integer or a NumPy generator, which makes the run repeatable.
-        x0: A point, or rows of points, to evaluate first.
+        x0: A point, or rows of points, to evaluate first. With named variables, one or more dicts.
         args: Further arguments for `fun`.
         constraints: A callable that is <= 0 where feasible, a scipy `NonlinearConstraint`,
             `LinearConstraint` or dict, or a list of these. An equality must hold within 1e-4. `fun`
@@ -86,13 +95,16 @@ def minimize(
             default the algorithm chooses, and adaptive mode keeps all workers busy.
         n_objectives: The number of values that `fun` returns. By default 1, or the `Problem`'s.
         rng: scipy's name for `seed`.
+        timeout: The seconds after which no further evaluation is started. Running ones finish.
+        target: Stop as soon as a feasible point has this value or a lower one.
         **options: `mode`, `surrogate`, `population_size` and the algorithm's own parameters, as
             described for `SWO` and the other engines.
 
     Returns:
-        A scipy `OptimizeResult` with the fields of `SWO.result`. With several objectives, `x` and
-        `fun` hold the feasible Pareto front. If an exception or Ctrl-C ends the run, the result so
-        far is the exception's attribute `result`.
+        A scipy `OptimizeResult` with the fields of `SWO.result`, whose `message` says what ended
+        the run. With named variables it has `params`, and the table `evaluations`. With several
+        objectives, `x` and `fun` hold the feasible Pareto front. If an exception or Ctrl-C ends the
+        run, the result so far is the exception's attribute `result`.
 
     Raises:
         TypeError: An argument has the wrong type, or an option is unknown.
@@ -105,6 +117,7 @@ def minimize(
         >>> result.x.round(2)
         array([1., 1., 1.])
     """
+    limits = Limits(timeout, target)
     check_method(method, options)
     algorithm = ALGORITHMS[method.lower()]
     own_constraints = None
@@ -124,7 +137,8 @@ def minimize(
     if batch_size is not None:
         batch_size = checks.whole_number("batch_size", batch_size, 1)
     arguments = {
-        "bounds": checks.bounds(bounds),
+        "bounds": bounds if isinstance(bounds, Mapping) else checks.bounds(bounds),
+        "is_slow": timeout is not None and max_evals is None,
         "max_evals": max_evals,
         "seed": checks.seed_or_rng(seed, rng),
         "integrality": integrality,
@@ -134,8 +148,10 @@ def minimize(
     core = Core(algorithm, arguments)
     dim, args = core.box.dim, args if isinstance(args, tuple | list) else (args,)
     objective = Objective(
-        fun, args, constraints, vectorized, dim, own_constraints, core.settings.objectives
+        fun, args, constraints, vectorized, core.box, own_constraints, core.settings.objectives
     )
+    if target is not None and core.fronts:
+        raise ValueError("target is for one objective; with several, stop the run in a callback")
     first_rows = _check_x0(x0, core)
     keeper = FeasibilityKeeper(objective.kept_excess, core.box) if objective.kept else None
     if keeper and len(first_rows) and not keeper.is_inside(first_rows).all():
@@ -156,11 +172,12 @@ def minimize(
         if violation > 0:
             return _report_infeasible(core, violation)
     with open_workers(workers, objective) as opened:
-        return Run(core, opened, checkpoint, keeper, anchor).finish(batch_size, callback, progress)
+        run = Run(core, opened, checkpoint, limits, keeper, anchor)
+        return run.finish(batch_size, callback, progress)
 
 
 def _report_infeasible(core: Core, violation: float) -> OptimizeResult:
-    result = core.result
+    result = build_result(core)
     result["violation"] = violation
     result["message"] = (
         f"No feasible point was found in {SEARCH_BUDGET:,} evaluations of the constraints that "
@@ -183,12 +200,14 @@ def check_method(method: object, options: Iterable[str]) -> Any:
     return ENGINES[name]
 
 
-def _check_x0(x0: ArrayLike | None, core: Core) -> Floats:
-    dim = core.box.dim
+def _check_x0(x0: Any, core: Core) -> Floats:
+    dim, variables = core.box.dim, core.box.variables
+    if x0 is not None and variables is not None:
+        x0 = read_frame(variables, x0, "x0")[0]
     rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(checks.float_array("x0", x0))
     if rows.ndim != 2 or rows.shape[1] != dim:
         raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {rows.shape}")
     if len(rows) > (core.settings.budget or math.inf):
         raise ValueError(f"x0 has {len(rows)} points, more than max_evals ({core.settings.budget})")
     core.box.check_inside("x0", rows)
-    return rows
+    return rows.clip(core.box.low, core.box.high)

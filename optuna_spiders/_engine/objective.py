@@ -8,14 +8,32 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optuna_spiders._base import checks, identity
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.box import Box
+from optuna_spiders._base.variables import Variables
+from optuna_spiders._engine.frames import to_frame
 
 EQUALITY_TOLERANCE = 1e-4  # the convention of the CEC competitions on constrained problems
+
+
+class Form(NamedTuple):
+    """The form in which the user's functions take their points."""
+
+    vectorized: bool
+    variables: Variables | None
+
+    def present(self, rows: Floats) -> Any:
+        """Return a copy of the rows in this form. If not vectorized, there must be one row."""
+        if self.variables is None:
+            return rows.copy() if self.vectorized else rows[0].copy()
+        return (
+            to_frame(self.variables, rows) if self.vectorized else self.variables.to_params(rows[0])
+        )
 
 
 @dataclass(frozen=True)
@@ -29,14 +47,16 @@ class Constraint:
     args: Sequence[Any] = ()
     kept: Any = False  # scipy's keep_feasible: one flag, or one for each value
 
-    def _call(self, rows: Floats, vectorized: bool) -> Floats:
+    def _call(self, rows: Floats, form: Form) -> Floats:
         if self.function is None:
             return np.asarray(self.matrix @ rows.T).T
-        if not vectorized:
-            found = [np.ravel(self.function(row.copy(), *self.args)) for row in rows]
+        if not form.vectorized:
+            found = [
+                np.ravel(self.function(form.present(row), *self.args)) for row in rows[:, None]
+            ]
             return checks.float_array("the constraints' result", found)
         values = checks.float_array(
-            "the constraints' result", self.function(rows.copy(), *self.args)
+            "the constraints' result", self.function(form.present(rows), *self.args)
         )
         if values.ndim not in (1, 2) or len(values) != len(rows):
             raise ValueError(
@@ -45,9 +65,9 @@ class Constraint:
             )
         return values
 
-    def excess(self, rows: Floats, vectorized: bool, only_kept: bool = False) -> Floats:
+    def excess(self, rows: Floats, form: Form, only_kept: bool = False) -> Floats:
         """Return how far each row exceeds each finite limit."""
-        values = self._call(rows, vectorized).reshape(len(rows), -1)
+        values = self._call(rows, form).reshape(len(rows), -1)
         if {self.lower.size, self.upper.size, np.size(self.kept)} - {1, values.shape[1]}:
             raise ValueError(
                 f"a constraint gives {values.shape[1]} values, but its lb and ub have "
@@ -120,15 +140,21 @@ class Objective:
         args: Sequence[Any],
         constraints: Any,
         vectorized: bool,
-        dim: int,
+        box: Box,
         own_constraints: Callable[[Floats], Floats] | None = None,
         count: int = 1,
     ) -> None:
         """Read the constraints. `own_constraints` are a Problem's, and always vectorized."""
         self._fun, self._args, self.vectorized = fun, tuple(args), vectorized
-        self._constraints = _read_constraints(constraints, dim)
+        self._form = Form(vectorized, box.variables)
+        self._constraints = _read_constraints(constraints, box.dim)
         self.kept = [each for each in self._constraints if np.any(each.kept)]
         self._own_constraints, self.count = own_constraints, count
+        variables = (box.variables or {}).values()
+        if any(v.choices for v in variables) and any(c.function is None for c in self._constraints):
+            raise ValueError("a LinearConstraint cannot weigh choices; give a function of the dict")
+        if self.kept and any(v.choices or v.axis.step != v.axis.integer for v in variables):
+            raise ValueError("keep_feasible cannot move a variable that has choices or a step")
 
     def _check_shape(self, values: Floats, rows: int) -> Floats:
         if self.count == 1:
@@ -161,11 +187,11 @@ class Objective:
 
     def kept_excess(self, rows: Floats) -> Floats:
         """Return the excesses of the `keep_feasible` constraints. NaN counts as violated."""
-        excess = np.hstack([each.excess(rows, self.vectorized, True) for each in self.kept])
+        excess = np.hstack([each.excess(rows, self._form, True) for each in self.kept])
         return np.where(np.isnan(excess), np.inf, excess)
 
     def _evaluate(self, rows: Floats) -> Floats:
-        returned = self._fun(rows.copy() if self.vectorized else rows[0].copy(), *self._args)
+        returned = self._fun(self._form.present(rows), *self._args)
         if returned is None:
             raise TypeError("fun returned None; expected a number (NaN if the evaluation failed)")
         values = checks.float_array("fun's result", returned)
@@ -176,7 +202,7 @@ class Objective:
 
     def _compute_excesses(self, rows: Floats) -> list[Floats]:
         own = [] if self._own_constraints is None else [self._own_constraints(rows)]
-        return own + [each.excess(rows, self.vectorized) for each in self._constraints]
+        return own + [each.excess(rows, self._form) for each in self._constraints]
 
     def describe(self) -> identity.Description:
         """Return digests of the function, its arguments and the constraints."""

@@ -9,6 +9,7 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats, Indices
 from optuna_spiders._base.state import Keys
 
+NONE = -1  # in place of an ask's number
 _MAX_ROWS = 20_000
 _MAX_NUMBERS = 4_000_000
 
@@ -49,32 +50,51 @@ class OpenAsks:
             self._by_row.setdefault(key, []).append(number)
         excess = len(self._by_number) - max(self._limit, len(rows))
         if excess > self._limit // 8:  # in bulk, because finding a dict's oldest key is slow
-            for key, _ in list(self._by_number.values())[:excess]:
-                self._pop(key)
+            for number in list(self._by_number)[:excess]:
+                self._pop(number)
 
-    def _pop(self, key: bytes) -> bytes:
-        numbers = self._by_row[key]
-        if len(numbers) == 1:
+    def _pop(self, number: int) -> bytes:
+        key, record = self._by_number.pop(number)
+        self._by_row[key].remove(number)
+        if not self._by_row[key]:
             del self._by_row[key]
-        return self._by_number.pop(numbers.pop(0))[1]
+        return record
 
-    def take_latest(self, rows: Floats) -> Floats | None:
-        """Remove and return the records of `rows` if they are exactly the last batch, or None."""
-        if self._latest is None or rows.tobytes() != self._latest[0].tobytes():
-            return None
-        records, self._latest = self._latest[1], None
-        return records
+    def is_latest(self, rows: Floats) -> bool:
+        """Return whether `rows` are exactly the last batch, and that is not indexed yet."""
+        return self._latest is not None and rows.tobytes() == self._latest[0].tobytes()
 
-    def take(self, rows: Floats) -> tuple[Floats, Indices]:
-        """Remove and return the records of `rows`, and the indices of rows that were not open."""
+    def find(self, rows: Floats, taken: set[int]) -> list[int]:
+        """Return the number of an open ask that equals each row, or `NONE`. Add them to `taken`."""
         self._index()
-        records, unasked = np.empty((len(rows), self._record_size)), []
-        for index, row in enumerate(rows + 0.0):
-            if (key := row.tobytes()) in self._by_row:
-                records[index] = np.frombuffer(self._pop(key))
-            else:
-                unasked.append(index)
-        return records, np.array(unasked, dtype=int)
+        found = []
+        for row in rows + 0.0:
+            numbers = self._by_row.get(row.tobytes(), ())
+            found.append(next((number for number in numbers if number not in taken), NONE))
+            taken.add(found[-1])
+        return found
+
+    def get_row(self, number: int) -> Floats | None:
+        """Return the row of this ask, or None if it is not open."""
+        self._index()
+        return np.frombuffer(self._by_number[number][0]) if number in self._by_number else None
+
+    def take(self, rows: Floats, numbers: Indices | None) -> Floats:
+        """Remove these asks, and return their records. That of `NONE` is left empty.
+
+        Without `numbers`, the rows must be the last batch.
+        """
+        if numbers is None and self._latest is not None:
+            records, self._latest = self._latest[1], None
+            return records
+        self._index()
+        # The last batch is indexed by now if the state was saved since it was asked for.
+        listed = list(self._by_number)[-len(rows) :] if numbers is None else numbers.tolist()
+        records = np.empty((len(rows), self._record_size))
+        for index, number in enumerate(listed):
+            if number != NONE:
+                records[index] = np.frombuffer(self._pop(number))
+        return records
 
     def _collect(self, part: int, width: int) -> Floats:
         self._index()
@@ -84,6 +104,11 @@ class OpenAsks:
     @property
     def rows(self) -> Floats:
         return self._collect(0, self._dim)
+
+    @property
+    def numbers(self) -> Indices:
+        self._index()
+        return np.array(list(self._by_number), dtype=np.intp)
 
     @property
     def records(self) -> Floats:

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from numpy.typing import ArrayLike
 
 from optuna_spiders._algorithms.algorithm import Algorithm
-from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.arrays import Floats, Indices
+from optuna_spiders._base.protocols import PointsLike
 from optuna_spiders._base.state import check_version
-from optuna_spiders._engine import migrations
+from optuna_spiders._engine import frames, migrations
 from optuna_spiders._engine.core import Core
+from optuna_spiders._engine.results import build_result, describe
 from optuna_spiders._search.settings import UNUSED_OPTIONS
 
 if TYPE_CHECKING:
+    import pandas as pd
     from scipy.optimize import OptimizeResult
 
 _PICKLED = "optuna_spiders"  # the key of our state in a pickle
@@ -32,7 +35,7 @@ class Optimizer:
         self._core.warn_of_unused_options(stacklevel=4)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self._core.describe()}>"
+        return f"<{type(self).__name__} of {describe(self._core)}>"
 
     @property
     def max_evals(self) -> int | None:
@@ -49,29 +52,49 @@ class Optimizer:
         return self._core.done
 
     @property
-    def open_asks(self) -> Floats:
-        """The rows that were asked for and not yet told, oldest first."""
-        return self._core.open.rows
+    def open_asks(self) -> Any:
+        """The points that were asked for and not yet told, oldest first, in the form of `ask`."""
+        return self._present(self._core.open.rows, self._core.open.numbers)
 
-    def ask(self, n: int | None = None) -> Floats:
+    @property
+    def evaluations(self) -> pd.DataFrame:
+        """A new DataFrame of the results that were told, in that order, indexed by id.
+
+        It has a column for each variable, then "value" (or "value_0" and so on), "constraint_0" and
+        so on, and "state", which is "complete", "infeasible" or "failed". It holds at most 50,000
+        rows or a million values of variables. Past that, the older half is dropped.
+        """
+        return frames.tabulate(self._core.box.variables, self._core.evaluations.read())
+
+    def _present(self, rows: Floats, ids: Indices) -> Any:
+        variables = self._core.box.variables
+        return rows if variables is None else frames.to_frame(variables, rows, ids)
+
+    def ask(self, n: int | None = None) -> Any:
         """Return points to evaluate.
 
         Args:
             n: The number of points. By default, as many as the search can use at once.
 
         Returns:
-            An (n, d) array. It has fewer rows at the end of the budget, and none after that.
+            An (n, d) array, or with named variables a DataFrame whose index has each ask's id. It
+            has fewer rows at the end of the budget, and none after that.
         """
-        return self._core.ask(n)
+        rows = self._core.ask(n)
+        return self._present(rows, self._core.list_latest_ids(len(rows)))
 
-    def tell(self, X: ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
-        """Report results, for any rows and in any order.
+    def tell(self, X: PointsLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+        """Report results, for any points and in any order.
 
-        A row that was never asked for counts as a warm start. If the call is interrupted, as by
-        Ctrl-C, nothing is recorded, and the rows can be told again.
+        A DataFrame is matched by its index. Its values count as told, so give those that you really
+        ran. Telling an id again corrects its result, and uses no budget. Other points are matched
+        by their values, which may be rounded. A point that was never asked for is a warm start.
+
+        If the call is interrupted, as by Ctrl-C, nothing is recorded, and it can be made again.
 
         Args:
-            X: The points, with shape (n, d), or one point with shape (d,).
+            X: The points, with shape (n, d), or one point with shape (d,). With named variables, a
+                DataFrame, one of its rows, a dict or a list of dicts.
             values: One value for each point, or shape (n, n_objectives). NaN or +inf marks a failed
                 evaluation.
             constraints: Shape (n, m), feasible where <= 0. Give them in every call or in none. A
@@ -80,7 +103,13 @@ class Optimizer:
         Raises:
             ValueError: A shape is wrong, or a point is out of bounds. Nothing is recorded then.
         """
-        self._core.tell(X, values, constraints)
+        rows: Any = X
+        labels = None
+        if (variables := self._core.box.variables) is not None:
+            rows, labels, index = frames.read_frame(variables, X, "X")
+            values = frames.align("values", values, index)
+            constraints = frames.align("constraints", constraints, index)
+        self._core.tell(rows, values, constraints, labels)
 
     @property
     def result(self) -> OptimizeResult:
@@ -91,10 +120,13 @@ class Optimizer:
         `history_nfev` the evaluations used by then. Until an evaluation succeeds, `x` is NaN and
         `fun` is inf.
 
+        With named variables, `params` is the best point as a dict, or None until there is one. With
+        several objectives it is a list of dicts.
+
         With several objectives, `x` (k, d) and `fun` (k, m) hold the feasible Pareto front, sorted
         by the first objective. It has at most 500 points, and there is no history.
         """
-        return self._core.result
+        return build_result(self._core)
 
     def _population(self) -> Floats:
         return self._core.population()

@@ -33,6 +33,8 @@ def resume(
                 f"{path} is a checkpoint for other {'bounds' if name == 'bounds' else 'settings'}: "
                 f"its {name} is {str(found.get(name))[:200]}, not {str(wanted.get(name))[:200]}"
             )
+    if (order := list(saved.box.variables or ())) != list(fresh.box.variables or ()):
+        raise ValueError(f"{path} is a checkpoint for the same variables in another order: {order}")
     if saved.incumbent.violation < np.inf:
         _check_problem(path, saved, objective, inputs)
     if given["max_evals"] is not None:

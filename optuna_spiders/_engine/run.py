@@ -22,7 +22,10 @@ from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.identity import drop_changed
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
+from optuna_spiders._engine.frames import tabulate
 from optuna_spiders._engine.keep_feasible import FeasibilityKeeper
+from optuna_spiders._engine.limits import Limits
+from optuna_spiders._engine.results import build_result, describe_best, explain
 from optuna_spiders._engine.workers import Batch, Workers
 
 if TYPE_CHECKING:
@@ -35,6 +38,10 @@ _SAVE_INTERVAL, _LATE_SAVE_DELAY = 0.5, 0.7  # seconds
 _BATCHES_TO_OVERLAP = 100
 
 
+class _LimitReached(Exception):
+    """Ends a batch early."""
+
+
 class Run:
     """One call of `minimize`. `anchor` is a feasible point, which the `keeper` needs."""
 
@@ -43,10 +50,11 @@ class Run:
         core: Core,
         workers: Workers,
         checkpoint: PathLike | None,
+        limits: Limits,
         keeper: FeasibilityKeeper | None = None,
         anchor: Floats | None = None,
     ) -> None:
-        self._core, self._workers = core, workers
+        self._core, self._workers, self._limits = core, workers, limits
         self._checkpoint, self._saved_at = checkpoint, -math.inf
         self._keeper, self._anchor = keeper, anchor
         self._unsaved = self._ended = False
@@ -161,6 +169,7 @@ class Run:
         """Evaluate and tell one batch after another, and yield the size of each."""
         core, workers, batches = self._core, self._workers, self._batches
         least = workers.count if core.settings.adaptive else 1
+        stops_midway = self._limits.any and workers.can_stop_midway
         for batch in batches:
             workers.start(batch)
         while batches or not core.done:
@@ -169,10 +178,36 @@ class Run:
                 count = workers.count if overlap else size or max(core.suggest_batch_size(), least)
                 batches.append(self._ask(count))
                 workers.start(batches[-1])
-            workers.finish(batches[0], self._request_save)
+            workers.finish(batches[0], self._check_midway if stops_midway else self._request_save)
             size_told = self._tell_first_batch()
             self._request_save()
             yield size_told
+
+    def _check_midway(self) -> None:
+        """Save, and end the run within a batch if a limit is reached."""
+        self._request_save()
+        results, serial = self._batches[0].results, self._workers.count == 1
+        # In parallel, the target waits for the batch, or the result would depend on timing.
+        latest = next((each for each in reversed(results) if each is not None), None)
+        reached = serial and latest is not None and self._limits.is_reached_in(latest)
+        if (reached or self._limits.is_out_of_time) and any(each is None for each in results):
+            raise _LimitReached
+
+    def _evaluate_until_stopped(
+        self, size: int | None, may_overlap: bool, after_batch: Callable[[int], bool]
+    ) -> bool:
+        """Evaluate batches until the run ends. Return True if `after_batch` has ended it."""
+        core, limits = self._core, self._limits
+        # A resumed run may have met the target already, perhaps within an unfinished batch.
+        finished = len(core.finished_results) and limits.is_reached_in(core.finished_results)
+        if not (finished or limits.is_reached_by(core.incumbent)):
+            with contextlib.suppress(_LimitReached):
+                for told in self._evaluate(size, may_overlap):
+                    if after_batch(told):
+                        return True
+                    if limits.explain(core.incumbent):
+                        break
+        return False
 
     def _shut_down(self, wait_for_running: bool) -> None:
         """Stop the workers, save, and tell the results of unfinished batches."""
@@ -194,39 +229,54 @@ class Run:
     def finish(
         self, batch_size: int | None, callback: Callable[[Any], object] | None, progress: bool
     ) -> OptimizeResult:
-        """Run until the budget is used or the callback stops it, and return the result."""
-        core, count, stopped = self._core, self._workers.count, False
+        """Run until the budget, a limit or the callback ends it, and return the result."""
+        core, count = self._core, self._workers.count
         long_run = (core.settings.budget or 0) >= _BATCHES_TO_OVERLAP * count
         may_overlap = batch_size is None and count > 1 and long_run
         self._reopen(count if may_overlap and core.proposer.guided else None)
         self._save()  # an unwritable path fails now, before any work can be lost
         try:
             with _show_progress(core, progress) as advance:
-                for told in self._evaluate(batch_size, may_overlap):
+
+                def after_batch(told: int) -> bool:
                     advance(told)
-                    if stopped := callback is not None and _asks_to_stop(callback, core):
-                        break
+                    return callback is not None and _asks_to_stop(callback, core)
+
+                stopped = self._evaluate_until_stopped(batch_size, may_overlap, after_batch)
+            if self._limits.is_out_of_time:
+                self._workers.drain()
             self._shut_down(wait_for_running=True)
         except BaseException as error:
             # The results may be invalid, and be the cause of `error`.
             with contextlib.suppress(ValueError):
                 self._shut_down(wait_for_running=isinstance(error, Exception))
             with contextlib.suppress(AttributeError):  # some exceptions take no attributes
-                error.result = result = core.result  # type: ignore[attr-defined]
+                error.result = result = build_result(core)  # type: ignore[attr-defined]
                 error.add_note(
-                    f"After {result.nfev} evaluations: {core.describe_best()}. The result "
+                    f"After {result.nfev} evaluations: {describe_best(core)}. The result "
                     "is kept as this exception's attribute `result`."
                 )
             raise
-        result = core.result
-        if stopped:
-            result["message"] = core.explain(STOPPED)
+        result = build_result(core)
+        is_used_up = (
+            core.done and not len(core.open) and not self._limits.is_reached_by(core.incumbent)
+        )
+        if (
+            reason := STOPPED
+            if stopped
+            else ""
+            if is_used_up
+            else self._limits.explain(core.incumbent)
+        ):
+            result["message"] = explain(core, reason)
+        if core.box.variables is not None:
+            result["evaluations"] = tabulate(core.box.variables, core.evaluations.read())
         return result
 
 
 def _asks_to_stop(callback: Callable[[Any], object], core: Core) -> bool:
     try:
-        return bool(callback(core.result))
+        return bool(callback(build_result(core)))
     except StopIteration:
         return True
 
@@ -239,8 +289,8 @@ def _show_progress(core: Core, shown: bool) -> Iterator[Callable[[int], None]]:
     from tqdm.auto import tqdm
 
     def advance(count: int) -> None:
-        bar.set_postfix_str(core.describe_best(), refresh=False)
+        bar.set_postfix_str(describe_best(core), refresh=False)
         bar.update(count)
 
-    with tqdm(total=core.settings.budget, initial=core.result.nfev, unit="eval") as bar:
+    with tqdm(total=core.settings.budget, initial=build_result(core).nfev, unit="eval") as bar:
         yield advance

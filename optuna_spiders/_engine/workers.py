@@ -40,6 +40,7 @@ class Workers:
 
     count = 1  # how many parts can be worked on at once
     in_own_processes = False  # the objective runs in processes that we started
+    can_stop_midway = True  # leaving `finish` early loses no result
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
@@ -59,6 +60,9 @@ class Workers:
             batch.results[place] = self.objective(batch.parts[place])
             on_result()
 
+    def drain(self) -> None:
+        """Start no more evaluations, and wait for those that have started."""
+
     def stop(self, wait_for_running: bool) -> None:
         """Start no more evaluations, and collect the finished ones."""
 
@@ -68,6 +72,8 @@ class _Mapped(Workers):
 
     A map loses all its results if one call raises, so errors are passed back as results.
     """
+
+    can_stop_midway = False
 
     def __init__(self, objective: Objective, mapper: Any, count: int) -> None:
         super().__init__(objective)
@@ -138,8 +144,12 @@ class _Pooled(Workers):
             for future in wait(self._running, return_when=FIRST_COMPLETED).done:
                 owner, place = self._running.pop(future)
                 owner.results[place] = future.result()
+            on_result()  # first, since it may end the run
             self._fill()
-            on_result()
+
+    def drain(self) -> None:
+        self._queued.clear()
+        wait([each for each in self._running if self.in_own_processes or not each.cancel()])
 
     def stop(self, wait_for_running: bool) -> None:
         """Cancel what has not started. Our own processes are killed next, so are not awaited."""

@@ -13,7 +13,8 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from optuna_spiders._base.space import Axis, Space
+from optuna_spiders._base.space import Space
+from optuna_spiders._base.variables import to_axis
 from optuna_spiders._search.structure.scope import Range
 
 Numeric = FloatDistribution | IntDistribution
@@ -34,16 +35,6 @@ def drop_equal_choices(distribution: BaseDistribution) -> BaseDistribution:
         pass
     own = [c for place, c in enumerate(choices) if distribution.to_internal_repr(c) == place]
     return distribution if len(own) == len(choices) else CategoricalDistribution(own)
-
-
-def to_axis(distribution: BaseDistribution) -> Axis:
-    if isinstance(distribution, CategoricalDistribution):
-        return Axis(0, len(distribution.choices) - 1, 1, categorical=True)
-    assert isinstance(distribution, Numeric)
-    low, high, step = distribution.low, distribution.high, distribution.step or 0
-    return Axis(
-        low, high, step, distribution.log, integer=isinstance(distribution, IntDistribution)
-    )
 
 
 def to_range(distribution: BaseDistribution) -> Range:

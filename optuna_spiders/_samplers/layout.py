@@ -11,11 +11,11 @@ from optuna.distributions import BaseDistribution
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.space import Space
+from optuna_spiders._base.variables import to_axis
 from optuna_spiders._samplers.distributions import (
     Numeric,
     drop_equal_choices,
     merge,
-    to_axis,
     to_param,
 )
 

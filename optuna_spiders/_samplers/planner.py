@@ -18,9 +18,10 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_spiders._base.prior import Prior
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
+from optuna_spiders._base.variables import to_axis
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.costs import CostOption
-from optuna_spiders._samplers.distributions import drop_equal_choices, to_axis, to_param
+from optuna_spiders._samplers.distributions import drop_equal_choices, to_param
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
 from optuna_spiders._samplers.priors import mistakes

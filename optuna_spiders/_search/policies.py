@@ -94,6 +94,8 @@ def replace_duplicates(request: Request) -> Proposal | None:
     """Ask the later policies, and replace each point that has already run or is running."""
     if not request.avoid_duplicates:
         return None
+    if request.scope.structure.choices:  # an earlier policy may want the next ask of the batch
+        request = replace(request, count=1)
     proposal = fill_request(request, after=replace_duplicates)
     for row in duplicates.replace_in(proposal, request):
         proposal.chosen_by[row] = f"replace_duplicates after {proposal.chosen_by[row]}"

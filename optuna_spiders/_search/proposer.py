@@ -24,17 +24,19 @@ from optuna_spiders._search.structure.scope import Range, Scope, SpaceStructure
 _MAX_GUIDED = 2000  # evaluations, for which the surrogate takes about ten seconds
 
 
-def count_guided_evaluations(budget: int, space: Space) -> int:
+def count_guided_evaluations(budget: int | None, space: Space, is_slow: bool = False) -> int:
     """Return how many of an engine's evaluations use the surrogate by default.
 
     A small budget suggests expensive evaluations, so all of them use it. A large budget suggests
     cheap ones, for which the surrogate's own time would dominate, so none does. In between, the
-    count falls smoothly.
+    count falls smoothly. If `is_slow` suggests otherwise, the count does not fall.
     """
     all_up_to = min(_MAX_GUIDED, 500 + 150 * space.dim)
     none_from = min(max(2000 * space.dim, 6000), 20_000)  # at most the default budget
     if space.all_discrete:  # a grid needs no fine convergence, so generations catch up sooner
         all_up_to, none_from = 500, 4500
+    if is_slow or budget is None:
+        return min(all_up_to, budget or all_up_to) * is_slow
     if budget <= all_up_to:
         return budget
     share = 1 - math.log(budget / all_up_to) / math.log(none_from / all_up_to)

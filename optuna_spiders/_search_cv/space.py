@@ -12,9 +12,9 @@ from optuna.distributions import CategoricalDistribution
 from sklearn.base import clone
 
 from optuna_spiders._base.identity import digest
+from optuna_spiders._base.variables import to_axis
 from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.estimators import find_estimator
-from optuna_spiders._samplers.distributions import to_axis
 from optuna_spiders._samplers.priors.option import KnownParameters
 from optuna_spiders._search_cv import built_in
 from optuna_spiders._search_cv.fingerprint import describe_value

@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from optuna_spiders import SWO, minimize, scipy_method
-from optuna_spiders._engine import checkpoint, process_pool
+from optuna_spiders._engine import process_pool
 from tests.helpers import bowl
 
 BOX = [(-5, 5)] * 3
@@ -162,7 +162,7 @@ def test_a_locked_checkpoint_ends_no_run(tmp_path, monkeypatch, recwarn, locked)
         replace(*paths)
 
     monkeypatch.setattr(os, "replace", held)
-    monkeypatch.setattr(checkpoint, "_WAITS", (0, 0))
+    monkeypatch.setattr("optuna_spiders._base.files._WAITS", (0, 0))
     assert minimize(bowl, BOX, checkpoint=tmp_path / "run", **CHEAP).nfev == 300
     brief = len(locked) == 1
     assert SWO.load(tmp_path / "run").result.nfev == 300 * brief

@@ -15,9 +15,9 @@ from scipy.special import ndtr
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.prior import Histogram
 from optuna_spiders._base.space import Space
+from optuna_spiders._base.variables import to_axis
 from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.learnt import get_best_values
-from optuna_spiders._samplers.distributions import to_axis
 
 _CELLS = 200  # in a histogram, unless the parameter has fewer values
 _NEAR = 0.1  # "near a value" has this standard deviation, as a share of the range
