@@ -23,6 +23,7 @@ nav:
       - how-to/parallel.md
       - how-to/scikit-learn.md
       - how-to/engine.md
+      - how-to/lab.md
       - how-to/meta-tuning.md
       - how-to/pv.md
   - Reference:

@@ -1,4 +1,4 @@
-"""The commands `list`, `solve` and `tune`. Each returns its report as JSON data and as text."""
+"""The commands other than `fit-pv`. Each returns its report as JSON data and as text."""
 
 from __future__ import annotations
 
@@ -70,8 +70,15 @@ def _front_report(
 
 
 def solve(arguments: Namespace) -> Report:
+    if arguments.space is not None:
+        from optuna_spiders._cli.lab.solve_own import solve_own
+
+        return solve_own(arguments)
+    if ":" in arguments.problem:
+        raise ValueError("your own function needs --space, a file that names its variables")
     problem = _problem(arguments.problem, arguments)
-    result = minimize(problem, checkpoint=arguments.checkpoint, **read_search_arguments(arguments))
+    given = {name: getattr(arguments, name) for name in ("checkpoint", "timeout", "target")}
+    result = minimize(problem, **given, **read_search_arguments(arguments))
     data = {
         "problem": problem.name,
         "method": arguments.method.lower(),
@@ -97,6 +104,12 @@ def solve(arguments: Namespace) -> Report:
     for name, value, unit in zip(problem.variables, result.x, problem.units, strict=True):
         lines.append(f"  {name:<22}{value:.10g} {unit}".rstrip())
     return data, "\n".join(lines)
+
+
+def suggest(arguments: Namespace) -> Report:
+    from optuna_spiders._cli.lab import suggest  # it loads openpyxl, which takes a while
+
+    return suggest.suggest(arguments)
 
 
 def tune(arguments: Namespace) -> Report:

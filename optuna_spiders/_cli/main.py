@@ -95,9 +95,22 @@ def _build_parser() -> _Parser:
 
     command("list", commands.list_all, "List the algorithms, problems and suites.", searches=False)
 
-    solve = command("solve", commands.solve, "Minimize a built-in problem.")
-    solve("problem", metavar="PROBLEM")
+    solve = command("solve", commands.solve, "Optimize a built-in problem, or your own function.")
+    solve("problem", metavar="PROBLEM", help="a name from `list`, or MODULE:FUNCTION")
+    solve("--space", metavar="FILE", help="for your function: its variables and results, in TOML")
+    solve("--timeout", type=_parse_number, metavar="SECONDS", help="start no evaluation after this")
+    solve("--target", type=_parse_number, metavar="VALUE", help="stop once this is reached")
     solve("--checkpoint", metavar="FILE", help="save the run here, and resume from it")
+
+    summary = "Read the runs so far from a sheet, and append the next ones to it."
+    suggest = command("suggest", commands.suggest, summary, searches=False)
+    suggest("space", metavar="SPACE", help="the variables, objectives and constraints, in TOML")
+    suggest("sheet", metavar="SHEET", help="a CSV or xlsx file, which is made if it is missing")
+    suggest("--count", type=_parse_number, default=1, metavar="N", help="runs to add (default 1)")
+    suggest("--method", default="swo", help=f"{', '.join(ENGINES)} (default swo)")
+    suggest("--seed", type=_parse_number, default=0, help="gives other suggestions (default 0)")
+    suggest("--decimal", metavar="MARK", help="'.' or ','")
+    suggest("--encoding", help="the text encoding")
 
     fit = command(
         "fit-pv", fit_pv, "Fit a diode model to the I-V curves in text, JSON or xlsx files."
@@ -236,6 +249,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         so_far = f"; {interrupt}" if interrupt.args else ""
         if best and best.x.ndim == 1:
             so_far = f"; the best so far is {best.fun:.10g}, at {best.x.tolist()}"
+        if best and isinstance(best.get("params"), dict):  # `fun` may be a maximum's negative
+            so_far = f"; the best so far is at {best.params}"
         _show(f"{_PROGRAM}: interrupted{so_far}", sys.stderr)
         return 130
     return 0

@@ -1,0 +1,1 @@
+"""The commands that take a space file: `suggest`, and `solve` for the user's own function."""
