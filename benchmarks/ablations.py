@@ -47,7 +47,7 @@ def _candidates(title: str, suites: Sequence[str], **constants: Any) -> Ablation
 
 
 ABLATIONS = {
-    "no_prior": Ablation("The prior", [], arguments={"prior": None}),
+    "no_prior": Ablation("The default prior", ["xgboost", "timed"], arguments={"prior": None}),
     "paper": Ablation("Adaptive mode", ["short"], arguments={"mode": "paper"}),
     "no-model": Ablation("The surrogate", ["short"], arguments={"surrogate": False}),
     "no-moves": Ablation(

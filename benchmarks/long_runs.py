@@ -8,7 +8,7 @@ import minionpy
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import CACHE, OURS, lead, parser, show
+from benchmarks.report import CACHE, MEASUREMENTS, OURS, lead, parser, publish
 from benchmarks.tasks.task import ERROR_FLOOR
 from optuna_spiders import compare, problems
 
@@ -45,14 +45,14 @@ def main() -> None:
     arguments.add_argument("--runs", type=int, default=2)
     chosen = arguments.parse_args()
     tables = {f"{dim}-D": log_errors(dim, chosen.runs, chosen.jobs) for dim in (10, 30)}
-    tables["Both"] = pd.concat(tables.values())
     rows = [{"Method": method} for method in (*METHODS, *PEERS)]
     for row in rows:
         for dim, logs in tables.items():
-            row[f"Error, {dim}"] = logs[row["Method"]].mean()
-            if row["Method"] in PEERS:
-                row[f"SWO's lead, {dim}"] = lead(logs["SWO"] - logs[row["Method"]])
-    show("cec2017", pd.DataFrame(rows), ".2f")
+            by_function = logs.groupby("problem").mean()
+            row[f"Error, {dim}"] = by_function[row["Method"]].mean()
+            gaps = by_function["SWO"] - by_function[row["Method"]]
+            row[f"SWO's lead, {dim}"] = lead(gaps) if row["Method"] in PEERS else ""
+    publish(MEASUREMENTS, "cec2017", pd.DataFrame(rows), ".2f")
 
 
 if __name__ == "__main__":

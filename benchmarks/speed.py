@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.optimize import differential_evolution
 
 from benchmarks.methods import ALGORITHMS
-from benchmarks.report import show
+from benchmarks.report import MEASUREMENTS, publish, show
 from optuna_spiders import minimize
 
 COLUMNS = {  # the mode, dimension, population and evaluations
@@ -112,7 +112,7 @@ def main() -> None:
         for method in ALGORITHMS
         for column, setting in COLUMNS.items()
     }
-    times = microseconds(peer_runs | our_runs, rounds=10)
+    times = microseconds(peer_runs | our_runs, rounds=5)
     peers = {name: times[name] for name in peer_runs}
     if mealpy:
         peers["mealpy ESOA, us"] = float(subprocess.check_output([mealpy, "-c", MEALPY]))
@@ -122,7 +122,9 @@ def main() -> None:
         {"Algorithm": method} | {column: times[method, column] for column in COLUMNS}
         for method in ALGORITHMS
     ]
-    show("engine", pd.DataFrame(rows))
+    for row in rows:
+        row["scipy over ours"] = times["scipy differential_evolution, us"] / row["30-D, adaptive"]
+    publish(MEASUREMENTS, "engine speed", pd.DataFrame(rows))
     show("peers", pd.DataFrame(peers.items(), columns=["Measure", "Time"]))
 
 

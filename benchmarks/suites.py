@@ -76,6 +76,7 @@ def _prefixed(prefix: str, names: Sequence[Any]) -> list[str]:
 SUITES = {
     "short": _yahpo("YAHPO", "", [30], 3),
     "yahpo": _yahpo("YAHPO", "", [100], 2),
+    "xgboost": _yahpo("YAHPO's XGBoost", "rbv2_xgboost", [10, 30], 3),
     "unpruned": _yahpo("LCBench, no pruner", "lcbench", [15], 8),
     "median": _yahpo("LCBench, MedianPruner", "lcbench", [15], 8, pruner="median"),
     "halving": _yahpo("LCBench, SuccessiveHalvingPruner", "lcbench", [15], 8, pruner="halving"),
