@@ -294,3 +294,21 @@ def test_solve_optimizes_the_users_own_function(run, name, monkeypatch):
     assert "must take heat, dose" in run("solve", "mine:wrong", *options, status=2)
     assert "no function 'other'" in run("solve", "mine:other", *options, status=2)
     assert "needs --space" in run("solve", name, status=2)
+
+
+@pytest.mark.parametrize(
+    "units", [["°C", "mg/m2", "-", "", "%", ""], ["1/s", "cm^-3", "", "", "", ""]]
+)
+def test_a_row_of_units_under_the_headings_is_kept_and_is_no_run(suggest, units):
+    write(RUNS)
+    suggest()
+    clean = read()
+    write([RUNS[0], units, *RUNS[1:]])
+    suggest()
+    assert read() == [clean[0], units, *clean[1:]]
+
+
+@pytest.mark.parametrize("first", [["about 30", "", "", "", ""], ["hot", "", "", "water", ""]])
+def test_a_mistyped_first_run_is_not_taken_for_units(suggest, first):
+    write([RUNS[0], first, *RUNS[1:]])
+    assert "row 2, column 'heat'" in suggest(status=2)

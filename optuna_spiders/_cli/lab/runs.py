@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from optuna_spiders._support.sheets.escaping import escape, make_printable
 
 # A suggested value is rounded to this many digits of its range, or of itself on a log scale.
 _DIGITS = 4
+# A number that begins a word. The digits in units such as "m2", "cm^-3" and "1/s" are not one.
+_QUANTITY = re.compile(r"(?:^|[\s<>~=])[-+−]?[.,]?(?!1/\D)\d")
 
 
 class Run(NamedTuple):
@@ -61,19 +64,24 @@ def find_decimal_mark(sheet: RunSheet, space: SpaceFile) -> str:
 
 def read_runs(sheet: RunSheet, space: SpaceFile, box: Box, mark: str) -> list[Run]:
     """Return the sheet's runs. Raise ValueError for a cell that cannot be understood."""
+    readers = [
+        _RowReader(row, sheet.columns, mark)
+        for row in sheet.rows
+        if any(row.cell(column) for column in sheet.columns.values())
+    ]
+    if readers and readers[0].holds_only_units(space):
+        del readers[0]
     runs = []
-    for row in sheet.rows:
-        if any(row.cell(column) for column in sheet.columns.values()):
-            reader = _RowReader(row, sheet.columns, mark)
-            numbers = np.array([reader.read_variable(*each) for each in space.variables.items()])
-            inside = numbers.clip(box.low, box.high)
-            for column in np.flatnonzero(numbers != inside):
-                if not box.is_rounding(numbers, inside)[column]:
-                    limits = f"{box.low[column]:g} to {box.high[column]:g}"
-                    raise reader.refuse(
-                        list(space.variables)[column], f"{limits}, as in the space file"
-                    )
-            runs.append(Run(row.line, inside, reader.read_results(space.results)))
+    for reader in readers:
+        numbers = np.array([reader.read_variable(*each) for each in space.variables.items()])
+        inside = numbers.clip(box.low, box.high)
+        for column in np.flatnonzero(numbers != inside):
+            if not box.is_rounding(numbers, inside)[column]:
+                limits = f"{box.low[column]:g} to {box.high[column]:g}"
+                raise reader.refuse(
+                    list(space.variables)[column], f"{limits}, as in the space file"
+                )
+        runs.append(Run(reader.row.line, inside, reader.read_results(space.results)))
     return runs
 
 
@@ -86,6 +94,12 @@ class _RowReader(NamedTuple):
         cell = self.row.cell(self.columns[name])
         found = f"has {str(cell)[:60]!r}" if cell else "is empty"
         return ValueError(f"row {self.row.line}, column {name!r} {found}; expected {expected}")
+
+    def holds_only_units(self, space: SpaceFile) -> bool:
+        """Return whether no cell of this row has a quantity or one of its variable's choices."""
+        return not any(
+            _QUANTITY.search(self.row.cell(column)) for column in self.columns.values()
+        ) and not any(self._match_choices(*each) for each in space.variables.items())
 
     def read_number(self, name: str) -> float | None:
         if not is_number(cell := self.row.cell(self.columns[name])):
@@ -101,18 +115,21 @@ class _RowReader(NamedTuple):
             raise self.refuse(name, "a whole number" if variable.axis.integer else "a number")
         return number
 
-    def _read_choice(self, name: str, variable: Variable) -> int:
+    def _match_choices(self, name: str, variable: Variable) -> list[int]:
         cell, texts = self.row.cell(self.columns[name]), list(map(str, variable.choices))
         if cell in texts:
-            return texts.index(cell)
-        found = [
+            return [texts.index(cell)]
+        return [
             index
             for index, (choice, text) in enumerate(zip(variable.choices, texts, strict=True))
             if normalize(cell) in {normalize(form(text)) for form in (str, escape, make_printable)}
             or (type(choice) in (int, float) and choice == self.read_number(name))
         ]
+
+    def _read_choice(self, name: str, variable: Variable) -> int:
+        found = self._match_choices(name, variable)
         if len(found) != 1:
-            raise self.refuse(name, f"one of {', '.join(texts[:20])}")
+            raise self.refuse(name, f"one of {', '.join(map(str, variable.choices[:20]))}")
         return found[0]
 
     def read_results(self, names: list[str]) -> dict[str, float] | None:
