@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -92,6 +93,7 @@ class Machine(RuleBasedStateMachine):
         assert (result.violation, result.fun) == self.best
 
 
+@pytest.mark.filterwarnings("ignore:.* rows were told before")  # a warm start may repeat a row
 def test_any_mix_of_calls(engine, mode):
     run_state_machine_as_test(
         lambda: Machine(engine, mode), settings=settings(max_examples=7, stateful_step_count=30)

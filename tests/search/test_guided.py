@@ -93,7 +93,8 @@ def test_its_memory_and_model_are_bounded():
 
 def test_a_singular_fit_never_fails_an_ask(monkeypatch):
     opt = SWO([(-5, 5)] * 2, max_evals=90, seed=0)
-    opt.tell(np.ones((30, 2)), np.arange(30.0))
+    with pytest.warns(UserWarning, match="29 of these rows were told before"):
+        opt.tell(np.ones((30, 2)), np.arange(30.0))
     drive(opt, batches=10)
     monkeypatch.setattr(gaussian_process.lapack, "dpotrf", lambda matrix, **_: (matrix, 1))
     assert np.isfinite(drive(opt)).all()
