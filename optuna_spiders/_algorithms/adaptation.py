@@ -11,6 +11,7 @@ import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Algorithm, Offspring, average_columns
 from optuna_spiders._base.arrays import Floats, Mask, Rng
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.random import draw_indices
 from optuna_spiders._base.scores import Scores, clip_values
 from optuna_spiders._base.state import Keys
@@ -136,12 +137,16 @@ class Crossover:
         self.age += len(memos)
         if len(self.axes) and self.age >= 30 * len(self.axes):
             self.age = 0
-            offsets = positions - average_columns(positions)
-            scatter = offsets.T @ offsets
-            scatter /= max(scatter.trace(), 1e-300)
-            weight = min(1.0, len(positions) / (10 * len(self.axes)))
-            self.covariance += weight * (scatter - self.covariance)
-            self.axes = np.linalg.eigh(self.covariance)[1]
+            with limit_blas_threads(evaluating=True):  # other threads may be in the objective
+                self._update_axes(positions)
+
+    def _update_axes(self, positions: Floats) -> None:
+        offsets = positions - average_columns(positions)
+        scatter = offsets.T @ offsets
+        scatter /= max(scatter.trace(), 1e-300)
+        weight = min(1.0, len(positions) / (10 * len(self.axes)))
+        self.covariance += weight * (scatter - self.covariance)
+        self.axes = np.linalg.eigh(self.covariance)[1]
 
     def learn_from(self, algorithm: Algorithm, offspring: Offspring, scores: Scores) -> None:
         """Call `learn` for an algorithm whose memos are the parent and the crossover's memo."""

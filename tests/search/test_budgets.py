@@ -8,6 +8,7 @@ import numpy as np
 import optuna
 import pytest
 from numpy.testing import assert_array_equal
+from threadpoolctl import ThreadpoolController
 
 import optuna_spiders
 from optuna_spiders import SWO, minimize
@@ -150,3 +151,18 @@ def test_survival_options_warn_with_several_objectives_and_in_minimize():
     study = optuna.create_study(sampler=sampler, directions=["minimize"] * 2)
     with pytest.warns(UserWarning, match="cannibalism_rate.*one objective"):
         study.optimize(lambda trial: [trial.suggest_float("x", 0, 1)] * 2, 2)
+
+
+def test_the_principal_axes_are_found_on_one_blas_thread(monkeypatch):
+    counts, eigh = set(), np.linalg.eigh
+
+    def count_threads(matrix):
+        counts.update(each["num_threads"] for each in blas.info())
+        return eigh(matrix)
+
+    monkeypatch.setattr(np.linalg, "eigh", count_threads)
+    monkeypatch.setattr("threading.active_count", lambda: 1)  # the test runner has its own threads
+    blas = ThreadpoolController().select(user_api="blas")
+    with blas.limit(limits=2):
+        minimize(bowl, [(-5, 5)] * 3, max_evals=400, seed=0, surrogate=False)
+    assert counts == {1}
