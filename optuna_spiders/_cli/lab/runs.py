@@ -25,7 +25,7 @@ from optuna_spiders._support.sheets.escaping import escape, make_printable
 # A suggested value is rounded to this many digits of its range, or of itself on a log scale.
 _DIGITS = 4
 # A number that begins a word. The digits in units such as "m2", "cm^-3" and "1/s" are not one.
-_QUANTITY = re.compile(r"(?:^|[\s<>~=])[-+−]?[.,]?(?!1/\D)\d")
+_QUANTITY = re.compile(r"(?:^|[\s<>~=])[-+\u2212]?[.,]?(?!1/\D)\d")
 
 
 class Run(NamedTuple):
