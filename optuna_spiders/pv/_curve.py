@@ -29,8 +29,8 @@ def check_irradiance(given: object) -> float:
 class IVCurve:
     """A measured curve: voltages in V, and currents in A that are positive when generating.
 
-    `isc`, `voc`, `pmp` and `fill_factor` are computed from the points, without a model. Each is NaN
-    if the sweep does not reach it.
+    `isc`, `voc`, `vmp`, `imp`, `pmp` and `fill_factor` are computed from the points, without a
+    model. Each is NaN if the sweep does not reach it.
 
     Args:
         voltage: The voltages, in any order.
@@ -114,6 +114,16 @@ class IVCurve:
     def pmp(self) -> float:
         """The highest measured power, in W."""
         return _measured.measure_pmp(*_measured.average_repeats(self.voltage, self.current))
+
+    @property
+    def vmp(self) -> float:
+        """The voltage of the point with the highest power, in V."""
+        return _measured.measure_vmp(*_measured.average_repeats(self.voltage, self.current))
+
+    @property
+    def imp(self) -> float:
+        """The current of that point, in A."""
+        return self.pmp / self.vmp
 
     @property
     def fill_factor(self) -> float:

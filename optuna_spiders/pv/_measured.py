@@ -42,6 +42,11 @@ def measure_pmp(voltage: Floats, current: Floats) -> float:
     return float(power.max()) if power.argmax() < len(power) - 1 else math.nan
 
 
+def measure_vmp(voltage: Floats, current: Floats) -> float:
+    pmp = measure_pmp(voltage, current)
+    return float(voltage[(voltage * current == pmp).argmax()]) if pmp > 0 else math.nan
+
+
 def measure_figures(voltage: Floats, current: Floats) -> tuple[float, float, float]:
     """Return Isc, Voc and Pmp."""
     of = measure_isc, measure_voc, measure_pmp

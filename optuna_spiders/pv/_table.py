@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIGURES = ("isc", "voc", "pmp", "fill_factor")
+_PEAK = ("vmp", "imp")  # their columns come last, because users' sheets may count columns
 _TEXT = ("file", "label", "rmse_unit", "notes", "error", "warnings")
 # The reader's notes that start like this are routine, and are left out of the table.
 _ROUTINE = (
@@ -212,12 +213,12 @@ def _fit_row(
     conditions, faults = fitter.resolve_conditions(curve, dark), [curve._contradiction]
     row = row | {"points": len(curve), "area_cm2": curve.area_cm2, "dark": dark, **conditions}
     if not dark:
-        row |= {f"measured_{name}": getattr(curve, name) for name in _FIGURES}
+        row |= {f"measured_{name}": getattr(curve, name) for name in _FIGURES + _PEAK}
         row["efficiency"] = compute_efficiency(curve, conditions["irradiance"])
     try:
         fit = fitter.fit(curve, dark)
         row |= {**fit.params, **{f"{name}_stderr": error for name, error in fit.stderr.items()}}
-        row |= {} if dark else {f"model_{name}": getattr(fit, name) for name in _FIGURES}
+        row |= {} if dark else {f"model_{name}": getattr(fit, name) for name in _FIGURES + _PEAK}
         row |= {"rmse": fit.rmse, "rmse_unit": "relative" if dark else "A"}
         # Drop a reader's note if one of the fit's warnings starts with it.
         notes = [n for n in notes if not any(f.startswith(n[:-1]) for f in fit._faults)]
@@ -237,6 +238,7 @@ def _build_table(rows: list[_Row], diodes: int) -> pd.DataFrame:
         *(f"{name}{end}" for name in parameter_names(diodes) for end in ("", "_stderr")),
         *(f"model_{name}" for name in _FIGURES),
         *("rmse", "rmse_unit", "notes", "error", "warnings", "temperature_c", "irradiance"),
+        *(f"{source}_{name}" for source in ("measured", "model") for name in _PEAK),
     ]
     table = pd.DataFrame(
         [{"notes": "", "warnings": "", "dark": False, **row} for row in rows], columns=columns

@@ -1,5 +1,6 @@
 import csv
 import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -79,3 +80,10 @@ def test_ctrl_c_keeps_the_rows_that_are_done(files, monkeypatch, capsys):
     assert "fitting" in capsys.readouterr().err
     assert main(["fit-pv", *files, "--csv", "out.csv"]) == 130
     assert pd.read_csv("out.csv")["rmse"].notna().tolist() == [True, True]
+
+
+def test_the_table_has_the_maximum_power_point():
+    path = Path(__file__).parents[2] / "examples" / "curves" / "rtc_france.csv"
+    row = pv.fit_all([path], seed=0).iloc[0]
+    assert (row["measured_vmp"], row["measured_imp"]) == pytest.approx((0.459, 0.6755))
+    assert (row["model_vmp"], row["model_imp"]) == pytest.approx((0.4507, 0.6894), abs=2e-4)
