@@ -26,6 +26,7 @@ nav:
       - how-to/lab.md
       - how-to/meta-tuning.md
       - how-to/pv.md
+      - how-to/modules.md
   - Reference:
       - reference/api.md
       - reference/cli.md

@@ -15,11 +15,20 @@ READ_ARGUMENTS = (
     *("curve", "voltage_column", "current_column", "voltage_unit", "current_unit"),
     *("area_cm2", "current_limit", "decimal", "encoding"),
 )
+DATASHEET = {
+    "v_mp": "V",
+    "i_mp": "A",
+    "v_oc": "V",
+    "i_sc": "A",
+    "alpha_sc": "A/K",
+    "beta_voc": "V/K",
+}
 _FLAGS = {
     **{
         name: "--" + name.replace("_", "-")
         for name in (*READ_ARGUMENTS, "max_evals", "study_name", "voltage_range", "irradiance")
     },
+    **{name: "--" + name.replace("_", "-") for name in (*DATASHEET, "band_gap", "band_gap_slope")},
     "temperature_c": "--temperature",
     "cells_in_series": "--cells",
     "cells_in_parallel": "--strings",

@@ -46,7 +46,7 @@ def fit_pv(arguments: Namespace) -> Report:
         **read_search_arguments(arguments),
     }
     if arguments.plot:
-        _check_plot_path(Path(arguments.plot))
+        check_plot_path(Path(arguments.plot))
     with warnings.catch_warnings(record=True) as caught:  # the report includes them
         warnings.simplefilter("always", UserWarning)
         if arguments.csv or arguments.xlsx or len(arguments.files) > 1:
@@ -79,7 +79,7 @@ def fit_pv(arguments: Namespace) -> Report:
     )
 
 
-def _check_plot_path(path: Path) -> None:
+def check_plot_path(path: Path) -> None:
     import_pyplot()
     from matplotlib.backend_bases import FigureCanvasBase
 

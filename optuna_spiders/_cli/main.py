@@ -13,7 +13,8 @@ from typing import Any, NoReturn
 
 from optuna_spiders import __version__
 from optuna_spiders._cli import commands
-from optuna_spiders._cli.arguments import rename_to_flags
+from optuna_spiders._cli.arguments import DATASHEET, rename_to_flags
+from optuna_spiders._cli.fit_modules import fit_datasheet, fit_module
 from optuna_spiders._cli.fit_pv import fit_pv
 from optuna_spiders._engine.engines import ENGINES
 
@@ -67,6 +68,22 @@ def _parse_range(text: str) -> tuple[float | None, float | None]:
 
 def _parse_column(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
+
+
+def _add_reading_flags(add: Any) -> None:
+    """Add the flags that say how to read a file of I-V curves."""
+    for quantity, examples in (("voltage", "V or mV"), ("current", "A, mA, uA or mA/cm2")):
+        add(
+            f"--{quantity}-column",
+            type=_parse_column,
+            metavar="COLUMN",
+            help="heading, or number from 1",
+        )
+        add(f"--{quantity}-unit", metavar="UNIT", help=f"such as {examples}")
+    add("--area-cm2", type=_parse_number, metavar="AREA", help="for a current density")
+    add("--current-limit", type=_parse_number, metavar="A", help="drop points that reach it")
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--encoding", help="the text encoding")
 
 
 def _build_parser() -> _Parser:
@@ -165,18 +182,25 @@ def _build_parser() -> _Parser:
     )
     fit("--plot", metavar="OUT", help="save the fit, or an overlay of many curves, as an image")
     fit("--curve", type=_parse_number, metavar="N", help="which of several curves, from 1")
-    for quantity, examples in (("voltage", "V or mV"), ("current", "A, mA, uA or mA/cm2")):
-        fit(
-            f"--{quantity}-column",
-            type=_parse_column,
-            metavar="COLUMN",
-            help="heading, or number from 1",
-        )
-        fit(f"--{quantity}-unit", metavar="UNIT", help=f"such as {examples}")
-    fit("--area-cm2", type=_parse_number, metavar="AREA", help="for a current density")
-    fit("--current-limit", type=_parse_number, metavar="A", help="drop points that reach it")
-    fit("--decimal", metavar="MARK", help="'.' or ','")
-    fit("--encoding", help="the text encoding")
+
+    summary = "Fit a module's De Soto model to the figures of its datasheet."
+    datasheet = command("fit-datasheet", fit_datasheet, summary, searches=False)
+    for name, unit in DATASHEET.items():
+        flag = "--" + name.replace("_", "-")
+        datasheet(flag, type=_parse_number, required=True, metavar=unit, help="at 1000 W/m2, 25 C")
+
+    summary = "Fit one De Soto model to curves whose files state their irradiance and temperature."
+    module = command("fit-module", fit_module, summary, searches=False)
+    module("files", nargs="+", metavar="FILE")
+    module("--alpha-sc", type=_parse_number, metavar="A/K", help="by default it is fitted")
+    module("--plot", metavar="OUT", help="save the curves and the model as an image")
+
+    for add, default in ((datasheet, "silicon's"), (module, "fitted")):
+        add("--cells", type=_parse_number, required=True, metavar="N", help="cells in series")
+        add("--band-gap", type=_parse_number, metavar="EV", help=f"by default it is {default}")
+        add("--band-gap-slope", type=_parse_number, metavar="PER_K", help="its relative change")
+    for add in (fit, module):
+        _add_reading_flags(add)
 
     tune = command(
         "tune", commands.tune, "Tune an algorithm's own parameters on built-in problems."

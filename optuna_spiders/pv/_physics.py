@@ -43,9 +43,14 @@ def list_impossible_figures(
             f"A fill factor of {curve.fill_factor:.3g} is impossible. The columns or signs may be "
             "wrong, or the current was clipped or drifted during the sweep."
         )
-    if cells and (volts > _VOLTS_PER_CELL[1] or (cells > 1 and 0 < volts < _VOLTS_PER_CELL[0])):
-        faults.append(
-            f"A Voc of {curve.voc:.4g} V is impossible for {cells} cell(s) in series; check "
-            "cells_in_series and voltage_unit."
-        )
-    return faults
+    return faults + (check_volts_per_cell(curve.voc, cells, " and voltage_unit") if cells else [])
+
+
+def check_volts_per_cell(voc: float, cells: int, more_to_check: str = "") -> list[str]:
+    """Return a message if this many cells in series cannot have this Voc."""
+    if voc / cells > _VOLTS_PER_CELL[1] or (cells > 1 and 0 < voc / cells < _VOLTS_PER_CELL[0]):
+        return [
+            f"A Voc of {voc:.4g} V is impossible for {cells} cell(s) in series; check "
+            f"cells_in_series{more_to_check}."
+        ]
+    return []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_spiders._base.arrays import Floats
+from optuna_spiders._base.arrays import Floats, Indices
 from optuna_spiders.pv._measured import estimate_noise
 
 _MIN_POINTS = 15  # needed to see a pattern in the residuals
@@ -14,6 +14,8 @@ _NEGLIGIBLE = 1e-4  # an RMSE below this share of the current needs no check
 _COARSE, _VISIBLE = 80, 0.005
 _FEW_DIFFERENCES = 2.0  # a safety factor for noise that is estimated from few points
 _OUTLIER = 0.6  # a point with more than this share of the squared residuals is an outlier
+_ROUNDING = 1e-12  # a share of the largest eigenvalue or norm, below which another is only rounding
+_FEW_CURVES = 2  # of so few, one cannot be left out without losing a parameter
 
 
 def compute_standard_errors(jacobian: Floats, residuals: Floats, constant_noise: bool) -> Floats:
@@ -37,6 +39,39 @@ def compute_standard_errors(jacobian: Floats, residuals: Floats, constant_noise:
     return np.where(
         (np.abs(right[~identifiable]) > 1e-3).any(axis=0) | (lengths == 0), np.inf, errors
     )
+
+
+def compute_grouped_errors(
+    jacobian: Floats, residuals: Floats, groups: Indices, gradients: Floats
+) -> Floats:
+    """Return the standard errors of figures derived from a fit to several curves.
+
+    An error in a curve's irradiance or temperature moves all of its points together. So each result
+    is the larger of the usual standard error and the jackknife's, which leaves out one curve at a
+    time. It is inf for a figure that the points cannot identify.
+
+    Args:
+        jacobian: Of the residuals, by the fit's variables.
+        residuals: At the optimum.
+        groups: Each point's curve, in ascending order.
+        gradients: A row for each figure, of its derivatives by the fit's variables.
+    """
+    lengths = np.linalg.norm(jacobian, axis=0)
+    lengths[lengths < _ROUNDING * lengths.max()] = np.inf
+    scaled, by_scaled = jacobian / lengths, gradients / lengths
+    normal = scaled.T @ scaled
+    values, vectors = np.linalg.eigh(normal)
+    seen = values > _ROUNDING * values.max()
+    along = by_scaled @ vectors
+    noise = residuals @ residuals / max(len(residuals) - int(seen.sum()), 1)
+    variances = noise * (along[:, seen] ** 2 / values[seen]).sum(axis=1)
+    if (count := groups[-1] + 1) > _FEW_CURVES:
+        parts = np.split(np.column_stack([scaled, residuals]), np.flatnonzero(np.diff(groups)) + 1)
+        products = np.array([part[:, :-1].T @ part for part in parts])
+        shifts = np.linalg.pinv(normal - products[:, :, :-1], _ROUNDING) @ products[:, :, -1:]
+        variances = np.maximum(variances, (count - 1) * (shifts[:, :, 0] @ by_scaled.T).var(axis=0))
+    unseen = np.linalg.norm(along[:, ~seen], axis=1) > 1e-3 * np.linalg.norm(along, axis=1)
+    return np.where(unseen | gradients[:, np.isinf(lengths)].any(axis=1), np.inf, variances**0.5)
 
 
 def check_residuals(

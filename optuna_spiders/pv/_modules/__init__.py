@@ -1,0 +1,1 @@
+"""Models of a module that hold at any irradiance and temperature."""
