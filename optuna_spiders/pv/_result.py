@@ -16,6 +16,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.public import public
 from optuna_spiders.problems._diode import Circuit, parameter_units, thermal_voltage
 from optuna_spiders.pv._curve import IVCurve, crop
+from optuna_spiders.pv._files.sweeps import split_sweeps
 from optuna_spiders.pv._landscape import Landscape
 from optuna_spiders.pv._measured import looks_dark
 from optuna_spiders.pv._physics import ONE_SUN, compute_efficiency, list_impossible_figures
@@ -114,7 +115,18 @@ class Fit:
         faults = [*filter(None, [self.curve._contradiction]), *self._assumed]
         if not self.dark and not looks_dark(self.curve.voltage, self.curve.current):
             faults += list_impossible_figures(self.curve, self.irradiance, self.cells_in_series)
-        faults += check_residuals(voltage, current, residuals, self.dark, self.model)
+        if not self.dark and len(split_sweeps(self.curve.voltage, self.curve.current)) > 1:
+            faults.append(
+                "The curve holds sweeps that disagree, from hysteresis or drift, and the fit runs "
+                "between them. Fit each sweep by itself."
+            )
+        else:
+            faults += check_residuals(voltage, current, residuals, self.dark, self.model)
+        fitted = {name for name, (low, high) in self.bounds.items() if low < high}
+        if fitted and fitted <= set(self.undetermined):
+            faults.append(
+                "The curve determines none of the parameters, so use none of their values."
+            )
         if not self.dark and looks_dark(self.curve.voltage, self.curve.current):
             faults.insert(0, "The curve looks dark or shorted; for a dark one, set dark=True.")
         if (

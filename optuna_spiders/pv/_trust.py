@@ -103,7 +103,7 @@ def check_residuals(
         return [
             f"The residuals have a shape, and are {min(rmse / scatter, 1e4):.0f} times the noise, "
             "so the model does not describe this curve and the standard errors are too small. "
-            f"An S-shape, shading or a wrong cells_in_series does that. Try {more}other bounds, "
+            f"An S-shape, shading or a second diode does that. Try {more}other bounds, "
             "or a voltage_range that leaves out the odd part."
         ]
     return []

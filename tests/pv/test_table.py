@@ -30,7 +30,10 @@ def files(tmp_path, monkeypatch):
 
 def test_a_row_for_each_curve_and_each_failure_whatever_the_workers(files):
     given = [*files, pv.IVCurve(VOLTS, amps(2), label="mine")]
-    found = pv.fit_all(given, seed=0, irradiance=500)
+    with pytest.warns(UserWarning, match="1 of 8 rows .*leaky_I: The curve determines none"):
+        found = pv.fit_all(given, seed=0, irradiance=500)
+    with pytest.warns(UserWarning, match="1 of 8 rows"):
+        parallel = pv.fit_all(given, seed=0, irradiance=500, n_jobs=2)
     assert found["file"].tolist() == [*[files[0]] * 4, *files[1:], ""]
     assert found["error"].isna().tolist() == [True, True, True, False, False, True, False, True]
     assert found["dark"].tolist() == [False, True] + [False] * 6
@@ -40,7 +43,7 @@ def test_a_row_for_each_curve_and_each_failure_whatever_the_workers(files):
     assert (row["measured_voc"], row["model_voc"]) == (curve.voc, fit.voc)
     assert row["efficiency"] == pytest.approx(curve.pmp / (500 * 0.16e-4))
     assert found["efficiency"].notna().tolist() == [True, False, True] + [False] * 5
-    pd.testing.assert_frame_equal(found, pv.fit_all(given, seed=0, irradiance=500, n_jobs=2))
+    pd.testing.assert_frame_equal(found, parallel)
 
 
 @pytest.mark.parametrize(
