@@ -11,6 +11,7 @@ from optuna_spiders._support.sheets.cells import Row, Sheet, is_number, unquote
 from optuna_spiders._support.sheets.files import MAX_COLUMNS
 from optuna_spiders._support.sheets.workbooks import read_workbook
 from optuna_spiders.pv._files.headers import parse_unit
+from optuna_spiders.pv._files.logs import bracket_joined_lists, convert_rows_of_currents
 from optuna_spiders.pv._files.quantities import parse_quantity
 from optuna_spiders.pv._files.records import convert_json, convert_listed_rows, take_out_lists
 
@@ -28,7 +29,7 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
         notes.append("The file is not UTF-8, so it was read as Windows-1252.")
     if (sheets := convert_json(text)) is not None:
         return sheets
-    text, lists = take_out_lists(text)
+    text, lists = take_out_lists(bracket_joined_lists(text))
     lines = [(n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
     files.check_length(len(lines))
     if lists:
@@ -42,7 +43,8 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
     rows = (
         Row(number, list(map(parse_quantity, _split(line, separator)))) for number, line in lines
     )
-    return [Sheet("", [row for row in rows if any(row.cells)], separator)]
+    sheet = Sheet("", [row for row in rows if any(row.cells)], separator)
+    return convert_rows_of_currents(sheet) or [sheet]
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -86,7 +88,7 @@ def _rate_separator(lines: list[str], separator: str) -> tuple[int, float]:
 
 def _unpack_lists(sheet: Sheet) -> list[Sheet]:
     if not any(cell.startswith("[") for row in sheet.rows[:50] for cell in row.cells):
-        return [sheet]
+        return convert_rows_of_currents(sheet) or [sheet]
     lists: list[list[str]] = []
     rows = [Row(r.line, [take_out_lists(cell, lists)[0] for cell in r.cells]) for r in sheet.rows]
     return convert_listed_rows(rows, lists) or [sheet]

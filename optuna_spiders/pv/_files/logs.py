@@ -1,0 +1,80 @@
+"""Recognizes the logs of outdoor tracers, which have a whole sweep in each row."""
+
+from __future__ import annotations
+
+import re
+
+from optuna_spiders._support.sheets.cells import Row, Sheet, is_number
+from optuna_spiders._support.sheets.files import MAX_COLUMNS
+from optuna_spiders.pv._curve import MIN_POINTS
+
+_ROW_NAME = re.compile(r"(?i)[#\s]*(?:date|time|datum|zeit|timestamp|date[\s_/]?time)\b.{0,20}")
+_MIN_VOLTAGES = 10  # a header with fewer numbers more likely names an ordinary table's columns
+_HEADER_WITHIN = 200  # rows from the top
+
+
+def bracket_joined_lists(text: str) -> str:
+    """Put brackets around cells that hold a list of numbers joined by semicolons.
+
+    The line above the first list must have a heading for each cell, and no semicolon. Otherwise the
+    semicolons may separate the cells themselves.
+    """
+    if ";" not in text:
+        return text
+    lines, header, found = re.split(r"\r\n|\r|\n", text), "", False
+    for place, line in enumerate(lines):
+        if ";" not in line:
+            header = line if re.search(r"[,\t]", line) and not found else header
+            continue
+        separator = "\t" if "\t" in header else ","
+        cells = [cell.strip('" ') for cell in line.split(separator, MAX_COLUMNS)]
+        listed = [cell.count(";") >= MIN_POINTS - 1 for cell in cells]
+        if sum(listed) >= 2 and len(cells) == header.count(separator) + 1:
+            found = True
+            lines[place] = separator.join(
+                f"[{cell.rstrip(';')}]" if is_a_list else cell
+                for cell, is_a_list in zip(cells, listed, strict=True)
+            )
+    return "\n".join(lines)
+
+
+def convert_rows_of_currents(sheet: Sheet) -> list[Sheet]:
+    """Return a sheet for each row, if the header lists voltages and each row has their currents.
+
+    Headings before and after the voltages name each row's settings, such as its irradiance. A row
+    without currents, as at night, is left out.
+    """
+    counts = (sum(map(is_number, row.cells)) for row in sheet.rows[:_HEADER_WITHIN])
+    top = next((place for place, count in enumerate(counts) if count >= _MIN_VOLTAGES), None)
+    if top is None or not (swept := _find_voltages(header := sheet.rows[top])):
+        return []
+    above = {row.cells[0]: row.cell(1) for row in sheet.rows[:top] if row.cell(1)}
+    named = {c: cell for c, cell in enumerate(header.cells) if cell and c not in swept}
+    sheets = []
+    for row in sheet.rows[top + 1 :]:
+        if sum(is_number(row.cell(column)) for column in swept) >= MIN_POINTS:
+            # The reader tells points apart by their lines, so each gets its column's number.
+            points = [Row(c + 1, [header.cells[c], row.cell(c)]) for c in swept]
+            settings = above | {name: row.cell(column) for column, name in named.items()}
+            rows = [Row(0, list(each)) for each in settings.items()]
+            rows += [Row(0, ["Voltage", "Current"]), *points]
+            name = f"{sheet.name} line {row.line}".strip()
+            sheets.append(Sheet(name, rows, sheet.separator, row.cell(0)))
+    return sheets
+
+
+def _find_voltages(header: Row) -> range:
+    """Return the columns of a header that starts with a time and lists the voltages of a sweep."""
+    if not _ROW_NAME.fullmatch(header.cells[0]):
+        return range(0)
+    numeric = [column for column, cell in enumerate(header.cells) if is_number(cell)]
+    if len(numeric) < _MIN_VOLTAGES or numeric[-1] - numeric[0] >= len(numeric):
+        return range(0)
+    try:
+        values = [float(header.cells[column].replace(",", ".")) for column in numeric]
+    except ValueError:
+        return range(0)
+    # Headings that count 1, 2, 3 are the numbers of cells or scans.
+    is_a_count = values == list(range(1, len(values) + 1))
+    is_a_sweep = values in (sorted(set(values)), sorted(set(values), reverse=True))
+    return range(numeric[0], numeric[-1] + 1) if is_a_sweep and not is_a_count else range(0)
