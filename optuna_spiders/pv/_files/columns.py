@@ -123,11 +123,13 @@ def find_column_pairs(table: Table, options: ReadOptions) -> tuple[list[tuple[in
         currents = [c for c, unit in units.items() if unit and unit.quantity != VOLTAGE]
     if len(voltages) == 1 and not currents and len(numeric) > 2:
         others = [column for column in numeric if column != voltages[0]]
-        # Headings that differ only in a number are the same quantity for different cells.
-        if (
-            len({re.sub(r"[\d.]+", "", get_heading(table, c).text) for c in others}) == 1
-            and table.headings
-        ):
+        # Headings that differ only in a number are the same quantity for different cells. So are
+        # bare names, if the user has said where the voltage is and what the current's unit is.
+        headings = [get_heading(table, column) for column in others]
+        numbered = len({re.sub(r"[\d.]+", "", heading.text) for heading in headings}) == 1
+        told = options.voltage_column is not None and options.current_unit is not None
+        bare = not any(h.quantity or h.unit or re.search(r"[(\[/]", h.text) for h in headings)
+        if table.headings and (numbered or (told and bare)):
             if options.current_unit is None and not get_heading(table, others[0]).unit:
                 raise ValueError(
                     "the numbered columns name no quantity; if they are currents, set current_unit"

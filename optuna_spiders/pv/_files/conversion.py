@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -83,7 +84,8 @@ def _choose_interpretation(
         ]
         if "density" in refusal:
             allowed[1] = [unit for unit in allowed[1] if unit.quantity == DENSITY]
-        found = check.find_confirmed(usual, (allowed[0], allowed[1]), area, light)
+        is_impossible = partial(_is_impossible, chosen, area=area, light=light)
+        found = check.find_confirmed(usual, (allowed[0], allowed[1]), area, light, is_impossible)
         if found is None and refusal:
             raise ValueError(refusal)
         if found:
@@ -145,10 +147,16 @@ def to_curve(
         sweeps.find_clipped(voltage, current) if limit is None else np.abs(current) >= 0.999 * limit
     )
     if dropped.any():
-        notes.append(
-            f"Dropped {dropped.sum()} point(s) clipped at the instrument's limit of "
-            f"{np.abs(current[dropped]).mean():.3g} A: {format_lines(lines[dropped].tolist())}."
+        level = np.abs(current[dropped]).mean()
+        # No limit can lie below a current of the same sign that was kept.
+        is_a_limit = limit is not None or current[dropped].max() <= 0.998 * current.min()
+        cause = (
+            f"clipped at the instrument's limit of {level:.3g} A"
+            if is_a_limit
+            else "at the sweep's end, where the current stops short of the curve"
         )
+        where = format_lines(lines[dropped].tolist())
+        notes.append(f"Dropped {dropped.sum()} point(s) {cause}: {where}.")
     voltage, current = voltage[~dropped], current[~dropped]
     if repeats := len(voltage) - len(np.unique(voltage)):
         notes.append(f"Kept {repeats} point(s) at a repeated voltage.")
@@ -156,6 +164,8 @@ def to_curve(
     if dark := looks_dark(voltage, current):  # the file's figures may belong to a lit curve
         notes.append("It gives next to no current at 0 V, so it looks dark or shorted.")
     contradiction = "" if dark else check.describe_contradiction(reading, stated_area, light)
+    if not (contradiction or dark or area or options.current_unit or _get_file_unit(chosen, 1)[0]):
+        contradiction = check.describe_hidden_density(reading)
     conditions = {"area_cm2": area, "temperature_c": temperature, "irradiance": light}
     curve = IVCurve(
         voltage, current, [*notes, *filter(None, [contradiction])], label=chosen.name, **conditions

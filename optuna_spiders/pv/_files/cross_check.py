@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -154,6 +154,7 @@ class CrossCheck:
         units: tuple[Sequence[Unit], Sequence[Unit]],
         area: float | None,
         irradiance: float | None,
+        is_impossible: Callable[[Interpretation], bool],
     ) -> tuple[Interpretation, str] | None:
         """Return the interpretation that the most figures confirm, and those figures' names.
 
@@ -171,6 +172,7 @@ class CrossCheck:
             # wrong, blame the current.
             if best and not set(confirmed[best[0]]) & set(figures):
                 best = [each for each in best if each[part] == usual[part]] or best
+        best = [each for each in best if not is_impossible(each)] or best
         # A density on 1 cm2 is the same curve as a current.
         if (
             len({(r.voltage.scale, f"{r.amperes(area):.6g}", r.polarity, r.sign) for r in best})
@@ -178,6 +180,18 @@ class CrossCheck:
         ):
             return None
         return best[0], " and ".join(f for f in confirmed[best[0]] if f != FILL_FACTOR)
+
+    def describe_hidden_density(self, reading: Interpretation) -> str:
+        """Return a message if a current without a unit or an area equals the stated Jsc."""
+        if ISC not in self._stated:
+            for unit in (each for each in CURRENT_UNITS if each.quantity == DENSITY):
+                if self.check_figures(reading._replace(current=unit), None, None).get(JSC):
+                    return (
+                        f"The current was read in {reading.current.text}, but it equals the Jsc in "
+                        f"{format_location(self._stated[JSC])}, so it is probably a density; set "
+                        "current_unit and area_cm2."
+                    )
+        return ""
 
     def describe_contradiction(
         self, reading: Interpretation, area: float | None, irradiance: float | None

@@ -24,10 +24,12 @@ class _Figure(NamedTuple):
     unstated: tuple[float, ...] = ()  # the factors that a number with no unit may have
 
 
+# In these patterns, "@" stands for degrees Celsius, "#" for W/m2 and "~" for cm2.
 _SHORT, _OPEN = r"short[\s_-]*circuit[\s_-]*current", r"open[\s_-]*circuit[\s_-]*voltage"
 _FIGURES = {
     AREA: _Figure(
-        r"area|aperture|mask|size|aire|superficie|surface|\w*fl\S{1,2}che",
+        r"area|aperture|mask|size|aire|superficie|surface|\w*fl\S{1,2}che"
+        r"|(?:cell|device|pixel)(?=[\s(]+[\d.,]+ +~)",
         {f"{unit}2": factor for unit, factor in AREAS_CM2.items()},
     ),
     TEMPERATURE: _Figure(
@@ -76,7 +78,8 @@ _UNITS = re.compile(
     rf"(?<![a-z])([kmuµμ]?[aw]){_PER}"
     rf"|(?<![a-z/])(?:(?:sq\.?|square)[\s_]?([cm]?m)(?![a-z])|([cm]?m){_SQUARE})|(?<=area)([cm]m)2"
     rf"|(?:[°º\ufffd]\s?|(?<![a-z])deg(?:rees?)?\.?[\s_]?)([ckf])(?![a-z])|(℃|celsius|kelvin)"
-    rf"|{_PLACED}([mnuµμ]?a|m?v|[ck]|suns?)(?=\s*(?:$|[)\]}}:=,;]|[+-]?\d))|(%|percent|pct)",
+    rf"|{_PLACED}([mnuµμ]?a|m?v|[ck]|suns?)(?=\s*(?:$|[)\]}}:=,;]|[+-]?\d))|(%|percent|pct)"
+    r"(?:\s?(?:of\s)?(?:an?\s|one\s)?sun(?![a-z]))?",
     re.I,
 )
 _SPELLINGS = {unit.lower(): unit for each in _FIGURES.values() for unit in each.units}
@@ -107,6 +110,7 @@ def find_figure_names(text: str) -> list[tuple[str, int, int]]:
     """Return (figure, start of label, end of name) for each figure named in marked text."""
     found: list[tuple[str, int, int]] = []
     marked = text.replace(_MARKERS["C"], "@").replace(_MARKERS["W/m2"], "#")
+    marked = marked.replace("~", " ").replace(_MARKERS["cm2"], "~")
     for name in _NAME.finditer(marked):
         start = max(text.rfind(mark, 0, name.start()) for mark in ",;|:=") + 1
         label = text[start : name.end()] + re.split(r"[:=,;\d]", text[name.end() :])[0]
@@ -129,6 +133,8 @@ def interpret_number(figure: str, number: str, text: str) -> tuple[float, ...] |
         kelvin = units == ["K"] or (not units and value > 200)  # no cell is measured above 200 C
         celsius = (value - 32) * 5 / 9 if units == ["F"] else value - _ZERO_CELSIUS * kelvin
         return (celsius,) if -270 <= celsius <= 250 else None
+    if value < 0 and figure in CONDITIONS:  # instruments write -1 for what they did not measure
+        return None
     factors = [known.units[units[0]]] if units else known.unstated
     found = tuple(abs(value) * factor for factor in factors)
     if figure == IRRADIANCE and not units:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -121,7 +122,10 @@ def find_candidates(
     labels, by_line = read_labels(table, points), {row.line: row for row in points}
     notes = [f"Dropped the summary in {format_lines(list(summaries))}."] if summaries else []
     title, found = table.sheet.label or find_label(table.preamble), []
-    for pair, name in zip(pairs, _name_columns(table, pairs), strict=True):
+    of_groups = _name_groups(table, pairs)
+    of_columns = of_groups or _name_columns(table, pairs)
+    title = "" if of_groups or title in of_columns else title
+    for pair, name in zip(pairs, of_columns, strict=True):
         whole = _build_candidate(table, points, pair, assumed, options, notes)
         parts = [("", whole)]
         if whole.error and labels:  # parse each label alone, so a bad cell spoils one curve
@@ -163,6 +167,19 @@ def _is_a_summary(table: Table) -> bool:
         names_a_label(row.cells[0]) and find_figure_names(mark_units(" ".join(row.cells[1:])))
         for row in table.preamble
     )
+
+
+def _name_groups(table: Table, pairs: list[tuple[int, int]]) -> list[str]:
+    """Name each curve by the settings above its own columns, if every curve has a name there."""
+    starts = [min(pair) for pair in pairs]
+    if len(set(starts)) < max(len(pairs), 2):
+        return []
+    names = [
+        find_label([Row(r.line, r.cells[start:end]) for r in table.preamble if r.cell(start)])
+        for start, end in itertools.pairwise([*starts, max(starts) + table.width])
+        if start < end
+    ]
+    return names if len(names) == len(pairs) and all(names) else []
 
 
 def _name_columns(table: Table, pairs: list[tuple[int, int]]) -> list[str]:

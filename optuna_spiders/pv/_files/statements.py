@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import statistics
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -115,6 +116,7 @@ def find_statements(rows: Sequence[Row], separator: str) -> list[Statement]:
         cells = (
             [" ".join(getattr(c, "whole", c) for c in row.cells)] if separator == " " else row.cells
         )
+        counts = Counter(cells)
         for column, cell in enumerate(cells):
             if not cell or is_number(cell):
                 continue
@@ -130,7 +132,7 @@ def find_statements(rows: Sequence[Row], separator: str) -> list[Statement]:
                 own = later and later[1] > end
                 label = text[start : later[1] if own else None]
                 start_of_rest = len(cells) - len(rest)
-                found += (
+                stated = (
                     _read_after(
                         figure, label, end - start, [] if own else rest, start_of_rest, row.line
                     )
@@ -141,6 +143,10 @@ def find_statements(rows: Sequence[Row], separator: str) -> list[Statement]:
                     )
                     or _read_below(figure, label, rows[place + 1 :], column)
                 )
+                # A setting that is repeated along its row belongs to its own group of columns.
+                if counts[cell] > 1:
+                    stated = [s._replace(column=s.column or column + 1) for s in stated]
+                found += stated
     return found
 
 
@@ -153,7 +159,9 @@ def find_label(preamble: list[Row]) -> str:
             is_a_header = len(below.cells) == len(row.cells) > 1 and not value and all(row.cells)
             is_a_header &= len(row.cells) > 2 or bool(find_figure_names(mark_units(row.cell(1))))
             name = value.strip() or (below.cell(0) if is_a_header else row.cell(1))
-            labels.append((not re.search("(?i)sample|cell|probe|substrate|module", key), name))
+            labels.append(
+                (not re.search("(?i)sample|cell|device|probe|substrate|module", key), name)
+            )
     return min((each for each in labels if each[1]), key=lambda each: each[0], default=(0, ""))[1]
 
 
@@ -168,7 +176,7 @@ class TableStatements:
     """The statements that apply to one table. For each figure, the nearest one is used."""
 
     def __init__(self, table: Table, levels: list[list[Statement]]) -> None:
-        self._table, separator = table, table.sheet.separator
+        separator = table.sheet.separator
         self._columns = [
             (column, figure, label)
             for column, label in enumerate(

@@ -55,6 +55,10 @@ def _parse_headings(sheet: Sheet, row: Row, below: Row | None, width: int) -> li
     def cells(of: Row) -> list[str]:
         if sheet.separator == " ":
             return join_spaced(of.cells, width)
+        # Someone may have typed spaces for a tab.
+        spaced = [part for cell in of.cells for part in re.split(" {2,}", cell)]
+        if sheet.separator == "\t" and len(of.cells) < len(spaced) == width:
+            return spaced
         return of.cells[1:] if of.cells[0] == "#" and len(of.cells) > width else of.cells
 
     units = Row(0, cells(below) if below else [])
