@@ -163,8 +163,8 @@ def compare_curves(modules: pd.DataFrame, n_jobs: int) -> pd.DataFrame:
 
 def main() -> None:
     n_jobs, modules = parser(__doc__).parse_args().jobs, shuffle_modules()[TO_TUNE:]
-    publish(MEASUREMENTS, "datasheets", compare_datasheets(modules[:2000], n_jobs), ".2g")
-    publish(MEASUREMENTS, "module curves", compare_curves(modules[:30], n_jobs), ".2g")
+    publish(MEASUREMENTS, "datasheets", compare_datasheets(modules[:2000], n_jobs))
+    publish(MEASUREMENTS, "module curves", compare_curves(modules[:30], n_jobs))
 
 
 if __name__ == "__main__":
