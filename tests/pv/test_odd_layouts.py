@@ -41,13 +41,31 @@ def test_a_log_with_lists_joined_by_semicolons(read, form):
         for n, ((light, heat), each) in enumerate(SWEEPS.items())
     ]
     header = "Time,Irradiance (W/m2),Module temperature (C),Voltages (V),Currents (A)"
-    assert_are_the_sweeps(read("Roof, east", header, rows[0], "12:00,0,9,,", rows[1]))
+    assert_are_the_sweeps(
+        read("Roof, east", header, "04:00,0,9,,", rows[0], "12:00,0,9,,", rows[1])
+    )
+
+
+def test_a_log_with_quoted_lists_between_semicolons_and_a_row_of_units(read):
+    rows = [
+        f'{light};{heat};"{join(VOLTS, ";")}";"{join(1e3 * each, ";")}"'
+        for (light, heat), each in SWEEPS.items()
+    ]
+    assert_are_the_sweeps(
+        read("Irradiance (W/m2);Temperature (C);Voltage;Current", ";;V;mA", *rows)
+    )
+
+
+def test_a_header_of_voltages_with_one_that_is_no_number_is_refused(read):
+    with pytest.raises(ValueError, match=r"line 1, column 2, has '\(0.1\)'; expected a voltage"):
+        read(f"Time,(0.1),{join(VOLTS[1:])}", f"12:00,{join(amps())}")
 
 
 @pytest.mark.parametrize("kind", ["commas", "semicolons", "xlsx"])
 def test_a_log_under_a_header_of_voltages(read, tmp_path, kind):
     rows = [["Time", "Irradiance (W/m2)", "Temperature (C)", *VOLTS.tolist()], ["night", 0, 9]]
     rows += [[f"12:0{n}", *key, *each.tolist()] for n, (key, each) in enumerate(SWEEPS.items())]
+    rows.append(["Total", "", "", *sum(SWEEPS.values()).tolist()])
     if kind == "xlsx":
         book = openpyxl.Workbook()
         for row in rows:

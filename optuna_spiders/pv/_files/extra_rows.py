@@ -24,6 +24,10 @@ _SUMMARY = re.compile(
 )
 
 
+def names_a_summary(cell: str) -> bool:
+    return _SUMMARY.fullmatch(cell) is not None
+
+
 def _find_curve_names(rows: list[Row], column: int) -> set[str]:
     """Return the words in a column that label enough rows to be the name of a curve."""
     cells = [row.cell(column) for row in rows]
@@ -47,7 +51,7 @@ def find_summary_lines(rows: list[Row], first_column: int) -> set[int]:
         row.line
         for row in rows
         for column, cell in enumerate(row.cells)
-        if cell[:1] not in "-0123456789" and _SUMMARY.fullmatch(cell) and cell not in names(column)
+        if cell[:1] not in "-0123456789" and names_a_summary(cell) and cell not in names(column)
     }
     usual = rows[len(rows) // 3]
     plain = [c for c in range(first_column) if not usual.cell(c) or is_number(usual.cell(c))]

@@ -7,8 +7,10 @@ import re
 from optuna_spiders._support.sheets.cells import Row, Sheet, is_number
 from optuna_spiders._support.sheets.files import MAX_COLUMNS
 from optuna_spiders.pv._curve import MIN_POINTS
+from optuna_spiders.pv._files.extra_rows import names_a_summary
 
 _ROW_NAME = re.compile(r"(?i)[#\s]*(?:date|time|datum|zeit|timestamp|date[\s_/]?time)\b.{0,20}")
+_QUOTED_LIST = re.compile(rf'"((?:[\d.,eE+ -]+;){{{MIN_POINTS - 1},}}[\d.,eE+ -]+);?"')
 _MIN_VOLTAGES = 10  # a header with fewer numbers more likely names an ordinary table's columns
 _HEADER_WITHIN = 200  # rows from the top
 
@@ -16,8 +18,8 @@ _HEADER_WITHIN = 200  # rows from the top
 def bracket_joined_lists(text: str) -> str:
     """Put brackets around cells that hold a list of numbers joined by semicolons.
 
-    The line above the first list must have a heading for each cell, and no semicolon. Otherwise the
-    semicolons may separate the cells themselves.
+    Unless the lists are in quotes, the line above the first must have as many cells, and no
+    semicolon. Otherwise the semicolons may separate the cells themselves.
     """
     if ";" not in text:
         return text
@@ -25,6 +27,10 @@ def bracket_joined_lists(text: str) -> str:
     for place, line in enumerate(lines):
         if ";" not in line:
             header = line if re.search(r"[,\t]", line) and not found else header
+            continue
+        bracketed, count = _QUOTED_LIST.subn(r"[\1]", line)
+        if count >= 2:
+            lines[place] = bracketed
             continue
         separator = "\t" if "\t" in header else ","
         cells = [cell.strip('" ') for cell in line.split(separator, MAX_COLUMNS)]
@@ -50,9 +56,15 @@ def convert_rows_of_currents(sheet: Sheet) -> list[Sheet]:
         return []
     above = {row.cells[0]: row.cell(1) for row in sheet.rows[:top] if row.cell(1)}
     named = {c: cell for c, cell in enumerate(header.cells) if cell and c not in swept}
+    for column, cell in named.items():
+        if not any(map(str.isalpha, cell)):
+            raise ValueError(
+                f"line {header.line}, column {column + 1}, has {cell[:60]!r}; expected a voltage"
+            )
     sheets = []
     for row in sheet.rows[top + 1 :]:
-        if sum(is_number(row.cell(column)) for column in swept) >= MIN_POINTS:
+        count = sum(is_number(row.cell(column)) for column in swept)
+        if count >= MIN_POINTS and not names_a_summary(row.cell(0)):
             # The reader tells points apart by their lines, so each gets its column's number.
             points = [Row(c + 1, [header.cells[c], row.cell(c)]) for c in swept]
             settings = above | {name: row.cell(column) for column, name in named.items()}

@@ -44,7 +44,7 @@ def convert_listed_rows(rows: list[Row], lists: list[list[str]]) -> list[Sheet]:
     for row in rows:
         places = [_PLACE.fullmatch(cell) for cell in row.cells]
         if sum(map(bool, places)) < 2:
-            header = header if sheets else row
+            header = header if sheets else _extend_header(header, row)
             continue
         record = {
             header.cell(column) or f"column {column + 1}": lists[int(place[1])] if place else cell
@@ -52,6 +52,19 @@ def convert_listed_rows(rows: list[Row], lists: list[list[str]]) -> list[Sheet]:
         }
         sheets += _find_sheets(record, {}, [f"line {row.line}"], 0)
     return sheets
+
+
+def _extend_header(header: Row, row: Row) -> Row:
+    """Return the header after this row, which may hold its units or be a row without a sweep."""
+    if any(parse_heading(cell).named for cell in row.cells if not parse_unit(cell)):
+        return row
+    if not any(parse_heading(cell).named for cell in header.cells):
+        return row
+    units = [row.cell(column) for column in range(len(header.cells))]
+    pairs = zip(header.cells, units, strict=True)
+    return Row(
+        header.line, [f"{name} ({unit})" if parse_unit(unit) else name for name, unit in pairs]
+    )
 
 
 def convert_json(text: str) -> list[Sheet] | None:
