@@ -65,6 +65,15 @@ def samplers_with_priors():
     return [SWOSampler(seed=0, prior=prior) for prior in priors]
 
 
+def module_fits():
+    cell = pv.rtc_france()
+    curve = pv.IVCurve(cell.voltage, cell.current, irradiance=1000, temperature_c=33)
+    return [
+        pv.fit_datasheet(26.3, 7.61, 32.9, 8.21, 3.18e-3, -0.123, 54),
+        pv.fit_module([curve], 1, alpha_sc=4e-4, band_gap=1.121),
+    ]
+
+
 def write_fixtures(path):
     from tests.test_pickles import LabelledSWO  # by its lasting name, not as __main__'s
 
@@ -91,6 +100,7 @@ def write_fixtures(path):
     objects["study"] = study_of(SWOSampler(seed=0, n_trials=60, cr=0.9), 25)
     model, space = tree.DecisionTreeClassifier(random_state=0), {"max_depth": range(1, 9)}
     objects["search"] = SpiderSearchCV(model, space, n_iter=4, cv=2, random_state=0).fit(*IRIS)
+    objects["module fits"] = module_fits()
     objects["curve"] = pv.rtc_france()
     fit = objects["fit"] = pv.fit(pv.rtc_france(), temperature_c=33, seed=0)
     expected["fit"] = [fit.rmse, fit.voc, fit.pmp]  # which also fills its caches
@@ -187,6 +197,14 @@ def test_a_fitted_search_predicts_and_fits_again(archive):
     assert search.score(*IRIS) > 0.9
     assert len(search.study_.trials) == 4
     assert len(search.set_params(n_iter=3).fit(*IRIS).cv_results_["params"]) == 3
+
+
+def test_module_fits_predict_and_report():
+    stored = (ARCHIVES[0].parents[1] / "v1" / "module_fits.pickle").read_bytes()
+    for old, new in zip(pickle.loads(stored), module_fits(), strict=True):
+        assert vars(old).keys() == vars(new).keys()
+        assert old.predict(600, 40) == pytest.approx(new.predict(600, 40), rel=1e-5)
+        assert str(old).startswith("De Soto model")
 
 
 def test_a_curve_and_a_fit(archive):
