@@ -28,6 +28,8 @@ def bracket_joined_lists(text: str) -> str:
         if ";" not in line:
             header = line if re.search(r"[,\t]", line) and not found else header
             continue
+        if line.count(";") < 2 * (MIN_POINTS - 1):  # too few for two lists, as in most files
+            continue
         bracketed, count = _QUOTED_LIST.subn(r"[\1]", line)
         if count >= 2:
             lines[place] = bracketed
