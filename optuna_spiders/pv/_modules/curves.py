@@ -123,9 +123,10 @@ def _check_curves(curves: Iterable[IVCurve]) -> tuple[IVCurve, ...]:
                 f"{'temperature' if curve.irradiance else 'irradiance'}; each curve needs its "
                 "irradiance and its temperature, from its file or from IVCurve's arguments"
             )
-        if not -100 <= curve.temperature_c <= 150:
+        if not desoto.COLDEST_C <= curve.temperature_c <= desoto.HOTTEST_C:
             raise ValueError(
-                f"{_name(index, curve)} is at {curve.temperature_c:g} C; expected -100 to 150"
+                f"{_name(index, curve)} is at {curve.temperature_c:g} C; expected "
+                f"{desoto.COLDEST_C} to {desoto.HOTTEST_C}"
             )
         if looks_dark(curve.voltage, curve.current) or not curve.pmp > 0:
             raise ValueError(

@@ -25,6 +25,7 @@ UNITS = {
     "dEgdT": "1/K",
 }
 REFERENCE_C = 25.0
+COLDEST_C, HOTTEST_C = -100, 150  # a module outside these was probably given in another unit
 BAND_GAP, BAND_GAP_SLOPE = 1.121, -0.0002677  # of silicon, as De Soto gives them
 BAND_GAPS = (0.3, 4.0)  # eV, which is wider than any solar absorber's
 # The least shunt conductance, in units of Isc / Voc. It keeps R_sh_ref finite.
@@ -117,8 +118,10 @@ class ModuleModel:
         )
         for wrong in light[light < 0]:
             raise ValueError(f"irradiance must be at least 0, got {wrong:g}")
-        for wrong in heat[(heat < -100) | (heat > 150)]:
-            raise ValueError(f"temperature_c (in Celsius) must be from -100 to 150, got {wrong:g}")
+        for wrong in heat[(heat < COLDEST_C) | (heat > HOTTEST_C)]:
+            raise ValueError(
+                f"temperature_c (in Celsius) must be from {COLDEST_C} to {HOTTEST_C}, got {wrong:g}"
+            )
         dark = light == 0
         circuit = translate(self._row, np.where(dark, ONE_SUN, light).ravel(), heat.ravel())
         return {
