@@ -210,7 +210,7 @@ class Scheduler:
         has_all = len(results) == self._n_splits
         # Folds that ran on idle workers count under a timeout, and otherwise must change nothing.
         if self._races(candidate) and (self._in_order or not has_all):
-            scores = {fold: self._cv.get_score(each) for fold, each in results.items()}
+            scores = self._collect_scores(candidate)
             if count := self._get_leaders(candidate).find_stop(scores):
                 candidate.ending = "failed" if math.isnan(scores[count - 1]) else "behind"
                 if self._in_order:
@@ -228,9 +228,12 @@ class Scheduler:
         self._learn(candidate)
         self._progress.show_candidate(candidate, score)
 
+    def _collect_scores(self, candidate: Candidate) -> dict[int, float]:
+        return {fold: self._cv.get_score(each) for fold, each in candidate.results.items()}
+
     def _find_score(self, candidate: Candidate) -> float:
         """Return the mean score, an estimate of it for a stopped candidate, or NaN."""
-        scores = {fold: self._cv.get_score(each) for fold, each in candidate.results.items()}
+        scores = self._collect_scores(candidate)
         if candidate.ending == "complete":
             return float(np.mean([scores[fold] for fold in sorted(scores)]))
         if candidate.ending == "failed" or not scores or not len(self._leaders.scores):
