@@ -26,6 +26,8 @@ from optuna_spiders._surrogate.curves import CurveModel
 # A system attribute with the value that a pruned or failed trial should count as completed with.
 # `SpiderSearchCV` sets it: a few folds predict the others well, and a failed fit would fail again.
 ESTIMATED = "optuna_spiders:estimated_value"
+# A user attribute that goes with it: the share of the folds that the estimate rests on.
+SHARE_OF_FOLDS = "share_of_folds"
 _STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
 # A point outside the current ranges is clipped at this many ranges from them, so that it cannot
 # distort the model.

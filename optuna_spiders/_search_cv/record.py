@@ -16,7 +16,7 @@ from optuna_spiders._base.identity import list_changed
 from optuna_spiders._base.state import check_version
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.hooks import Sampler
-from optuna_spiders._samplers.results import ESTIMATED
+from optuna_spiders._samplers.results import ESTIMATED, SHARE_OF_FOLDS
 from optuna_spiders._search_cv.candidate import Candidate
 from optuna_spiders._search_cv.evaluation import FoldResult
 from optuna_spiders._search_cv.own_settings import find_own_settings
@@ -31,7 +31,7 @@ _AS_GIVEN = "as_given"
 
 def get_seconds(trial: FrozenTrial) -> float:
     """Return the time that a candidate would take for all of its folds."""
-    return float(trial.user_attrs["seconds"] / trial.user_attrs.get("share_of_folds", 1))
+    return float(trial.user_attrs["seconds"] / trial.user_attrs.get(SHARE_OF_FOLDS, 1))
 
 
 def read_setup(study: optuna.Study) -> dict[str, Any] | None:
@@ -128,7 +128,7 @@ class Record:
         self.save(candidate)
         trial.set_user_attr("seconds", candidate.seconds)
         if 0 < count < self._n_splits:
-            trial.set_user_attr("share_of_folds", count / self._n_splits)
+            trial.set_user_attr(SHARE_OF_FOLDS, count / self._n_splits)
         is_stopped = candidate.ending in ("behind", "late")
         if is_stopped or math.isnan(score):
             estimate = -math.inf if math.isnan(score) else score

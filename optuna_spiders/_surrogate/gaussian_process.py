@@ -71,10 +71,15 @@ class Kernel:
             min(int(for_valley), _MAX_VALLEY_POINTS),
         )
 
-    def copy_without_noise(self, log_shrinkage: float) -> Kernel:
-        """Return a copy with no noise, whose length scale is divided by exp(`log_shrinkage`)."""
-        kernel = copy.deepcopy(self)
-        kernel.log_parameters[:2] = self.log_parameters[0] + log_shrinkage, _LOWEST[1]
+    def copy_with(self, log_noise: float, log_shrinkage: float) -> Kernel:
+        """Return a kernel with this noise, and a length scale divided by exp(`log_shrinkage`).
+
+        It shares this kernel's metric, so it must not learn. A `log_noise` of -inf means no noise.
+        """
+        kernel = copy.copy(self)
+        kernel.log_parameters = self.log_parameters.copy()
+        kernel.log_parameters[0] += log_shrinkage
+        kernel.log_parameters[1] = max(log_noise, _LOWEST[1])
         return kernel
 
     def find_nearest(self, points: Floats, centre: Floats, count: int) -> Indices:
@@ -297,6 +302,13 @@ class GaussianProcess:
         """Return r between each of these points and each training point."""
         embedded = self._embed(self.kernel.metric.transform(points, self._centre, self._categories))
         return self._compute_covariance(embedded, self._fitted)[2]
+
+    def predict_jointly(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the first output's posterior mean and covariance matrix (Eqs. 2.23 and 2.24)."""
+        embedded = self._embed(self.kernel.metric.transform(points, self._centre, self._categories))
+        explained = self._compute_covariance(embedded, self._fitted)[0] @ self._inverse_cholesky.T
+        covariance = self._compute_covariance(embedded, embedded)[0] - explained @ explained.T
+        return (self._mean + explained @ self._whitened)[:, 0], covariance * self._variance[0]
 
     def predict(self, points: Floats, running: Floats | None = None) -> Prediction:
         """Return the posterior mean and standard deviation at these points (Eqs. 2.25 and 2.26).

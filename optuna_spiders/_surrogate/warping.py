@@ -53,6 +53,7 @@ class Warp:
         values: The values to fit the warp to. `fitted` holds them in warped form.
         negative_log_likelihood: The model's loss for each column of warped values.
         linear_within: The warp stays nearly linear for values this close to the best.
+        least_gap: The median gap is taken to be at least this.
     """
 
     def __init__(
@@ -60,12 +61,13 @@ class Warp:
         values: Floats,
         negative_log_likelihood: Callable[[Floats], Floats],
         linear_within: float = 0.0,
+        least_gap: float = 0.0,
     ) -> None:
         finite = values[np.isfinite(values)]
         self._least = finite.min() if len(finite) else 0.0
         gaps = values.clip(self._least, finite.max(initial=self._least)) / 2 - self._least / 2
         positive = np.sort(gaps[gaps > 0])
-        self._unit = positive[len(positive) // 2] if len(positive) else 1.0
+        self._unit = max(positive[len(positive) // 2], least_gap / 2) if len(positive) else 1.0
         shifts = np.maximum(_WARP_SHIFTS, min(linear_within / 2 / self._unit, _WARP_SHIFTS[0]))
         warped = np.log(np.minimum(gaps / self._unit, 1e100)[:, None] + shifts)
         # The warp is steepest at the best value, so ties with it would favour the sharpest warp.
@@ -78,6 +80,11 @@ class Warp:
         self._shift, self.fitted = shifts[best], warped[:, [best]]
         # Adding this to a log likelihood makes it comparable between different warps.
         self.log_jacobian = -float(self.fitted.sum())
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the values crowd at the best one so much that one of the sharpest warps fits."""
+        return bool(self._shift <= _WARP_SHIFTS[-2])
 
     def __call__(self, values: Floats) -> Floats:
         gaps = (values / 2 - self._least / 2) / self._unit
