@@ -10,6 +10,8 @@ from optuna_spiders import _old_names
 if TYPE_CHECKING:
     from optuna_spiders import problems, pv
     from optuna_spiders._compare.run import compare
+    from optuna_spiders._diagnosis.diagnose import diagnose
+    from optuna_spiders._diagnosis.report import Report
     from optuna_spiders._engine.engines import BWO, ESOA, IBWO, JSOA, MBWO, SWO
     from optuna_spiders._engine.minimize import minimize
     from optuna_spiders._engine.scipy_method import scipy_method
@@ -39,9 +41,11 @@ __all__ = [
     "IBWOSampler",
     "JSOASampler",
     "MBWOSampler",
+    "Report",
     "SWOSampler",
     "SpiderSearchCV",
     "compare",
+    "diagnose",
     "likely_best",
     "minimize",
     "problems",
@@ -59,6 +63,8 @@ _HOMES = {
     "SpiderSearchCV": "_search_cv.search",
     "search_space": "_search_cv.built_in",
     "compare": "_compare.run",
+    "diagnose": "_diagnosis.diagnose",
+    "Report": "_diagnosis.report",
     "likely_best": "_samplers.likely_best",
     "minimize": "_engine.minimize",
     "scipy_method": "_engine.scipy_method",

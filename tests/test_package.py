@@ -29,6 +29,7 @@ MAY_IMPORT = {
     "_support": BELOW_APPLICATIONS,
     **dict.fromkeys(["_tuning", "_compare", "pv"], BELOW_APPLICATIONS | {"_support"}),
     "_search_cv": BELOW_APPLICATIONS | {"_support", "_models"},
+    "_diagnosis": BELOW_APPLICATIONS | {"_support", "_models", "_surrogate", "_search_cv"},
     "_cli": BELOW_APPLICATIONS | {"_support", "_tuning", "pv", "__version__"},
 }
 WITHOUT_OPTUNA = {"_base", "_algorithms", "_surrogate", "_search", "_engine", "pv"}

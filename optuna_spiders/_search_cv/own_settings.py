@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from optuna_spiders._models.estimators import find_estimator
 from optuna_spiders._search_cv.built_in import find_final_step
+from optuna_spiders._search_cv.parameters import is_same
 from optuna_spiders._search_cv.space import SearchSpace
 
 
@@ -59,6 +61,16 @@ def _match(
         return None
     share = (len(held) + 1) / (len(branch.parameters) + 1)
     return OwnSettings(space.to_trial_params(place, held), None, share)
+
+
+def is_as_given(estimator: Any, params: Mapping[str, Any]) -> bool:
+    """Return whether a candidate with these parameters is the estimator as the user gave it."""
+    given = estimator.get_params()
+    filled = given | _fill_in_defaults(estimator)
+    return all(
+        name in given and (is_same(value, given[name]) or is_same(value, filled[name]))
+        for name, value in params.items()
+    )
 
 
 def _fill_in_defaults(estimator: Any) -> dict[str, Any]:

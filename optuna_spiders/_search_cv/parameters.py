@@ -87,6 +87,13 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value
 
 
+def is_same(value: Any, other: Any) -> bool:
+    """Return whether two values are equal, or differ only by the cut at the end of a range."""
+    if isinstance(value, float) and _is_number(other):
+        return math.isclose(value, other, rel_tol=_ROUNDING, abs_tol=_ROUNDING * (other == 0))
+    return _find_index([value], other) is not None
+
+
 def _find_index(values: Sequence[Any], value: Any) -> int | None:
     """Return where the value is in a list, or None.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -27,6 +28,11 @@ _MAX_LISTED = 1000  # a longer list gets no prior
 def configure(estimator: Any, params: Mapping[str, Any]) -> Any:
     """Return a copy of the estimator with these parameters, which may be estimators themselves."""
     return clone(estimator).set_params(**clone(dict(params), safe=False))
+
+
+def parse_study_name(name: str) -> str:
+    """Return the estimator's parameter that one of the study's names stands for."""
+    return re.sub(r"^\d+: | \((index|choice|quantile)\)$", "", name)
 
 
 class Branch:

@@ -39,12 +39,14 @@ class ConditionalVariables:
         self._conditions: dict[int, list[_Condition]] = {}
 
     @property
+    def parent_columns(self) -> list[int]:
+        """The variables that decide which other variables a point has."""
+        return sorted({each.parent for found in self._conditions.values() for each in found})
+
+    @property
     def branching_columns(self) -> list[int]:
-        """The categorical variables that decide which other variables a point has."""
-        parents = {
-            condition.parent for conditions in self._conditions.values() for condition in conditions
-        }
-        return sorted(parent for parent in parents if self._space.categorical[parent])
+        """The categorical ones of `parent_columns`."""
+        return [parent for parent in self.parent_columns if self._space.categorical[parent]]
 
     def mask(self, points: Floats) -> Floats:
         """Return the points with NaN for the variables that they are predicted to lack."""

@@ -1,0 +1,1 @@
+"""`diagnose`: a report on what a finished search found."""

@@ -1,0 +1,57 @@
+"""Suggests a new range for a parameter that presses on a bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from optuna.distributions import FloatDistribution
+
+from optuna_spiders._base.space import Axis
+from optuna_spiders._diagnosis.findings import NarrowRange, Side
+from optuna_spiders._models.catalogue import MODELS
+from optuna_spiders._models.recognition import recognise
+
+_TOWARDS_ZERO = 4  # a bound that would cross zero is divided by this instead
+_SAME = 1e-4  # a bound this close to a limit is that limit: SpiderSearchCV cuts a range's ends
+
+
+def find_shares(names: Iterable[str]) -> set[str]:
+    """Return the names that a known model limits to [0, 1], such as `subsample`."""
+
+    def is_share(model: str, parameter: str) -> bool:
+        known = MODELS[model].ranges.get(parameter)
+        return isinstance(known, FloatDistribution) and not known.log and known.high == 1
+
+    matches = recognise(names).items()
+    return {name for name, m in matches if all(is_share(*each) for each in m.parameters.items())}
+
+
+def suggest_range(name: str, axis: Axis, side: Side, is_share: bool) -> NarrowRange | None:
+    """Return the range moved by half of its width, or None if the bound is a natural limit.
+
+    A count stays at least 1, a share stays within [0, 1], and a positive range stays positive.
+    """
+    whole, bound = axis.integer and axis.step > 0, axis.low if side == "low" else axis.high
+    lowest, highest = (0.0, 1.0) if is_share and axis.high <= 1 else (-math.inf, math.inf)
+    if whole and axis.low >= 0:
+        lowest = min(axis.low, 1)
+    limit = lowest if side == "low" else highest
+    if math.isclose(bound, limit, rel_tol=_SAME, abs_tol=0 if axis.log else _SAME):
+        return None
+    shift = 0.5 if side == "high" else -0.5
+    if axis.log:
+        low, high = (each * (axis.high / axis.low) ** shift for each in (axis.low, axis.high))
+    else:
+        low, high = (each + (axis.high - axis.low) * shift for each in (axis.low, axis.high))
+        if low <= 0 and axis.low > _SAME * axis.high:
+            low = axis.low / _TOWARDS_ZERO
+    low, high = max(low, lowest), min(high, highest)
+    if whole:
+        return NarrowRange(name, side, bound, (math.floor(low), math.ceil(high)))
+    return NarrowRange(name, side, bound, (_round(low, high - low), _round(high, high - low)))
+
+
+def _round(value: float, width: float) -> float:
+    """Round to two digits, or to more if the range is narrow for its size."""
+    return round(value, 1 - math.floor(math.log10(min(abs(value) or width, width))))

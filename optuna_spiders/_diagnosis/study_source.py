@@ -1,0 +1,84 @@
+"""What a report needs to know of a study besides its numbers: names, settings and families."""
+
+from __future__ import annotations
+
+import copy
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from optuna.study import Study
+from optuna.trial import TrialState
+
+from optuna_spiders._base.arrays import Floats, Mask
+from optuna_spiders._base.space import Axis
+from optuna_spiders._base.variables import to_axis
+from optuna_spiders._samplers.outcomes import Outcomes
+
+
+class StudySource:
+    """A study as its user knows it. A row is one of `outcomes.trials`.
+
+    Attributes:
+        objectives: The objectives' names.
+        names: The user's name for each of the study's parameters.
+        ceiling: The highest value that is possible.
+    """
+
+    noun, pruned, ceiling = "trial", "pruned", np.inf
+
+    def __init__(self, study: Study) -> None:
+        self.outcomes = Outcomes(study)
+        count = len(study.directions)
+        unnamed = [f"objective {place}" for place in range(count)] if count > 1 else ["value"]
+        self.objectives = list(study.metric_names or unnamed)
+        self.names = {name: name for name in self.outcomes.layout.distributions}
+
+    def count_trials(self, eligible: Mask) -> dict[str, int]:
+        """Return the numbers of trials by how they ended, without those that are zero."""
+        states = Counter(trial.state for trial in self.outcomes.trials)
+        counts = {
+            "completed": int(eligible.sum()),
+            "infeasible": states[TrialState.COMPLETE] - int(eligible.sum()),
+            self.pruned: states[TrialState.PRUNED],
+            "failed or unfinished": self.outcomes.unusable,
+        }
+        return {ending: count for ending, count in counts.items() if count}
+
+    def get_params(self, row: int) -> dict[str, Any]:
+        """Return a copy of a trial's parameters."""
+        return copy.deepcopy(self.outcomes.trials[row].params)
+
+    def get_setting(self, row: int, name: str) -> Any:
+        """Return the user's value for one of the study's parameters, which the trial must have."""
+        return self.outcomes.trials[row].params[name]
+
+    def get_axis(self, name: str) -> Axis | None:
+        """Return a numeric parameter's range in the user's units, or None if it has none."""
+        return to_axis(self.outcomes.layout.distributions[name])
+
+    def find_baseline(self, allowed: Mask) -> tuple[int, str]:
+        """Return the allowed row that the gain is measured from, and what to call it."""
+        row = int(allowed.argmax())
+        number = self.outcomes.trials[row].number
+        return row, f"the first {self.noun}" if number == 0 else f"{self.noun} {number}"
+
+    def list_families(self, choices: Sequence[str]) -> list[str]:
+        """Return each row's family, given the parameters that decide which others a trial has."""
+        return [
+            ", ".join(f"{name}={trial.params[name]!r}" for name in choices if name in trial.params)
+            for trial in self.outcomes.trials
+        ]
+
+    def measure_noise(self) -> float | None:
+        """Return the noise, if more than the trials' values shows it."""
+        return None
+
+    def draw_sampling_error(self, row: int, other: int | None = None) -> Floats:
+        """Return draws of an error that the trials do not show, in a value or a difference."""
+        return np.zeros(1)
+
+    def list_notes(self, best: int) -> list[str]:
+        """Return what else the user should know about the likely best row."""
+        return []
