@@ -1,86 +1,111 @@
-"""Tune gradient boosting with SWOSampler and with TPE, and say which did better.
+"""Tune gradient boosting in one line, beside the untuned model and two usual tools.
 
-Both get the same trials on the same seeds. The data are scikit-learn's diabetes set.
+Each search gets the same ranges and the same time on one core. Its best model is then judged on
+rows that it has not seen. The data are scikit-learn's breast cancer set, which our priors were not
+learnt on.
 """
 
 import argparse
+import time
 
 import matplotlib.pyplot as plt
-import numpy as np
 import optuna
-from joblib import Parallel, delayed
-from scipy.stats import sem
-from sklearn.datasets import load_diabetes
-from sklearn.ensemble import GradientBoostingRegressor
-from sklearn.model_selection import cross_val_score
+import pandas as pd
+from sklearn.datasets import load_breast_cancer
+from sklearn.ensemble import HistGradientBoostingClassifier as Boosting
+from sklearn.metrics import log_loss
+from sklearn.model_selection import StratifiedKFold, cross_val_score
+from threadpoolctl import threadpool_limits
 
-from optuna_spiders import SWOSampler
+from optuna_spiders import SpiderSearchCV, diagnose, search_space
 
-SAMPLERS = {"SWOSampler": SWOSampler, "TPE": optuna.samplers.TPESampler}
-X, y = load_diabetes(return_X_y=True)
-
-
-def score(**settings: float) -> float:
-    model = GradientBoostingRegressor(n_estimators=30, random_state=0, **settings)
-    return cross_val_score(model, X, y, cv=3).mean()
+OURS, UNTUNED, SCORING = "SpiderSearchCV", "Untuned", "neg_log_loss"
+PEERS = {"Optuna's TPE": optuna.samplers.TPESampler, "Random search": optuna.samplers.RandomSampler}
+# The peers search our ranges, with the model's own number of rounds.
+RANGES = {name: each for name, each in search_space(Boosting()).items() if name != "max_iter"}
+X, y = load_breast_cancer(return_X_y=True)
 
 
-def objective(trial: optuna.Trial) -> float:
-    return score(
-        learning_rate=trial.suggest_float("learning_rate", 1e-3, 1, log=True),
-        max_depth=trial.suggest_int("max_depth", 1, 8),
-        min_samples_leaf=trial.suggest_int("min_samples_leaf", 1, 100, log=True),
-        subsample=trial.suggest_float("subsample", 0.2, 1),
-        max_features=trial.suggest_float("max_features", 0.1, 1),
+def tune_with_peer(name: str, rows: list[int], seconds: float, seed: int) -> tuple[Boosting, int]:
+    """Return a peer's refitted best model, and the number of candidates that it tried."""
+    study = optuna.create_study(direction="maximize", sampler=PEERS[name](seed=seed))
+    deadline = time.monotonic() + seconds
+    while not study.trials or time.monotonic() < deadline:
+        trial = study.ask(RANGES)
+        model = Boosting(random_state=seed, **trial.params)
+        study.tell(trial, cross_val_score(model, X[rows], y[rows], scoring=SCORING).mean())
+    return Boosting(random_state=seed, **study.best_params).fit(X[rows], y[rows]), len(study.trials)
+
+
+def run_split(train: list[int], test: list[int], seconds: float, seed: int) -> tuple[list, object]:
+    """Return a row of results for each method, and our fitted search."""
+    model, results = Boosting(random_state=seed), []
+    search = SpiderSearchCV(
+        model, scoring=SCORING, timeout=seconds, progress=True, random_state=seed
     )
+    for name in (OURS, *PEERS, UNTUNED):
+        started = time.monotonic()
+        if name == OURS:
+            fitted, count = search.fit(X[train], y[train]), len(search.cv_results_["params"])
+        elif name == UNTUNED:
+            fitted, count = model.fit(X[train], y[train]), 1
+        else:
+            fitted, count = tune_with_peer(name, train, seconds, seed)
+        used, loss = time.monotonic() - started, log_loss(y[test], fitted.predict_proba(X[test]))
+        results.append(
+            {"split": seed, "method": name, "loss": loss, "tried": count, "seconds": used}
+        )
+    return results, search
 
 
-def best_so_far(name: str, seed: int, trials: int) -> np.ndarray:
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    study = optuna.create_study(direction="maximize", sampler=SAMPLERS[name](seed=seed))
-    study.optimize(objective, n_trials=trials)
-    return np.maximum.accumulate([trial.value for trial in study.trials])
+def verdict(leads: pd.Series) -> str:
+    """Judge our leads on the splits. A mean within two standard errors of zero is a tie."""
+    if abs(leads.mean()) <= 2 * leads.sem():
+        return "ties with"
+    return "beats" if leads.mean() > 0 else "loses to"
 
 
-def verdict(leads: np.ndarray) -> str:
-    if abs(leads.mean()) <= 2 * sem(leads):
-        return "a tie: the difference is within two standard errors"
-    return "SWOSampler is ahead" if leads.mean() > 0 else "TPE is ahead"
-
-
-def draw(curves: dict[str, np.ndarray], default: float, title: str, path: str) -> None:
-    figure, axes = plt.subplots(figsize=(6.4, 3.4), layout="constrained")
-    for name, runs in curves.items():
-        trials, mean, error = np.arange(1, runs.shape[1] + 1), runs.mean(axis=0), 2 * sem(runs)
-        axes.plot(trials, mean, label=name)
-        axes.fill_between(trials, mean - error, mean + error, alpha=0.2)
-    axes.axhline(default, color="0.5", linestyle="--", label="untuned")
-    axes.set(xlabel="Trials", ylabel="Best R2, with two standard errors", title=title)
-    axes.set_ylim(bottom=default - 0.03, top=max(r.max() for r in curves.values()) + 0.005)
-    axes.legend(loc="lower right")
+def draw(losses: pd.DataFrame, leads: pd.DataFrame, path: str) -> None:
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
+    left.barh(losses.columns, losses.mean(), xerr=losses.sem(), color=["C3", "C0", "C0", "0.6"])
+    left.set_xlabel("Held-out log loss, with its standard error")
+    labels = [f"{verdict(leads[name])} {name}" for name in leads]
+    right.errorbar(leads.mean(), labels, xerr=2 * leads.sem(), fmt="o", color="C3")
+    right.axvline(0, color="0.5")
+    right.set(xlabel="Our lead, with two standard errors", ylim=(len(labels) - 0.5, -0.5))
+    left.invert_yaxis()
+    figure.suptitle(f"Boosting on the breast cancer data, over {len(losses)} splits")
     figure.savefig(path, dpi=90)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--trials", type=int, default=25)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--splits", type=int, default=6)
+    parser.add_argument("--seconds", type=float, default=3, help="for each search")
     parser.add_argument("--picture", default="tuning.png")
     chosen = parser.parse_args()
-    if chosen.seeds < 2 or chosen.trials < 1:
-        parser.error("a standard error needs at least 2 seeds and 1 trial")
-    print(f"Best cross-validated R2 in {chosen.trials} trials, over {chosen.seeds} seeds:")
-    print(f"  {'Untuned':<12}{(default := score()):.4f}", flush=True)
-    curves = {}
-    for name in SAMPLERS:
-        runs = (delayed(best_so_far)(name, seed, chosen.trials) for seed in range(chosen.seeds))
-        curves[name] = np.array(Parallel(chosen.jobs)(runs))
-        best = curves[name][:, -1]
-        print(f"  {name:<12}{best.mean():.4f} +- {sem(best):.4f}", flush=True)
-    leads = curves["SWOSampler"][:, -1] - curves["TPE"][:, -1]
-    print(f"Our lead is {leads.mean():+.4f} +- {sem(leads):.4f}. Verdict: {verdict(leads)}.")
-    draw(curves, default, f"Boosting on diabetes: {verdict(leads).split(':')[0]}", chosen.picture)
+    if not (2 <= chosen.splits <= 100 and chosen.seconds > 0):
+        parser.error("expected 2 to 100 splits, and more than 0 seconds")
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    print(f"Tuning gradient boosting for {chosen.seconds:g} s with each of three tools.")
+    splits, rows = StratifiedKFold(chosen.splits, shuffle=True, random_state=0).split(X, y), []
+    for seed, (train, test) in enumerate(splits):
+        print(f"Split {seed + 1} of {chosen.splits}", flush=True)
+        with threadpool_limits(1):
+            found, search = run_split(train, test, chosen.seconds, seed)
+        rows += found
+    results = pd.DataFrame(rows)
+    print(f"\n{'':<16}{'Held-out log loss':>18}{'Candidates':>12}{'Seconds':>9}")
+    for name, each in results.groupby("method", sort=False):
+        loss = f"{each['loss'].mean():.4f} +- {each['loss'].sem():.4f}"
+        print(f"{name:<16}{loss:>18}{each['tried'].mean():>12.0f}{each['seconds'].mean():>9.1f}")
+    losses = results.pivot_table("loss", "split", "method", sort=False)
+    leads = losses.drop(columns=OURS).sub(losses[OURS], axis=0)
+    print("\nOur lead, split by split. Within two standard errors it is a tie.")
+    for name, lead in leads.items():
+        print(f"  {OURS} {verdict(lead)} {name}: {lead.mean():+.4f} +- {lead.sem():.4f}")
+    print(f"\nWhat diagnose says about the last split's search:\n\n{diagnose(search)}\n")
+    draw(losses, leads, chosen.picture)
     print(f"Saved {chosen.picture}")
 
 
