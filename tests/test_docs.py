@@ -1,14 +1,20 @@
-"""The README's and the docs' code, and the examples, run as they are."""
+"""The README's and the docs' code, and the examples, run as they are.
 
+`python -m tests.test_docs [PAGE ...]` writes into the pages what their code prints.
+"""
+
+import contextlib
 import glob
+import io
 import re
 import runpy
 import shlex
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -23,6 +29,10 @@ SHORT = {
     "tune_swo.py": "4",
     "lab_campaign.py": "1",
 }
+BLOCK = re.compile(
+    r"^```(?P<language>\w+)\n(?P<code>.*?)^```\n(\n```text\n(?P<output>.*?)^```)?",
+    re.MULTILINE | re.DOTALL,
+)
 pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning")
 
 
@@ -32,16 +42,31 @@ def in_a_clone(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
 
 
+def run_blocks(page):
+    """Run a page's code. Yield each block that shows its output, with what it really printed."""
+    names = {"__name__": "docs"}
+    for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            if block["language"] == "python":
+                exec(compile(block["code"], str(page), "exec"), names)
+            for line in re.findall(r"^optuna-spiders (.*)", block["code"], re.MULTILINE):
+                words = [found for word in shlex.split(line) for found in glob.glob(word) or [word]]
+                assert main(words) == 0
+        if block["output"] is not None:
+            yield block, re.sub(r" +\n", "\n", printed.getvalue())
+
+
+def list_words(text):
+    """The text without its numbers and bars, which vary with the machine and its libraries."""
+    return re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?|#", " ", text).split()
+
+
 @pytest.mark.parametrize("page", [*PAGES, HUB], ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
-    text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), names)
-        for line in re.findall(r"^optuna-spiders (.*)", code, re.MULTILINE):
-            words = [found for word in shlex.split(line) for found in glob.glob(word) or [word]]
-            assert main(words) == 0
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(page):
+    for block, printed in run_blocks(page):
+        assert printed.strip()
+        assert list_words(printed) == list_words(block["output"])
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists()
 
 
@@ -51,7 +76,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page):
 def test_an_example_runs(example, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(example), *SHORT.get(example.name, "").split()])
     runpy.run_path(str(example), run_name="__main__")
-    assert "Best" in capsys.readouterr().out
+    assert ("Our lead" if example.name == "tune_model.py" else "Best") in capsys.readouterr().out
 
 
 def test_the_reference_has_every_public_name():
@@ -61,10 +86,10 @@ def test_the_reference_has_every_public_name():
 
 @pytest.mark.parametrize(
     ("leads", "words"),
-    [([1, 2, 3], "SWOSampler is"), ([-1, -2, -3], "TPE is"), ([3, 3, -1], "a tie")],
+    [([1, 2, 3], "beats"), ([-1, -2, -3], "loses to"), ([3, 3, -1], "ties with")],
 )
 def test_the_first_command_calls_two_standard_errors_a_tie(leads, words):
-    assert runpy.run_path("examples/tune_model.py")["verdict"](np.array(leads)).startswith(words)
+    assert runpy.run_path("examples/tune_model.py")["verdict"](pd.Series(leads)) == words
 
 
 def test_the_optunahub_package_has_its_front_matter_and_licence():
@@ -76,3 +101,19 @@ def test_the_optunahub_package_has_its_front_matter_and_licence():
 def test_the_citation_refers_to_the_five_papers():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     assert len({each["title"] for each in citation["references"]}) == 5
+
+
+def write_outputs(page):
+    text = page.read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(ROOT / "examples", "examples")
+        for block, printed in reversed(list(run_blocks(page))):
+            text = text[: block.start("output")] + printed + text[block.end("output") :]
+        if page.name == "report.md":
+            shutil.copy("report.png", ROOT / "docs" / "images")
+    page.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for each in sys.argv[1:] or PAGES:
+        write_outputs(Path(each).resolve())

@@ -81,7 +81,7 @@ def _describe_best(found: Findings) -> Iterator[str]:
             f"{found.noun.title()} {found.luckiest[0]} measured {luckiest}, which looks like luck."
         )
     if best.noise_kind == "noisy" and found.noun == "trial":
-        sentences.append("If your objective is exact, it is too rough for this estimate.")
+        sentences.append("If you know that your objective has no noise, trust what was measured.")
     yield " ".join([*sentences, *found.notes])
 
 

@@ -100,7 +100,8 @@ def solve_own(arguments: Namespace) -> Report:
         else [([result.fun], result.params)]
     )
     best = [{"params": p, "results": space.to_objectives(v)} for v, p in pairs if p is not None]
-    lines = [f"{result.message} It took {result.nfev} evaluations."]
+    took = "" if "evaluations" in result.message else f" It took {result.nfev} evaluations."
+    lines = [result.message + took]
     if len(signs) > 1:
         lines.append(f"A front of {len(best)} points (--json has them all):")
     start = "  " if len(signs) > 1 else "Best: " if result.feasible else "Least infeasible: "
