@@ -124,7 +124,9 @@ def test_a_misspelt_parameter_raises_before_any_fit():
 
 @pytest.mark.parametrize("mode", ["dart", "rf"])
 def test_lightgbm_modes_that_cannot_stop_early_keep_their_rounds(mode):
-    model = LGBMRegressor(boosting_type=mode, n_estimators=3, subsample=0.5, subsample_freq=1, verbose=-1)
+    model = LGBMRegressor(
+        boosting_type=mode, n_estimators=3, subsample=0.5, subsample_freq=1, verbose=-1
+    )
     assert "n_estimators" not in search_space(model)
     search = SpiderSearchCV(model, n_iter=2, cv=2).fit(*load_diabetes(return_X_y=True))
     assert search.best_estimator_.n_estimators == 3

@@ -22,8 +22,7 @@ _MIN_SAMPLES, _MAX_SAMPLES, _MAX_PREDICTIONS = 16, 1024, 16_384
 # A search that has converged leaves most values next to the best, and the model would learn only
 # that spot. So values within `_CROWD` of the best are thinned to a quarter of the rows, or to
 # `_MIN_CROWD`, and the warp's median gap is at least `_LEAST_GAP`. Both are in the search's scale.
-_CROWD, _MIN_CROWD, _LEAST_GAP = 0.03, 5, 4.0
-_MIN_SIGNAL = 0.75  # the probability of any effect at all, below which none is reported
+_CROWD, _MIN_CROWD, _LEAST_GAP = 0.03, 5, 1.5
 _LINE = np.linspace(0, 1, 21)  # where the model is read along one variable
 # A variable presses on a bound if the line's minimum is within `_EDGE` of it with the probability
 # `_AT_EDGE`, the bound beats the middle with the probability `_FALLS`, and some trial was within
@@ -78,7 +77,7 @@ class Effects:
         for _ in range(_LEARNING_STEPS):
             Fit(data, kernel, rows, centre).process.learn()
         self._posterior = Posterior(Fit(data, kernel, rows, centre))
-        self.any = self._posterior.signal > _MIN_SIGNAL and np.ptp(self._values) > 0
+        self.any = self._posterior.has_signal and bool(np.ptp(self._values))
 
     def _predict(self, points: Floats) -> Floats:
         fit = self._posterior.likeliest
@@ -120,10 +119,11 @@ class Effects:
         points = points[np.unique(points[:, column], return_index=True)[1]]
         draws = self._posterior.draw(points)
         side: Side = "high" if np.median(draws[:, -1] - draws[:, 0]) < 0 else "low"
-        draws, bound = (draws[:, ::-1], 1) if side == "high" else (draws, 0)
+        if side == "high":  # so that the bound comes first
+            draws, points = draws[:, ::-1], points[::-1]
         at_edge = draws.argmin(axis=1) <= _EDGE * len(points)
         falls = draws[:, 0] < draws[:, len(points) // 2]
-        tried = np.abs(self._points[:, column] - points[-bound, column]) <= _NEAR_BOUND
+        tried = np.abs(self._points[:, column] - points[0, column]) <= _NEAR_BOUND
         # With many variables some would pass by chance, so each needs more evidence.
         doubt = (1 - _FALLS) * min(1, _FEW_VARIABLES / self._space.dim)
         presses = at_edge.mean() > _AT_EDGE and falls.mean() > 1 - doubt and tried.any()

@@ -32,17 +32,14 @@ class Estimates:
     def __init__(self, source: StudySource, model: Denoiser, fit: Fit, sign: int) -> None:
         self._source, self._fit, self._sign, self._data = source, fit, sign, model.data
         self._posterior, self._scale = Posterior(fit), model.data.measure_scale()
+        # `_held` are the rows whose true values are drawn from the model.
         self.best, self._noisy, self._held = model.best, model.noisy, fit.rows
         at = self._data.points[self.best] if self.best in fit.rows else fit.centre
         self._noise = self._posterior.estimate_noise(at) if self._scale else 0.0
         known = source.measure_noise()
         if not self._scale or (known is not None and self._noise > _MISFIT_RATIO * known):
-            self.best, self._noisy, self._held = (
-                self._data.find_best_observed(),
-                False,
-                fit.rows[:0],
-            )
-            self._noise = 0.0
+            self.best, self._held = self._data.find_best_observed(), fit.rows[:0]
+            self._noisy, self._noise = False, 0.0
         self._is_noise_known, self._noise = known is not None, max(self._noise, known or 0.0)
         negligible = self._noise <= NEGLIGIBLE_NOISE * self._scale
         self._is_exact = negligible and not (self._noisy or self._is_noise_known)
@@ -60,9 +57,8 @@ class Estimates:
         """Return the likely best trial with its true value, its interval and the noise."""
         draws = self._sign * self._draw(self.best)[:, 0]
         draws += self._source.draw_sampling_error(self.best)
-        low, value, high = np.quantile(
-            draws.clip(max=self._source.ceiling), _VALUE_QUANTILES
-        ).tolist()
+        draws = draws.clip(max=self._source.ceiling)
+        low, value, high = np.quantile(draws, _VALUE_QUANTILES).tolist()
         best = best._replace(value=value, interval=(low, high), noise=self._noise)
         if self._noisy or self._is_noise_known:
             return best._replace(noise_kind="noisy")
@@ -81,7 +77,7 @@ class Estimates:
             return row
         return self._data.find_best_observed(early) if self._data.eligible[early].any() else None
 
-    def measure_gain(self, other: int, title: str, may_be_slight: bool = False) -> Gain:
+    def measure_gain(self, other: int, title: str) -> Gain:
         """Return the likely best row's gain over another."""
         best, values = self.best, self._data.values
         number, measured = self._source.outcomes.trials[other].number, self._sign * values[other]
@@ -92,7 +88,12 @@ class Estimates:
         low, size, high = np.quantile(gains, _GAIN_QUANTILES).tolist()
         gain = Gain(number, title, float(measured), size, (low, high), "clear")
         if not low > 0:
-            is_flat = len(self._held) and self._posterior.signal < 0.5
+            is_flat = len(self._held) and not self._posterior.has_signal
             return gain._replace(verdict="flat" if is_flat else "unclear")
-        slight = may_be_slight and high < _SLIGHT_GAIN * self._scale
-        return gain._replace(verdict="slight") if slight else gain
+        return gain
+
+    def measure_late_gain(self, early: int) -> Gain:
+        """Return the gain over the best early row, which is "slight" if it is real but tiny."""
+        gain = self.measure_gain(early, "the best early trial")
+        is_slight = gain.verdict == "clear" and gain.interval[1] < _SLIGHT_GAIN * self._scale
+        return gain._replace(verdict="slight") if is_slight else gain

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
@@ -10,16 +11,16 @@ Side = Literal["low", "high"]
 
 
 class Best(NamedTuple):
-    """The likely best trial. Its last four fields are NaN or "unknown" with too few trials."""
+    """The likely best trial. With too few trials, its last four fields keep their defaults."""
 
     number: int
     params: dict[str, Any]
     measured: float
-    value: float  # the estimate of its true value
-    interval: tuple[float, float]
-    noise: float
+    value: float = math.nan  # the estimate of its true value
+    interval: tuple[float, float] = math.nan, math.nan
+    noise: float = math.nan
     # "unclear" means that the model's misfit may be noise, or an exact but rough objective.
-    noise_kind: Literal["none", "unclear", "noisy", "unknown"]
+    noise_kind: Literal["none", "unclear", "noisy", "unknown"] = "unknown"
 
 
 class Gain(NamedTuple):

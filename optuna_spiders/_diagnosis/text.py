@@ -103,7 +103,7 @@ def _describe_gain(found: Findings) -> Iterator[str]:
     if gain.verdict == "none":
         yield f"No. Nothing is better than {other}."
     elif gain.verdict == "flat":
-        yield f"Not clearly. All the values scatter like a noise of {found.best.noise:.2g}."
+        yield f"Not clearly. The values cannot be told from a noise of {found.best.noise:.2g}."
     else:
         verdict = "Yes." if gain.verdict == "clear" else "Not clearly."
         yield f"{verdict} The gain over {other}, is {_describe_size(found, gain)}."

@@ -2,7 +2,8 @@
 
 A few dozen points cannot tell noise from a rough function, and one fitted kernel is too sure of
 its choice. So the draws come from a grid of kernels around it, each weighted by its posterior
-probability. The constants were set on the tuning seeds of `benchmarks/diagnosis.py`.
+probability. The constants were set on the tuning seeds of `benchmarks/diagnosis.py`, and so that
+short studies of real models are seldom taken for pure noise.
 """
 
 from __future__ import annotations
@@ -24,10 +25,11 @@ DRAWS = 1000
 _LOG_NOISES, _LOG_SHRINKAGES = np.arange(-14, 6, 1.5), (-0.7, 0.0, 0.7)
 # The prior is uniform in the noise variance, up to this logarithm. It thus allows for as much noise
 # as the values cannot rule out.
-_MAX_FAVOURED_LOG_NOISE = 3.0
+_MAX_FAVOURED_LOG_NOISE = 1.0
 # One more kernel stands for pure noise. It gets these log odds, because the others have a head
 # start: their metric was fitted to these very values.
-_PURE_LOG_NOISE, _PURE_LOG_ODDS = 16.0, 3.0
+_PURE_LOG_NOISE, _PURE_LOG_ODDS = 16.0, 2.0
+_MAX_PURE_WEIGHT = 0.25  # if that kernel is any likelier, no variable is said to have an effect
 _WIDENING = 1.1  # of the draws' deviation, since the metric and the warp are uncertain too
 
 
@@ -47,7 +49,8 @@ class Posterior:
     """A mixture of Gaussian processes on the rows of one fit.
 
     Attributes:
-        signal: The probability that the values are more than pure noise.
+        has_signal: Whether the values are probably more than pure noise.
+        likeliest: The likeliest fit, apart from that of pure noise.
 
     Raises:
         LinAlgError: No kernel could be fitted.
@@ -69,7 +72,7 @@ class Posterior:
         if not np.isfinite(log_weights.max()):
             raise np.linalg.LinAlgError("no kernel fits the values")
         weights = softmax(log_weights)
-        self.signal = float(1 - weights[-1])
+        self.has_signal = bool(weights[-1] < _MAX_PURE_WEIGHT)
         counts = np.diff(np.rint(np.cumsum([0, *weights]) * DRAWS)).astype(int)
         self._parts = [(fits[place], count) for place, count in enumerate(counts.tolist()) if count]
         self.likeliest = fits[int(weights[:-1].argmax())]
