@@ -64,6 +64,7 @@ def pytest_pyfunc_call(pyfuncitem):
 
 def pytest_collection_finish():
     gc.freeze()  # or every full collection walks all the imported libraries again
+    gc.set_threshold(20_000)  # the tests make many small objects, and few cycles
 
 
 @pytest.fixture(params=NAMES)

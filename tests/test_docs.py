@@ -26,7 +26,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 HUB = ROOT / "examples" / "optunahub" / "package" / "samplers" / "spiders" / "README.md"
 SHORT = {
     "tune_model.py": "--splits 2 --seconds 0.1",
-    "tune_swo.py": "4",
+    "tune_swo.py": "4 500",
     "lab_campaign.py": "1",
 }
 BLOCK = re.compile(

@@ -1,5 +1,6 @@
 import ast
 import doctest
+import functools
 import inspect
 import pickle
 import re
@@ -39,7 +40,7 @@ WITHOUT_OPTUNA = {"_base", "_algorithms", "_surrogate", "_search", "_engine", "p
 def test_imports_point_down_the_layers(layer):
     modules = set()
     for path in (PACKAGE / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(parse(path)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 modules |= {tuple((prefix + each.name).split(".")[:2]) for each in node.names}
@@ -80,13 +81,18 @@ PUBLIC = [
 ]
 
 
+@functools.cache
+def parse(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
 def find_definition(public):
     """The syntax tree of a public function or class, which is all that an editor sees."""
     folder = PACKAGE.joinpath(*public.__module__.split(".")[1:])
     found = [
         node
         for path in folder.rglob("*.py")
-        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        for node in parse(path).body
         if getattr(node, "name", None) == public.__name__
         and "public" in map(ast.unparse, node.decorator_list)
     ]

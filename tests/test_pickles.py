@@ -5,6 +5,7 @@
 """
 
 import copy
+import functools
 import json
 import pickle
 import sys
@@ -155,15 +156,17 @@ def test_a_subclass_keeps_its_own_state(archive):
     assert (type(opt), opt.label, len(opt.open_asks)) == (LabelledSWO, "mine", 3)
 
 
+@functools.cache
+def run_new_sampler(name, kind):
+    new = getattr(optuna_spiders, f"{name}Sampler")(seed=3, population_size=6, **KINDS[kind])
+    return type(new), [trial.params for trial in study_of(new, 12).trials]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", NAMES)
 def test_a_sampler_keeps_its_arguments(archive, name, kind):
     old = pickle.loads(archive.read(f"{name}Sampler-{kind}"))
-    new = getattr(optuna_spiders, f"{name}Sampler")(seed=3, population_size=6, **KINDS[kind])
-    assert type(old) is type(new)
-    assert [t.params for t in study_of(old, 12).trials] == [
-        t.params for t in study_of(new, 12).trials
-    ]
+    assert (type(old), [t.params for t in study_of(old, 12).trials]) == run_new_sampler(name, kind)
 
 
 def test_an_engine_keeps_its_named_variables_and_their_table(tmp_path):
@@ -196,6 +199,7 @@ def test_a_fitted_search_predicts_and_fits_again(archive):
     search = pickle.loads(archive.read("search"))
     assert search.score(*IRIS) > 0.9
     assert len(search.study_.trials) == 4
+    assert optuna_spiders.diagnose(search).params == search.best_params_
     assert len(search.set_params(n_iter=3).fit(*IRIS).cv_results_["params"]) == 3
 
 

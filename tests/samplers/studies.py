@@ -111,7 +111,7 @@ def branching(trial):
 
 
 def params(study):
-    return [trial.params for trial in study.trials]
+    return [dict(trial.params) for trial in study.get_trials(False)]
 
 
 def distinct(study):
@@ -119,7 +119,7 @@ def distinct(study):
 
 
 def late(study, count=15):
-    return study.trials[-count:]
+    return study.get_trials(False)[-count:]
 
 
 def best_of(trials):

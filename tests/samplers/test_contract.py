@@ -33,13 +33,13 @@ def test_every_kind_of_parameter_is_evolved_as_a_native_value(bench):
         assert [type(each[name]) for name in ("float", "log", "step", "int")] == [float] * 3 + [int]
         assert each["int"] % 3 == 0
         assert (each["step"] - 0.1) / 0.25 == pytest.approx(round((each["step"] - 0.1) / 0.25))
-    assert best_of(study.trials) < 0.25  # one random trial in 5,000 is
-    assert min(study.trials, key=lambda trial: trial.values[0]).params["kind"] is None
+    assert best_of(study.get_trials(False)) < 0.25  # one random trial in 5,000 is
+    assert min(study.get_trials(False), key=lambda trial: trial.values[0]).params["kind"] is None
 
 
 @pytest.mark.statistical
 def test_conditional_parameters_are_evolved(bench):
-    assert best_of(bench.run(branching, 60 * bench.effort).trials) < 0.005
+    assert best_of(bench.run(branching, 60 * bench.effort).get_trials(False)) < 0.005
 
 
 @pytest.mark.parametrize("low", [-9, -3])
@@ -60,7 +60,7 @@ def test_a_range_that_depends_on_another_parameter(bench):
 
     study = bench.run(objective, 45 * bench.effort)
     assert all(each["y"] <= each["x"] for each in params(study))
-    assert best_of(study.trials) < 0.03
+    assert best_of(study.get_trials(False)) < 0.03
 
 
 def test_maximizing_is_minimizing_the_negative(any_mode):
@@ -117,8 +117,8 @@ def test_a_small_space_is_exhausted_before_any_repeat(bench, batch):
     for kind in "ab":
         study.enqueue_trial({"kind": kind})
     study.optimize(objective, 2)
-    while len(study.trials) < 24:
-        trials = [study.ask() for _ in range(min(batch, 24 - len(study.trials)))]
+    while len(study.get_trials(False)) < 24:
+        trials = [study.ask() for _ in range(min(batch, 24 - len(study.get_trials(False))))]
         for trial, value in [(trial, objective(trial)) for trial in trials]:
             study.tell(trial, value)
     assert distinct(study) == 24
@@ -153,7 +153,7 @@ def test_the_search_leaves_a_failing_region(bench, failure):
 
     study = bench.run(objective, 40 * bench.effort)
     assert np.mean([each["x"] > -1 for each in params(study)[15:]]) < 0.35  # 0.6 at random
-    assert best_of(study.trials) < 0.05
+    assert best_of(study.get_trials(False)) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_the_search_advances_when_most_trials_are_pruned(bench, pruner):
 
     study = bench.run(objective, 45 * bench.effort, pruner=pruner(), study_name="pruned")
     assert study.get_trials(states=[TrialState.PRUNED])
-    assert best_of(study.trials) < 0.02
+    assert best_of(study.get_trials(False)) < 0.02
 
 
 def test_the_best_trial_ends_up_feasible(bench):
@@ -186,7 +186,7 @@ def test_the_best_trial_ends_up_feasible(bench):
         )
         return value
 
-    assert 9 <= best_of(bench.run(objective, 45 * bench.effort).trials) < 9.5
+    assert 9 <= best_of(bench.run(objective, 45 * bench.effort).get_trials(False)) < 9.5
 
 
 def test_zero_is_a_seed_and_the_global_generators_are_untouched(any_mode):
@@ -216,7 +216,7 @@ def test_copies_work_and_nothing_leaks_between_studies(any_mode):
 
 def test_stored_state_is_small_versioned_json(any_mode):
     study = any_mode.run(plane, 20)
-    for trial in study.trials:
+    for trial in study.get_trials(False):
         assert json.loads(trial.system_attrs["optuna_spiders"])["version"] == 2
         assert len(json.dumps(trial.system_attrs, allow_nan=False)) < 250
     study.add_trial(any_mode.added(1, system_attrs={"optuna_spiders": {"version": 99}}))

@@ -139,8 +139,8 @@ def test_sorted_cut_points_reach_an_optimum_where_two_meet(bench):
         return ((np.array(cuts[1:]) - [0.2, 0.7, 0.5]) ** 2).sum()
 
     study = bench.run(objective, 50 * bench.effort)
-    assert best_of(study.trials) < 0.021  # 0.02 at (0.2, 0.6, 0.6)
-    assert distinct(study) == len(study.trials)
+    assert best_of(study.get_trials(False)) < 0.021  # 0.02 at (0.2, 0.6, 0.6)
+    assert distinct(study) == len(study.get_trials(False))
 
 
 @pytest.mark.parametrize("choices", [[0, False, "auto"], [1, 1.0, True, None]])
@@ -163,7 +163,7 @@ def test_an_early_exit_teaches_where_not_to_go(guided, leave):
 
     study = guided.run(objective, 70)
     assert np.mean([trial.state != TrialState.COMPLETE for trial in late(study, 35)]) < 0.35
-    assert best_of(study.trials) < -0.7
+    assert best_of(study.get_trials(False)) < -0.7
 
 
 def test_an_early_exit_is_not_tried_twice_and_an_accident_bars_nothing(bench):
@@ -182,7 +182,7 @@ def test_an_early_exit_is_not_tried_twice_and_an_accident_bars_nothing(bench):
     study = bench.study()
     study.enqueue_trial({"kind": "good"})
     bench.optimize(study, flaky, 25 * bench.effort)
-    assert best_of(study.trials) < 5
+    assert best_of(study.get_trials(False)) < 5
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,7 @@ def test_a_penalty_does_no_more_harm_than_infinity(guided, penalty, sign):
             return sign * (failure(trial) if trial.params["x"] > -1 else value)
 
         study = guided.run(objective, 40, direction="minimize" if sign > 0 else "maximize")
-        return min(sign * trial.values[0] for trial in study.trials)
+        return min(sign * trial.values[0] for trial in study.get_trials(False))
 
     assert run(penalty) < max(1e-3, 10 * run(lambda trial: math.inf))
 
@@ -214,14 +214,14 @@ def test_a_widened_range_is_tried_at_once(bench, low, high, at):
     study = bench.run(ranged(0, 1, at), 40)
     bench.optimize(study, ranged(low, high, at), 20 * bench.effort)
     assert not any(0 <= each["x"] <= 1 for each in params(study)[40:43])
-    assert best_of(study.trials) < 0.1
+    assert best_of(study.get_trials(False)) < 0.1
 
 
 def test_a_lowered_bound_moves_the_search_and_wastes_no_trial(bench):
     study = bench.run(ranged(0, 100, 60), 30 * bench.effort)
     bench.optimize(study, ranged(0, 20, 60), 20 * bench.effort)
     assert best_of(late(study, 20 * bench.effort)) < 16.05
-    assert distinct(study) == len(study.trials)
+    assert distinct(study) == len(study.get_trials(False))
 
 
 @pytest.mark.statistical
@@ -233,12 +233,12 @@ def test_a_new_study_seeded_with_an_old_ones_best_tries_an_added_choice(bench):
         return lambda t: 5 * (t.suggest_categorical("kind", choices) != "new") + plane(t)
 
     old, study = bench.run(objective(["a", "b"]), 25), bench.study()
-    study.add_trials(sorted(old.trials, key=lambda trial: trial.values[0])[:10])
+    study.add_trials(sorted(old.get_trials(False), key=lambda trial: trial.values[0])[:10])
     choices = ["b", "new", "a"]
     bench.optimize(study, objective(choices), 15 * bench.effort)
-    assert best_of(study.trials) < 5
+    assert best_of(study.get_trials(False)) < 5
     # With the surrogate, the best added trial is repeated once, to see whether it still holds.
-    assert distinct(study) == len(study.trials) - (bench.effort == 1)
+    assert distinct(study) == len(study.get_trials(False)) - (bench.effort == 1)
 
 
 def test_a_copy_without_its_failed_trials_repeats_none(bench):
