@@ -1,8 +1,8 @@
-"""Tune gradient boosting in one line, beside the untuned model and two usual tools.
+"""Tune gradient boosting in one line, and compare that with the untuned model and two usual tools.
 
-Each search gets the same ranges and the same time on one core. Its best model is then judged on
-rows that it has not seen. The data are scikit-learn's breast cancer set, which our priors were not
-learnt on.
+In the comparison, each search gets the same ranges and the same time on one core. Its best model is
+then judged on rows that it has not seen. The data are scikit-learn's breast cancer set, which our
+priors were not learnt on.
 """
 
 import argparse
@@ -11,11 +11,14 @@ import time
 import matplotlib.pyplot as plt
 import optuna
 import pandas as pd
+from joblib import Parallel, cpu_count, delayed
+from sklearn.base import BaseEstimator
 from sklearn.datasets import load_breast_cancer
 from sklearn.ensemble import HistGradientBoostingClassifier as Boosting
 from sklearn.metrics import log_loss
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
 
 from optuna_spiders import SpiderSearchCV, diagnose, search_space
 
@@ -37,25 +40,37 @@ def tune_with_peer(name: str, rows: list[int], seconds: float, seed: int) -> tup
     return Boosting(random_state=seed, **study.best_params).fit(X[rows], y[rows]), len(study.trials)
 
 
-def run_split(train: list[int], test: list[int], seconds: float, seed: int) -> tuple[list, object]:
-    """Return a row of results for each method, and our fitted search."""
-    model, results = Boosting(random_state=seed), []
-    search = SpiderSearchCV(
-        model, scoring=SCORING, timeout=seconds, progress=True, random_state=seed
-    )
-    for name in (OURS, *PEERS, UNTUNED):
+def tune(name: str, rows: list[int], seconds: float, seed: int) -> tuple[BaseEstimator, int]:
+    """Return a method's fitted model, and the number of candidates that it tried."""
+    if name in PEERS:
+        return tune_with_peer(name, rows, seconds, seed)
+    model = Boosting(random_state=seed)
+    if name == UNTUNED:
+        return model.fit(X[rows], y[rows]), 1
+    search = SpiderSearchCV(model, scoring=SCORING, timeout=seconds, random_state=seed)
+    return search.fit(X[rows], y[rows]), len(search.cv_results_["params"])
+
+
+def judge(name: str, train: list[int], test: list[int], seconds: float, seed: int) -> dict:
+    """Run one method on one split, and return its held-out loss."""
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    with threadpool_limits(1):
         started = time.monotonic()
-        if name == OURS:
-            fitted, count = search.fit(X[train], y[train]), len(search.cv_results_["params"])
-        elif name == UNTUNED:
-            fitted, count = model.fit(X[train], y[train]), 1
-        else:
-            fitted, count = tune_with_peer(name, train, seconds, seed)
-        used, loss = time.monotonic() - started, log_loss(y[test], fitted.predict_proba(X[test]))
-        results.append(
-            {"split": seed, "method": name, "loss": loss, "tried": count, "seconds": used}
-        )
-    return results, search
+        model, count = tune(name, train, seconds, seed)
+        used, loss = time.monotonic() - started, log_loss(y[test], model.predict_proba(X[test]))
+    return {"split": seed, "method": name, "loss": loss, "tried": count, "seconds": used}
+
+
+def compare(splits: int, seconds: float, jobs: int) -> pd.DataFrame:
+    """Return a row for each method on each split."""
+    folds = StratifiedKFold(splits, shuffle=True, random_state=0).split(X, y)
+    runs = [
+        delayed(judge)(name, train, test, seconds, seed)
+        for seed, (train, test) in enumerate(folds)
+        for name in (OURS, *PEERS, UNTUNED)
+    ]
+    finished = Parallel(min(jobs, cpu_count()), return_as="generator")(runs)
+    return pd.DataFrame(tqdm(finished, total=len(runs), unit="search"))
 
 
 def verdict(leads: pd.Series) -> str:
@@ -80,21 +95,27 @@ def draw(losses: pd.DataFrame, leads: pd.DataFrame, path: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--timeout", type=float, default=15, help="seconds for the first search")
     parser.add_argument("--splits", type=int, default=6)
-    parser.add_argument("--seconds", type=float, default=3, help="for each search")
+    parser.add_argument("--seconds", type=float, default=3, help="for each search on a split")
+    parser.add_argument("--jobs", type=int, default=2, help="the most searches to run at once")
     parser.add_argument("--picture", default="tuning.png")
     chosen = parser.parse_args()
-    if not (2 <= chosen.splits <= 100 and chosen.seconds > 0):
-        parser.error("expected 2 to 100 splits, and more than 0 seconds")
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    print(f"Tuning gradient boosting for {chosen.seconds:g} s with each of three tools.")
-    splits, rows = StratifiedKFold(chosen.splits, shuffle=True, random_state=0).split(X, y), []
-    for seed, (train, test) in enumerate(splits):
-        print(f"Split {seed + 1} of {chosen.splits}", flush=True)
-        with threadpool_limits(1):
-            found, search = run_split(train, test, chosen.seconds, seed)
-        rows += found
-    results = pd.DataFrame(rows)
+    if not (2 <= chosen.splits <= 100 and min(chosen.timeout, chosen.seconds, chosen.jobs) > 0):
+        parser.error("expected 2 to 100 splits, and times and jobs above 0")
+
+    print(
+        f"Tuning gradient boosting on the breast cancer data, for {chosen.timeout:g} s.", flush=True
+    )
+    model, options = Boosting(random_state=0), {"scoring": SCORING, "random_state": 0}
+    with threadpool_limits(1):  # on so few rows, threads only slow the fits down
+        search = SpiderSearchCV(model, timeout=chosen.timeout, progress=True, **options).fit(X, y)
+    print(f"\n{diagnose(search)}\n")
+
+    print(
+        f"Comparing the tools at {chosen.seconds:g} s each, on {chosen.splits} splits.", flush=True
+    )
+    results = compare(chosen.splits, chosen.seconds, chosen.jobs)
     print(f"\n{'':<16}{'Held-out log loss':>18}{'Candidates':>12}{'Seconds':>9}")
     for name, each in results.groupby("method", sort=False):
         loss = f"{each['loss'].mean():.4f} +- {each['loss'].sem():.4f}"
@@ -104,7 +125,6 @@ def main() -> None:
     print("\nOur lead, split by split. Within two standard errors it is a tie.")
     for name, lead in leads.items():
         print(f"  {OURS} {verdict(lead)} {name}: {lead.mean():+.4f} +- {lead.sem():.4f}")
-    print(f"\nWhat diagnose says about the last split's search:\n\n{diagnose(search)}\n")
     draw(losses, leads, chosen.picture)
     print(f"Saved {chosen.picture}")
 

@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 HUB = ROOT / "examples" / "optunahub" / "package" / "samplers" / "spiders" / "README.md"
 SHORT = {
-    "tune_model.py": "--splits 2 --seconds 0.1",
+    "tune_model.py": "--timeout 0.1 --splits 2 --seconds 0.1 --jobs 1",
     "tune_swo.py": "4 500",
     "lab_campaign.py": "1",
 }
