@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable
 
 from optuna.distributions import FloatDistribution
 
+from optuna_spiders._base.checks import MAX_BOUND
 from optuna_spiders._base.space import Axis
 from optuna_spiders._diagnosis.findings import NarrowRange, Side
 from optuna_spiders._models.catalogue import MODELS
@@ -41,12 +43,13 @@ def suggest_range(name: str, axis: Axis, side: Side, is_share: bool) -> NarrowRa
         return None
     shift = 0.5 if side == "high" else -0.5
     if axis.log:
-        low, high = (each * (axis.high / axis.low) ** shift for each in (axis.low, axis.high))
+        factor = axis.high**shift / axis.low**shift
+        low, high = max(axis.low * factor, sys.float_info.min), axis.high * factor
     else:
         low, high = (each + (axis.high - axis.low) * shift for each in (axis.low, axis.high))
         if low <= 0 and axis.low > _SAME * axis.high:
             low = axis.low / _TOWARDS_ZERO
-    low, high = max(low, lowest), min(high, highest)
+    low, high = max(low, lowest), min(high, highest, MAX_BOUND)
     if whole:
         return NarrowRange(name, side, bound, (math.floor(low), math.ceil(high)))
     return NarrowRange(name, side, bound, (_round(low, high - low), _round(high, high - low)))

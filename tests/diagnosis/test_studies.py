@@ -107,6 +107,7 @@ def test_maximizing_mirrors_minimizing():
         (lambda t: t.suggest_float("a", 0.2, 1), "low", "0.05 to 0.6"),
         (lambda t: t.suggest_float("a", 1000.1, 1000.3), "low", "1000 to 1000.2"),
         (lambda t: math.log(t.suggest_float("a", 1e-8, 1e-4, log=True)), "low", "1e-10 to 1e-06"),
+        (lambda t: -math.log(t.suggest_float("a", 1e-200, 1e200, log=True)), "high", "1 to 1e+307"),
         (lambda t: -t.suggest_int("a", 2, 8), "high", "5 to 11"),
         (lambda t: t.suggest_int("a", 3, 20), "low", "1 to 12"),
         (lambda t: t.suggest_int("a", 1, 20), None, ""),
