@@ -78,7 +78,10 @@ class Posterior:
         self.likeliest = fits[int(weights[:-1].argmax())]
 
     def draw(self, points: Floats) -> Floats:
-        """Return joint draws of the true values, with a column for each point."""
+        """Return joint draws of the true values, with a column for each point.
+
+        A true value is the mean of many evaluations of the point.
+        """
         draws, rng = [], make_rng("posterior")
         for fit, count in self._parts:
             mean, covariance = fit.process.predict_jointly(points)
@@ -87,6 +90,9 @@ class Posterior:
             covariance += max(error_of_mean - covariance.diagonal().min(), 0)
             variances, axes = np.linalg.eigh(covariance)
             steps = rng.standard_normal((count, len(points))) * np.sqrt(variances.clip(0))
+            # The warp is a logarithm, so undoing it gives the median of the noisy values. Under
+            # skewed noise that is too good. Their mean is a log-normal's, exp(mean + variance / 2).
+            mean += fit.process.noise_variance[0] / 2
             draws.append(fit.to_values(mean + _WIDENING * steps @ axes.T))
         return np.concatenate(draws)
 

@@ -56,6 +56,16 @@ def test_the_interval_covers_the_truth_and_is_narrower_than_one_trials():
     assert 2.4 < np.median(noises) < 3.6
 
 
+def test_under_skewed_noise_the_true_value_is_the_mean_and_not_the_median():
+    rng = np.random.default_rng(0)
+    studies = [run(lambda t: 0 * bowl(t) + rng.exponential(), 80) for _ in range(4)]
+    errors = [
+        np.mean(diagnose(study).interval) - np.mean([trial.value for trial in study.trials])
+        for study in studies
+    ]
+    assert abs(np.median(errors)) < 0.1  # the median is 1 - log(2), or 0.31, below the mean
+
+
 def test_pure_noise_shows_no_gain_and_no_effect():
     reports = [diagnose(run(with_noise(lambda t: 0 * bowl(t), 1, s), 30)) for s in range(10)]
     assert not any(answer(each, "help").startswith("Yes") for each in reports)
