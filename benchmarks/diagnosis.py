@@ -29,11 +29,13 @@ SEARCH = "SpiderSearchCV"
 NOISES, TRIALS = (0.0, 0.02, 0.1, 0.3), (30, 60, 150)
 TUNING_SEEDS, REPORT_SEEDS = 0, 100_000  # the first seed of each kind
 CHECKS = {
-    "covered": ("The 90% interval covers the true value, under noise", "80 to 97%"),
+    "covered": ("The 90% interval covers the true value, under normal noise", "80 to 97%"),
+    "covered, skewed": ("The same, where the noise is skewed", "80 to 97%"),
     "noise": ("The noise is right within a factor of two", ""),
     "false gain": ("A gain is claimed on pure noise", "at most 10%"),
     "gain": ("A true gain of three times the noise is claimed", ""),
     "outside": ("An optimum outside the range is flagged", "at least 85%"),
+    "outside, weak": ("The same, for a parameter with little effect", "at least 85%"),
     "inner": ("An inner optimum is flagged", "at most 10%"),
     "unused flagged": ("An unused parameter is flagged", "at most 10%"),
     "dominant": ("The dominant parameter comes first", "at least 90%"),
@@ -62,7 +64,8 @@ class Simulated(BaseEstimator):
 
     def score(self, X: np.ndarray) -> float:
         truth = self.task.compute_truth(FixedTrial(self.params))
-        own = np.random.default_rng(zlib.crc32(repr((self.params, X)).encode())).normal()
+        rng = np.random.default_rng(zlib.crc32(repr((self.params, X)).encode()))
+        own = self.task.draw_error(rng)
         return -truth - self.task.find_noise(truth) * (X.item() + np.sqrt(5) * own)
 
 
@@ -77,10 +80,12 @@ def _search(task: KnownTruth, count: int, seed: int) -> tuple[Any, dict[str, flo
     return search.fit(rng.normal(0, 2, (5, 1))), given
 
 
-def judge(method: str, shape: str, noise: float, outside: bool, count: int, seed: int) -> Any:
+def judge(
+    method: str, shape: str, noise: float, outside: bool, skewed: bool, count: int, seed: int
+) -> Any:
     """Run one study, and return for each check a list of the cases in which it was met."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    task = KnownTruth(shape, noise, outside, seed)
+    task = KnownTruth(shape, noise, outside, skewed, seed)
     if method == SEARCH:
         study, first = _search(task, count, seed)
     else:
@@ -94,13 +99,14 @@ def judge(method: str, shape: str, noise: float, outside: bool, count: int, seed
     inner = [n for n in report.params if n[0] == "p" and n not in (task.unused, *task.beyond)]
     checks = {"unused flagged": [task.unused in flags]}
     if noise:
-        checks["covered"] = [low <= truth <= high]
+        checks["covered, skewed" if skewed else "covered"] = [low <= truth <= high]
         checks["noise"] = [0.5 < report.noise / task.find_noise(truth) < 2]
     if shape == "flat":
         checks["false gain"] = [claimed]
     else:
         checks["gain"] = [claimed] * bool(before - truth > 3 * task.find_noise(before))
-        checks["outside"] = [flags.get(name) == side for name, side in task.beyond.items()]
+        flagged = [flags.get(name) == side for name, side in task.beyond.items()]
+        checks["outside, weak" if shape == "weak" else "outside"] = flagged
         checks["inner"] = [name in flags for name in inner]
         shares = report.importances
         others = [share for name, share in shares.items() if name != "p0"]
@@ -111,8 +117,9 @@ def judge(method: str, shape: str, noise: float, outside: bool, count: int, seed
 
 def list_cases(method: str) -> list[tuple[Any, ...]]:
     shapes = [each for each in SHAPES if method != SEARCH or each not in ("mixed", "families")]
-    flat = [("flat", 1.0, False, count) for count in TRIALS] * 34
-    return [*itertools.product(shapes, NOISES, (False, True), TRIALS), *flat]
+    both = (False, True)  # whether an optimum is outside, and whether the noise is skewed
+    flat = [("flat", 1.0, False, skewed, count) for skewed in both for count in TRIALS] * 17
+    return [*itertools.product(shapes, NOISES, both, both, TRIALS), *flat]
 
 
 def time_long_study() -> float:
