@@ -132,6 +132,10 @@ class SearchSource(StudySource):
         chosen, notes = getattr(self._search, "best_index_", self._rows[best]), []
         if chosen != self._rows[best]:
             notes.append("The search's own best_params_ are another candidate's.")
+        if self._scores.shape[1] < 2:
+            notes.append(
+                "There is only one split, so this holds for its rows and not for new data."
+            )
         if getattr(self._search, "ensemble_", None) is not None:
             notes.append("This report is on single candidates, not on the ensemble.")
         return notes

@@ -59,6 +59,10 @@ def test_the_interval_includes_the_scatter_between_folds():
     assert (low, high) == pytest.approx((-margin, margin), rel=0.2)
 
 
+def test_a_single_split_is_said_to_show_no_scatter():
+    assert "only one split" in answer(diagnose(fit(cv=[([0], [1])], n_iter=10)), "setting")
+
+
 def test_a_first_candidate_with_other_settings_is_not_called_the_estimator_as_given():
     assert "over the first candidate" in answer(diagnose(fit(Toy(size=7))), "help")
 
