@@ -11,7 +11,7 @@ import numpy as np
 from optuna_spiders._diagnosis.effects import Effects
 from optuna_spiders._diagnosis.estimates import Estimates
 from optuna_spiders._diagnosis.findings import Best, Family, Findings, NarrowRange, Point
-from optuna_spiders._diagnosis.ranges import find_shares, suggest_range
+from optuna_spiders._diagnosis.ranges import find_limits, suggest_range
 from optuna_spiders._diagnosis.study_source import StudySource
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate.denoising import Denoiser
@@ -118,8 +118,7 @@ class Analysis:
         is_constrained = "infeasible" in self._source.count_trials(self._data.eligible)
         if is_constrained and abs(best - (side == "high")) > _FEASIBLE_NEAR_BOUND:
             return None
-        is_share = name in find_shares(self._columns)
-        return suggest_range(self._source.names[name], axis, side, is_share)
+        return suggest_range(self._source.names[name], axis, side, find_limits(name, self._columns))
 
     def _list_families(self, choices: list[str]) -> list[Family]:
         """Return the families, the best first, or nothing if there is only one."""

@@ -27,8 +27,11 @@ _LINE = np.linspace(0, 1, 21)  # where the model is read along one variable
 # A variable presses on a bound if the line's minimum is within `_EDGE` of it with the probability
 # `_AT_EDGE`, the bound beats the middle with the probability `_FALLS`, and some trial was within
 # `_NEAR_BOUND` of it. These were set on the tuning seeds of `benchmarks/diagnosis.py`.
-_EDGE, _AT_EDGE, _FALLS, _NEAR_BOUND = 0.05, 0.4, 0.96, 0.2
-_FEW_VARIABLES = 8
+_EDGE, _AT_EDGE, _FALLS, _NEAR_BOUND = 0.05, 0.5, 0.9, 0.2
+# The last quarter of the line must also gain this share of the search's scale. Otherwise a wider
+# range would gain next to nothing, and an unused variable's slightest tilt would be flagged.
+_LEAST_GAIN = 0.02
+_FEW_VARIABLES = 8  # with more, the doubt that `_FALLS` allows is shared among them
 
 
 def _space_evenly(count: int, total: int) -> Indices:
@@ -70,7 +73,8 @@ class Effects:
     ) -> None:
         self._space, self._centre, self._conditions = space, centre, conditions
         data = data._replace(noise_factors=np.nan_to_num(data.noise_factors, posinf=1.0))
-        data = data._replace(least_gap=_LEAST_GAP * data.measure_scale())
+        self._scale = data.measure_scale()
+        data = data._replace(least_gap=_LEAST_GAP * self._scale)
         rows = _thin_crowd(data, np.flatnonzero(data.find_usable()))
         rows, kernel = rows[_choose_spread_rows(data.points[rows], _MAX_POINTS)], Kernel(space)
         self._values, self._points = data.values[rows], data.points[rows]
@@ -123,8 +127,9 @@ class Effects:
             draws, points = draws[:, ::-1], points[::-1]
         at_edge = draws.argmin(axis=1) <= _EDGE * len(points)
         falls = draws[:, 0] < draws[:, len(points) // 2]
+        gain = np.median(draws[:, max(len(points) // 4, 1)] - draws[:, 0])
         tried = np.abs(self._points[:, column] - points[0, column]) <= _NEAR_BOUND
         # With many variables some would pass by chance, so each needs more evidence.
         doubt = (1 - _FALLS) * min(1, _FEW_VARIABLES / self._space.dim)
         presses = at_edge.mean() > _AT_EDGE and falls.mean() > 1 - doubt and tried.any()
-        return side if presses else None
+        return side if presses and gain > _LEAST_GAIN * self._scale else None

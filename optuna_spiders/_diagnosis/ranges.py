@@ -16,26 +16,32 @@ from optuna_spiders._models.recognition import recognise
 
 _TOWARDS_ZERO = 4  # a bound that would cross zero is divided by this instead
 _SAME = 1e-4  # a bound this close to a limit is that limit: SpiderSearchCV cuts a range's ends
+_NO_LIMITS = -math.inf, math.inf
 
 
-def find_shares(names: Iterable[str]) -> set[str]:
-    """Return the names that a known model limits to [0, 1], such as `subsample`."""
+def find_limits(name: str, names: Iterable[str]) -> tuple[float, float]:
+    """Return the lowest and highest values of a parameter, if `names` are a known model's.
 
-    def is_share(model: str, parameter: str) -> bool:
-        known = MODELS[model].ranges.get(parameter)
-        return isinstance(known, FloatDistribution) and not known.log and known.high == 1
+    A penalty cannot be negative, and a share such as `subsample` also ends at 1.
+    """
+    match = recognise(names).get(name)
+    known = [MODELS[m].ranges.get(own) for m, own in match.parameters.items()] if match else []
+    floats = [each for each in known if isinstance(each, FloatDistribution) and each.low >= 0]
+    if not known or len(floats) < len(known):
+        return _NO_LIMITS
+    return 0.0, 1.0 if all(not each.log and each.high == 1 for each in floats) else math.inf
 
-    matches = recognise(names).items()
-    return {name for name, m in matches if all(is_share(*each) for each in m.parameters.items())}
 
-
-def suggest_range(name: str, axis: Axis, side: Side, is_share: bool) -> NarrowRange | None:
+def suggest_range(
+    name: str, axis: Axis, side: Side, limits: tuple[float, float]
+) -> NarrowRange | None:
     """Return the range moved by half of its width, or None if the bound is a natural limit.
 
-    A count stays at least 1, a share stays within [0, 1], and a positive range stays positive.
+    It stays within `limits`, a count stays at least 1, and a positive range stays positive.
     """
     whole, bound = axis.integer and axis.step > 0, axis.low if side == "low" else axis.high
-    lowest, highest = (0.0, 1.0) if is_share and axis.high <= 1 else (-math.inf, math.inf)
+    # A range that already passes the limits is in other units, such as an exponent or a percentage.
+    lowest, highest = limits if limits[0] <= axis.low <= axis.high <= limits[1] else _NO_LIMITS
     if whole and axis.low >= 0:
         lowest = min(axis.low, 1)
     limit = lowest if side == "low" else highest

@@ -99,7 +99,7 @@ def _describe_gain(found: Findings) -> Iterator[str]:
     if (gain := found.gain) is None:
         yield f"Too few {found.noun}s to tell."
         return
-    other = f"{gain.title}, which measured {_format(gain.measured)}"
+    other = f"{gain.title}, which measured {_format(gain.measured, abs(gain.size) / 10)}"
     if gain.verdict == "none":
         yield f"No. Nothing is better than {other}."
     elif gain.verdict == "flat":
@@ -116,8 +116,8 @@ def _describe_ranges(found: Findings) -> Iterator[str]:
         yield "There is no sign of that."
     for name, side, bound, (low, high) in found.narrow_ranges:
         yield (
-            f"Yes: {name} still improves at its {'lower' if side == 'low' else 'upper'} bound of "
-            f"{bound:.5g}. If it may go beyond that, try {low:.10g} to {high:.10g}."
+            f"Probably: {name} still improves at its {'lower' if side == 'low' else 'upper'} bound "
+            f"of {bound:.5g}. If it may go beyond that, try {low:.10g} to {high:.10g}."
         )
 
 

@@ -130,12 +130,30 @@ def test_a_range_that_is_too_narrow_gets_a_new_one(suggest, side, advice):
     assert answer(report, "narrow").endswith(f"try {advice}." if side else "no sign of that.")
 
 
-def test_a_known_models_share_is_not_sent_beyond_one():
-    def objective(trial):
-        leaves = trial.suggest_int("num_leaves", 4, 16)
-        return -leaves / 16 - trial.suggest_float("subsample", 0.5, 1)
+@pytest.mark.parametrize(
+    ("suggest", "others"),
+    [
+        (lambda t: -t.suggest_float("subsample", 0.5, 1), {}),
+        (lambda t: t.suggest_float("reg_alpha", 0, 1), {}),
+        (lambda t: -t.suggest_float("reg_alpha", 0, 1), {"reg_alpha": "high"}),
+        (lambda t: t.suggest_float("reg_alpha", -3, 0), {"reg_alpha": "low"}),  # an exponent
+    ],
+)
+def test_a_known_models_parameter_is_not_sent_beyond_its_limits(suggest, others):
+    report = diagnose(run(lambda t: suggest(t) - t.suggest_int("num_leaves", 4, 16) / 16, 20))
+    assert report.too_narrow == {"num_leaves": "high", **others}
 
-    assert diagnose(run(objective, 20)).too_narrow == {"num_leaves": "high"}
+
+@pytest.mark.parametrize(("slope", "flags"), [(0.3, {"a": "low"}), (0.003, {})])
+def test_a_range_is_too_narrow_only_if_the_gain_matters(slope, flags):
+    study = run(lambda t: slope * t.suggest_float("a", 1, 2) + t.suggest_float("b", -1, 1) ** 2)
+    assert diagnose(study).too_narrow == flags
+
+
+def test_the_baseline_has_the_digits_that_show_the_gain():
+    study = run(lambda trial: 1e6 + bowl(trial))
+    shown = re.search(r"measured ([^,]+),", answer(diagnose(study), "help"))[1]
+    assert float(shown) == pytest.approx(study.trials[0].value, abs=1)
 
 
 def test_a_constraint_that_binds_first_is_no_narrow_range():
