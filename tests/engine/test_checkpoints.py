@@ -33,7 +33,9 @@ def test_a_loaded_engine_goes_on_exactly(engine, mode, surrogate, path):
     opt.tell(rows[3:], bowl(rows[3:]))
     opt.save(path)
     loaded = engine.load(path)
-    assert_array_equal(loaded.open_asks, rows[:3])
+    assert_array_equal(loaded.open_asks, opt.open_asks)
+    # A converged population may ask for one point twice, and a tell then closes the older ask.
+    assert sorted(loaded.open_asks.tolist()) == sorted(rows[:3].tolist())
     for each in (opt, loaded):
         each.tell(rows[:3], bowl(rows[:3]))
     assert_array_equal(drive(loaded), drive(opt))
