@@ -63,6 +63,8 @@ def open_sampler(
         kind = getattr(package, f"{algorithm}Sampler")
         if task and task.timed and "cost" in inspect.signature(kind).parameters:
             arguments = {"cost": cost_of, **arguments}
+        if task and task.prior:
+            arguments = {"prior": task.prior, **arguments}
         yield kind(seed=seed, **arguments)
 
 

@@ -11,16 +11,17 @@ import json
 
 import pandas as pd
 
-from benchmarks.report import ROOT, lead, parse_with_yahpo, parser
+from benchmarks.report import ROOT, lead, parse_with_folders, parser
 from benchmarks.suites import SUITES, TUNING_SEEDS, pair_runs, run_suite
 
 BASELINE = ROOT / "benchmarks" / "baseline.json"
 KINDS = {  # the suites of each kind, with the seeds for each of their tasks
     "tuning": {"short": 4, "yahpo": 2, "tables": 3, "imported": 1, "families": 2},
+    "priors": {"misled": 12},
     "pruners": {"unpruned": 4, "median": 8, "halving": 8, "hyperband": 4, "crossing": 30},
     "by-time": {"timed": 5, "timed-lcbench": 10, "cheap-large": 6},
     "noise": {"steady-noise": 24, "added": 2, "noisy": 2, "broken": 6},
-    "mixed": {"mixed-shapes": 28, "mixed": 4, "categorical": 4, "plateau": 13},
+    "mixed": {"mixed-shapes": 28, "mixed": 4, "categorical": 4, "plateau": 13, "forty": 6},
     "floats": {"bbob5": 8, "bbob10": 3, "wide": 2, "batches": 4, "rugged": 3},
     "valleys": {"valleys": 2},
     "engine": {"brief": 8, "long10": 6, "designs": 10, "constrained": 8},
@@ -79,7 +80,7 @@ def main() -> None:
     arguments.add_argument("--against", help="a peer, ablation or commit, in place of the baseline")
     arguments.add_argument("--seeds", type=int, help="for each task (default: the suite's own)")
     arguments.add_argument("--record", metavar="COMMIT", help="store this commit as the baseline")
-    chosen = parse_with_yahpo(arguments)
+    chosen = parse_with_folders(arguments, "yahpo")
     if chosen.record:
         record(chosen.record, chosen.jobs)
         return

@@ -16,7 +16,8 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / ".cache"
 MEASUREMENTS = "how-it-works/measurements.md"
-YAHPO_FOLDER = "OPTUNA_SPIDERS_YAHPO"
+# The data folders reach the worker processes as variables of the environment.
+_FOLDERS = {"yahpo": "YAHPO Gym's data", "curves": "TaskSet's and the translation models' curves"}
 SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_models", "_samplers", "_engine")
 
 
@@ -42,12 +43,22 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return found
 
 
-def parse_with_yahpo(arguments: argparse.ArgumentParser) -> argparse.Namespace:
-    arguments.add_argument("--yahpo", metavar="FOLDER", help="YAHPO Gym's data")
+def parse_with_folders(arguments: argparse.ArgumentParser, *names: str) -> argparse.Namespace:
+    """Add an option for each of these data folders, and parse the command line."""
+    for name in names:
+        arguments.add_argument(f"--{name}", metavar="FOLDER", help=_FOLDERS[name])
     chosen = arguments.parse_args()
-    if chosen.yahpo:
-        os.environ[YAHPO_FOLDER] = str(Path(chosen.yahpo).resolve())  # for the worker processes
+    for name in names:
+        if folder := getattr(chosen, name):
+            os.environ[f"OPTUNA_SPIDERS_{name.upper()}"] = str(Path(folder).resolve())
     return chosen
+
+
+def get_folder(name: str) -> Path:
+    """Return a data folder that the command line gave."""
+    if folder := os.environ.get(f"OPTUNA_SPIDERS_{name.upper()}"):
+        return Path(folder)
+    raise SystemExit(f"these tasks need {_FOLDERS[name]}: give the folder as --{name}")
 
 
 def show(name: str, table: pd.DataFrame, digits: str = ".3g") -> str:

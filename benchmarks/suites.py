@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -28,7 +29,7 @@ _FEWEST_TASKS = 8  # for a standard error over tasks; with fewer, it is over run
 
 @dataclass(frozen=True)
 class Suite:
-    """`make` takes a task's name and the seed, for a sampler; `solve` runs the engine on one.
+    """`make` takes a task's name and the instance, for a sampler; `solve` runs the engine on one.
 
     With neither, the tasks are a sampler's with several objectives.
     """
@@ -108,6 +109,8 @@ SUITES = {
     "steady-noise": Suite("Six floats, steady noise", [100], shapes.SHAPES, 6, shapes.noisy),
     "mixed-shapes": Suite("Floats, integers and categories", [100], shapes.SHAPES, 6, shapes.mixed),
     "broken": Suite("Four floats, some false results", [50], shapes.SHAPES, 6, shapes.broken),
+    "forty": Suite("Five of 40 mixed parameters", [100], shapes.SHAPES, 6, shapes.five_of_forty),
+    "misled": Suite("Six floats, a wrong prior", [50], shapes.SHAPES, 6, shapes.misled),
     "cheap-large": Suite(
         "Large counts are cheap, by time",
         [5, 15, 45],
@@ -156,18 +159,27 @@ SUITES = {
 }
 
 
-def _run(method: str, name: str, task: Any, seed: int) -> list[float]:
+def make_seed(task: Any, run: int) -> int:
+    """Return the search's seed for one run of a task.
+
+    With one seed for all, the tasks would start from the same random points, and the standard error
+    over them would leave out that luck.
+    """
+    return zlib.crc32(f"{task} {run}".encode())
+
+
+def _run(method: str, name: str, task: Any, instance: int) -> list[float]:
     """The score after each unit of the budget. For a front or the engine, the last alone."""
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    suite = SUITES[name]
+    suite, seed = SUITES[name], make_seed(task, instance)
     if suite.solve:
         with threadpool_limits(1), open_minimize(method, seed, suite.marks[-1]) as minimize:
-            return [suite.solve(minimize, task, seed)]
-    made = suite.make(task, seed) if suite.make else None
+            return [suite.solve(minimize, task, instance)]
+    made = suite.make(task, instance) if suite.make else None
     with threadpool_limits(1), open_sampler(method, seed, made) as sampler:
         if made is None:
-            return [volume_found(task, seed, sampler, suite.marks[-1])]
+            return [volume_found(task, instance, sampler, suite.marks[-1])]
         return run_study(made, sampler, suite.marks[-1])[0]
 
 
@@ -198,6 +210,10 @@ def pair_runs(name: str, ours: pd.Series, theirs: pd.Series) -> pd.Series:
 
 def gaps(name: str, ours: pd.Series, theirs: pd.Series) -> pd.Series:
     """Return each task's mean difference, or with few tasks each run's. Negative is a lead."""
-    found = pair_runs(name, ours, theirs)
+    return pool(pair_runs(name, ours, theirs))
+
+
+def pool(found: pd.Series) -> pd.Series:
+    """Return what a standard error is taken over: each task's mean, or with few tasks each run."""
     by_task = found.groupby("task").mean()
     return by_task if len(by_task) >= _FEWEST_TASKS else found

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.ablations import ABLATIONS
 from benchmarks.methods import ALGORITHMS
-from benchmarks.report import MEASUREMENTS, lead, parse_with_yahpo, parser, publish, show
+from benchmarks.report import MEASUREMENTS, lead, parse_with_folders, parser, publish, show
 from benchmarks.suites import SUITES, gaps, run_suite
 
 Results = Callable[..., pd.DataFrame]
@@ -87,7 +87,7 @@ def main() -> None:
     }
     arguments = parser(__doc__)
     arguments.add_argument("--only", nargs="+", choices=list(parts))
-    chosen = parse_with_yahpo(arguments)
+    chosen = parse_with_folders(arguments, "yahpo")
     results = functools.cache(functools.partial(_results, n_jobs=chosen.jobs))
     for name in chosen.only or parts:
         parts[name](results)

@@ -79,6 +79,48 @@ def mixed(shape: str, instance: int) -> Task:
     return Task(evaluate)
 
 
+def five_of_forty(shape: str, instance: int) -> Task:
+    """Forty floats, log-scaled floats, integers and categories, of which five matter."""
+    rng = np.random.default_rng([SHAPES.index(shape), instance, 4])
+    kinds = rng.permutation(["float", "log", "integer", "category"] * 10)
+    categories = rng.permutation(np.flatnonzero(kinds == "category"))[: instance % 3]
+    numeric = rng.permutation(np.flatnonzero(kinds != "category"))[: 5 - len(categories)]
+    function = _build(shape, len(numeric), rng)
+    median = np.median([function(x) for x in rng.random((100, len(numeric)))])
+    penalties = {at: median * rng.permutation([0, *rng.uniform(0.1, 0.6, 3)]) for at in categories}
+
+    def suggest(trial: optuna.Trial, name: str, kind: str) -> float:
+        if kind == "float":
+            return trial.suggest_float(name, 0, 1)
+        if kind == "log":
+            return 1 + math.log10(trial.suggest_float(name, 1e-4, 1, log=True)) / 4
+        if kind == "integer":
+            return trial.suggest_int(name, 0, 30) / 30
+        return "abcd".index(trial.suggest_categorical(name, list("abcd")))
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        values = [suggest(trial, f"p{at}", kind) for at, kind in enumerate(kinds)]
+        error = function(np.array(values)[numeric])
+        error += sum(each[values[at]] for at, each in penalties.items())
+        return error, math.log10(error / median + 1e-3)
+
+    return Task(evaluate)
+
+
+def misled(shape: str, instance: int) -> Task:
+    """Six floats, and a belief in the worst of ten random points."""
+    rng = np.random.default_rng([SHAPES.index(shape), instance, 5])
+    function = _build(shape, 6, rng)
+    median = np.median([function(x) for x in rng.random((100, 6))])
+    worst = max(rng.random((10, 6)), key=function)
+
+    def evaluate(trial: optuna.Trial) -> tuple[float, float]:
+        error = function(np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(6)]))
+        return error, math.log10(error / median + 1e-4)
+
+    return Task(evaluate, prior={f"x{i}": value for i, value in enumerate(worst.tolist())})
+
+
 def broken(shape: str, instance: int) -> Task:
     """Four floats. Two of the first 20 trials report a false value, below any true one.
 

@@ -54,6 +54,7 @@ class Task:
     steps: int = 1
     timed: bool = False
     earlier: Sequence[optuna.trial.FrozenTrial] = ()  # added to the study before it starts
+    prior: Mapping[str, Any] | None = None  # a user's beliefs, for the samplers that take them
 
 
 def train(trial: optuna.Trial, curve: Sequence[float]) -> float:

@@ -1,7 +1,6 @@
 """YAHPO Gym's models of real training runs (Pfisterer et al., 2022), run with onnxruntime.
 
-The folder is named by `--yahpo`, which reaches the worker processes as a variable of the
-environment. A task is "scenario:position"; only even positions are used.
+The folder is named by `--yahpo`. A task is "scenario:position"; only even positions are used.
 """
 
 from __future__ import annotations
@@ -9,23 +8,21 @@ from __future__ import annotations
 import functools
 import json
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from benchmarks.report import CACHE, YAHPO_FOLDER
+from benchmarks.report import CACHE, get_folder
 from benchmarks.tasks.functions import PRUNERS
 from benchmarks.tasks.task import StaticSpace, Task, run_study, train
 from optuna_spiders._support.jobs import run_jobs
 
 _IMPUTE = "num.impute.selected.cpo"
-_EPOCHS = 52
+EPOCHS = 52
 _OVERHEAD = 0.02  # of a random setting's time, added to every trial: none is ever free
-_FULL_FIDELITY = {"epoch": _EPOCHS, "trainsize": 1, "repl": 10}
+_FULL_FIDELITY = {"epoch": EPOCHS, "trainsize": 1, "repl": 10}
 # The categorical inputs, the numeric ones, and the output columns of accuracy and of time.
 _SCENARIOS = {
     "lcbench": (
@@ -55,9 +52,7 @@ TO_TUNE, TO_REPORT = _tasks(0), _tasks(2)
 def _scenario(name: str) -> tuple[Any, dict[str, Any], StaticSpace, list[str]]:
     import onnxruntime
 
-    if YAHPO_FOLDER not in os.environ:
-        raise SystemExit("this suite needs YAHPO Gym's data: give its folder as --yahpo")
-    folder, options = Path(os.environ[YAHPO_FOLDER], name), onnxruntime.SessionOptions()
+    folder, options = get_folder("yahpo") / name, onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
     config = json.loads((folder / "config_space.json").read_text())
@@ -141,7 +136,7 @@ def yahpo(task: str, pruner: str | None = None, timed: bool = False) -> Task:
     def evaluate(trial: optuna.Trial) -> tuple[float, float]:
         params = space(task).suggest(trial)
         if pruner:
-            epochs = {**params, "epoch": np.arange(1, _EPOCHS + 1)}
+            epochs = {**params, "epoch": np.arange(1, EPOCHS + 1)}
             loss = train(trial, predict(task, epochs)[:, 0].tolist())
         else:
             loss, seconds = predict(task, params)[0].tolist()
@@ -149,7 +144,7 @@ def yahpo(task: str, pruner: str | None = None, timed: bool = False) -> Task:
         return loss, math.log10(max(loss - best, 0) / (median - best) + 0.003)
 
     if pruner:
-        return Task(evaluate, pruner=PRUNERS[pruner](_EPOCHS), steps=_EPOCHS)
+        return Task(evaluate, pruner=PRUNERS[pruner](EPOCHS), steps=EPOCHS)
     return Task(evaluate, space=space(task), timed=timed)
 
 
