@@ -25,6 +25,7 @@ nav:
       - how-to/search-time.md
       - how-to/ensemble.md
   - Optuna studies:
+      - how-to/networks.md
       - how-to/priors.md
       - how-to/time-budget.md
       - how-to/pruning.md

@@ -21,6 +21,8 @@ from benchmarks.tasks.training import PRUNERS, Training, run_trial, tune
 from optuna_spiders._support.jobs import run_jobs
 
 MARKS = (10, 20)  # trainings' worth of epochs
+TRIALS = 30  # most people set a number of trials, so that is a budget too under a pruner
+BY_TRIALS = f"{TRIALS} trials"
 OURS, NO_PRIOR, USUAL_FIRST = "SWO", "no_prior", "TPE, usual first"
 PEERS = ("TPE", USUAL_FIRST, "Random")
 _RANDOM_TRAININGS = 100  # for the median
@@ -80,7 +82,7 @@ def _run(method: str, group: str, task: str, pruner: str, run: int) -> list[list
         study = optuna.create_study(sampler=sampler, pruner=PRUNERS[pruner](), study_name=str(seed))
         if method == USUAL_FIRST:
             study.enqueue_trial(dict(training.usual))
-        found = tune(training, study, seed, MARKS)
+        found = tune(training, study, seed, MARKS, 0 if pruner == "none" else TRIALS)
     return [
         [best.value, best.user_attrs.get("held out", math.nan)] if best else [math.inf, math.nan]
         for best in found
@@ -112,7 +114,7 @@ def run_method(method: str, group: str, tuning: bool, n_jobs: int) -> pd.DataFra
     names = (f"networks-{group}-{task}-{pruner}-{run}.json" for task, pruner, run in runs)
     paths = [folder / name.replace(":", "_") for name in names]
     found = run_jobs(_run, [(method, group, *run) for run in runs], n_jobs, paths)
-    rows = [(*run, mark) for run in runs for mark in MARKS]
+    rows = [(*run, mark) for run in runs for mark in (*MARKS, BY_TRIALS)]
     index = pd.MultiIndex.from_tuples(rows, names=["task", "pruner", "run", "mark"])
     return pd.DataFrame(np.reshape(found, (-1, 2)), index, ["value", "held out"])
 
@@ -145,6 +147,17 @@ def tabulate_leads(
             regret = found["regret"].xs((pruner, mark), level=["pruner", "mark"])
             row[f"{peer}, {mark}"] = lead(pool(regret[ours] - regret[peer]))
         rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def tabulate_by_trials(scores: dict[str, pd.DataFrame], ours: str) -> pd.DataFrame:
+    """Return our lead over TPE under each pruner, at equal trials and not at equal epochs."""
+    rows = []
+    for group, found in scores.items():
+        regret = found["regret"].xs(BY_TRIALS, level="mark")
+        gaps = (regret[ours] - regret["TPE"]).unstack("pruner")
+        leads = {each: lead(pool(gaps[each])) for each in list(PRUNERS)[1:]}
+        rows.append({"Tasks": GROUPS[group].title} | leads)
     return pd.DataFrame(rows)
 
 
@@ -195,6 +208,7 @@ def main() -> None:
     tables = {
         "networks": tabulate_leads(scores, ours, PEERS[:2]),
         "networks without a prior": tabulate_leads(scores, NO_PRIOR, PEERS[:1]),
+        "networks by trials": tabulate_by_trials(scores, ours),
         "networks worst": tabulate_worst(scores),
         "networks pruners": tabulate_pruners(scores, ours),
     }

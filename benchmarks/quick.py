@@ -17,7 +17,7 @@ from benchmarks.suites import SUITES, TUNING_SEEDS, pair_runs, run_suite
 BASELINE = ROOT / "benchmarks" / "baseline.json"
 KINDS = {  # the suites of each kind, with the seeds for each of their tasks
     "tuning": {"short": 4, "yahpo": 2, "tables": 3, "imported": 1, "families": 2},
-    "priors": {"misled": 12},
+    "priors": {"misled": 12, "advised": 8},
     "pruners": {"unpruned": 4, "median": 8, "halving": 8, "hyperband": 4, "crossing": 30},
     "by-time": {"timed": 5, "timed-lcbench": 10, "cheap-large": 6},
     "noise": {"steady-noise": 24, "added": 2, "noisy": 2, "broken": 6},

@@ -110,7 +110,12 @@ SUITES = {
     "mixed-shapes": Suite("Floats, integers and categories", [100], shapes.SHAPES, 6, shapes.mixed),
     "broken": Suite("Four floats, some false results", [50], shapes.SHAPES, 6, shapes.broken),
     "forty": Suite("Five of 40 mixed parameters", [100], shapes.SHAPES, 6, shapes.five_of_forty),
-    "misled": Suite("Six floats, a wrong prior", [50], shapes.SHAPES, 6, shapes.misled),
+    "misled": Suite(
+        "Six floats, a wrong prior", [50], shapes.SHAPES, 12, partial(shapes.believed, right=False)
+    ),
+    "advised": Suite(
+        "Six floats, a good prior", [15, 50], shapes.SHAPES, 6, partial(shapes.believed, right=True)
+    ),
     "cheap-large": Suite(
         "Large counts are cheap, by time",
         [5, 15, 45],

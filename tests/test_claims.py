@@ -16,6 +16,7 @@ from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._cli.lab import suggest
 from optuna_spiders._engine import evaluations, open_asks
 from optuna_spiders._models.catalogue import MODELS
+from optuna_spiders._models.networks import NETWORK
 from optuna_spiders._models.recognition import recognise
 from optuna_spiders._samplers import layout
 from optuna_spiders._search import settings
@@ -89,7 +90,7 @@ def test_the_surrogates_share_is_as_tabulated():
 
 def test_each_model_is_recognised_from_the_names_shown():
     rows = read_table("how-to/priors.md", "Name")
-    assert [row[0].strip('`"') for row in rows] == list(MODELS)
+    assert [row[0].strip('`"') for row in rows] == [*MODELS, NETWORK]
     for model, _, names in rows:
         matches = recognise(re.findall(r"`(\w+)`", names))
         assert all(model.strip('`"') in each.parameters for each in matches.values())

@@ -26,6 +26,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 HUB = ROOT / "examples" / "optunahub" / "package" / "samplers" / "spiders" / "README.md"
 SHORT = {
     "tune_model.py": "--timeout 0.1 --splits 2 --seconds 0.1 --jobs 1",
+    "tune_network.py": "--seeds 2 --epochs 20 --jobs 1",
     "tune_swo.py": "4 500",
     "lab_campaign.py": "1",
 }
@@ -76,7 +77,8 @@ def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(page):
 def test_an_example_runs(example, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(example), *SHORT.get(example.name, "").split()])
     runpy.run_path(str(example), run_name="__main__")
-    assert ("Our lead" if example.name == "tune_model.py" else "Best") in capsys.readouterr().out
+    compares = example.name in ("tune_model.py", "tune_network.py")
+    assert ("Our lead" if compares else "Best") in capsys.readouterr().out
 
 
 def test_the_reference_has_every_public_name():
@@ -88,8 +90,9 @@ def test_the_reference_has_every_public_name():
     ("leads", "words"),
     [([1, 2, 3], "beats"), ([-1, -2, -3], "loses to"), ([3, 3, -1], "ties with")],
 )
-def test_the_first_command_calls_two_standard_errors_a_tie(leads, words):
-    assert runpy.run_path("examples/tune_model.py")["verdict"](pd.Series(leads)) == words
+@pytest.mark.parametrize("example", ["tune_model.py", "tune_network.py"])
+def test_a_comparison_calls_two_standard_errors_a_tie(example, leads, words):
+    assert runpy.run_path(f"examples/{example}")["verdict"](pd.Series(leads)) == words
 
 
 def test_the_optunahub_package_has_its_front_matter_and_licence():

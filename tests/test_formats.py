@@ -5,6 +5,7 @@ a version changes, and never rewrite an old one.
 """
 
 import json
+import re
 import shutil
 import sys
 import tempfile
@@ -90,7 +91,9 @@ def column_of_the_table(state, old_name):
     name, values = old_name[len("archive.") :], state[table + "values"]
     if name == "scores":
         return np.column_stack([state[table + "violations"], values])
-    return values[:, :0] if name == "values" else state[table + name.replace("doubts", "variances")]
+    if name == "doubts":
+        return 1 - state[table + "work"]
+    return values[:, :0] if name == "values" else state[table + name]
 
 
 @pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("v*")))
@@ -127,6 +130,10 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
             elif name.startswith(("archive.", "waiting_")) and name != "waiting_count":
                 found = column_of_the_table(new, name)
                 expected = expected if name.startswith("archive") else expected[: len(found)]
+            elif name.endswith(".variances"):
+                found = 1 - new[key.replace("variances", "work")]
+            elif version < 6 and re.search(r"kernels\.\d+\.(logs|ascent\.(mean|square))$", key):
+                found = new[key][:-1]  # version 6 added a hyperparameter
             else:
                 found = new[key]
             assert_array_equal(found, expected, entry)

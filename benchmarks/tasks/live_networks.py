@@ -6,7 +6,7 @@ A task is "space:table". No table is in both halves.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import optuna
@@ -140,7 +140,8 @@ def split(table: str, classes: bool) -> list[tuple[np.ndarray, np.ndarray]]:
     return list(zip(np.split(X, ends), np.split(y, ends), strict=True))
 
 
-def load(task: str) -> Training:
+def load(task: str, suggest: Callable[[optuna.Trial], Settings] | None = None) -> Training:
+    """Return a task. `suggest` replaces its space."""
     space, table = task.split(":")
     metric = (TO_TUNE | TO_REPORT)[task]
     classes = metric != "squared error"
@@ -148,7 +149,7 @@ def load(task: str) -> Training:
     outputs = max(part.max() for _, part in split(table, classes)) + 1 if classes else 1
 
     def train(trial: optuna.Trial, seed: Sequence[int]) -> Iterator[float]:
-        network = Perceptron(SPACES[space](trial), X.shape[1], outputs, seed)
+        network = Perceptron((suggest or SPACES[space])(trial), X.shape[1], outputs, seed)
         for _ in network.train(X, y, EPOCHS):
             yield network.measure(*validation, metric)
         trial.set_user_attr("held out", network.measure(*held_out, metric))

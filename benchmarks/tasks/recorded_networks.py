@@ -106,9 +106,7 @@ def load_translation(name: str) -> Training:
 
     def train(trial: optuna.Trial, seed: Sequence[int]) -> list[float]:
         chosen = [grid.index(trial.suggest_categorical(n, grid)) for n, grid in grids.items()]
-        distances = np.abs(places - chosen).sum(axis=1)
-        nearest = np.flatnonzero(distances == distances.min())
-        return curves[np.random.default_rng(seed).choice(nearest)]
+        return curves[np.abs(places - chosen).sum(axis=1).argmin()]
 
     usual = {
         name: min(grid, key=lambda value, name=name: abs(value - _USUAL_TRANSLATION.get(name, 1)))

@@ -107,18 +107,20 @@ def five_of_forty(shape: str, instance: int) -> Task:
     return Task(evaluate)
 
 
-def misled(shape: str, instance: int) -> Task:
-    """Six floats, and a belief in the worst of ten random points."""
+def believed(shape: str, instance: int, right: bool) -> Task:
+    """Six floats, and a belief in the best of 1,000 random points, or else the worst of ten."""
     rng = np.random.default_rng([SHAPES.index(shape), instance, 5])
     function = _build(shape, 6, rng)
     median = np.median([function(x) for x in rng.random((100, 6))])
-    worst = max(rng.random((10, 6)), key=function)
+    belief = max(rng.random((10, 6)), key=function)
+    if right:
+        belief = min(rng.random((1000, 6)), key=function)
 
     def evaluate(trial: optuna.Trial) -> tuple[float, float]:
         error = function(np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(6)]))
         return error, math.log10(error / median + 1e-4)
 
-    return Task(evaluate, prior={f"x{i}": value for i, value in enumerate(worst.tolist())})
+    return Task(evaluate, prior={f"x{i}": value for i, value in enumerate(belief.tolist())})
 
 
 def broken(shape: str, instance: int) -> Task:

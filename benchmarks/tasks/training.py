@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
+import bisect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import optuna
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 PRUNERS = {  # all at their defaults
     "none": optuna.pruners.NopPruner,
@@ -34,7 +34,7 @@ class Training(NamedTuple):
     summarize: Callable[[list[float]], float] = lambda curve: curve[-1]
 
 
-def run_trial(training: Training, study: optuna.Study, seed: int) -> optuna.trial.FrozenTrial:
+def run_trial(training: Training, study: optuna.Study, seed: int) -> FrozenTrial:
     """Run one trial as Optuna's examples do, which ask the pruner after every epoch."""
     trial, curve = study.ask(), []
     for epoch, loss in enumerate(training.train(trial, [seed, trial.number])):
@@ -46,18 +46,21 @@ def run_trial(training: Training, study: optuna.Study, seed: int) -> optuna.tria
 
 
 def tune(
-    training: Training, study: optuna.Study, seed: int, marks: Sequence[int]
-) -> list[optuna.trial.FrozenTrial | None]:
-    """Return the best trial that has ended within the epochs of each mark's trainings, if any."""
-    best: list[optuna.trial.FrozenTrial | None] = [None] * len(marks)
-    epochs = 0
-    while epochs < marks[-1] * training.epochs:
-        trial = run_trial(training, study, seed)
-        epochs += len(trial.intermediate_values)
-        if trial.state != TrialState.COMPLETE or not math.isfinite(trial.value):
-            continue
-        for place, mark in enumerate(marks):
-            is_better = best[place] is None or trial.value < best[place].value
-            if is_better and epochs <= mark * training.epochs:
-                best[place] = trial
-    return best
+    training: Training, study: optuna.Study, seed: int, trainings: Sequence[int], trials: int
+) -> list[FrozenTrial | None]:
+    """Return the best trial within each number of trainings' epochs, and then within `trials`.
+
+    It is None where no trial has completed by then.
+    """
+    finished: list[FrozenTrial] = []
+    epochs = [0]  # in all, after each trial
+    while epochs[-1] < max(trainings) * training.epochs or len(finished) < trials:
+        finished.append(run_trial(training, study, seed))
+        epochs.append(epochs[-1] + len(finished[-1].intermediate_values))
+    counts = [bisect.bisect_right(epochs, each * training.epochs) - 1 for each in trainings]
+    return [_find_best(finished[:count]) for count in [*counts, trials]]
+
+
+def _find_best(trials: Sequence[FrozenTrial]) -> FrozenTrial | None:
+    completed = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+    return min(completed, key=lambda trial: trial.value, default=None)

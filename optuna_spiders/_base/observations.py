@@ -30,9 +30,9 @@ class Observations:
     violations: Floats  # inf for a point that cannot be the answer
     states: Indices
     sources: Indices
-    # The error variance of an estimated value, relative to the model's signal variance. It is 0 for
-    # a measured value, and inf for a value that the model must ignore.
-    variances: Floats
+    # The share of the epochs, folds or instances that the value rests on. It is 1 for a measured
+    # value, less for an estimate, and 0 for a value that a model must ignore.
+    work: Floats
     costs: Floats  # NaN where unknown
 
     stored: ClassVar[Keys]
@@ -47,9 +47,9 @@ class Observations:
         if np.count_nonzero(unusable := violations == np.inf):
             states[np.isnan(np.hstack([values, constraints])).any(axis=1)] = FAILED
             values = np.where(unusable[:, None], np.inf, values)
-        exact, unknown = np.zeros(count), np.full(count, np.nan)
+        work, unknown = np.ones(count), np.full(count, np.nan)
         return cls(
-            numbers, points, memos, values, constraints, violations, states, sources, exact, unknown
+            numbers, points, memos, values, constraints, violations, states, sources, work, unknown
         )
 
     @classmethod
@@ -74,7 +74,7 @@ class Observations:
     @property
     def measured(self) -> Mask:
         """A mask of the rows whose values a model may learn from."""
-        return np.asarray((self.values[:, 0] < np.inf) & (self.variances < np.inf))
+        return np.asarray((self.values[:, 0] < np.inf) & (self.work > 0))
 
     @property
     def scores(self) -> Scores:

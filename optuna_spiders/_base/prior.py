@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.space import Space
@@ -54,17 +55,17 @@ class Prior:
         # The variables' cells are laid out along one line, each variable 2 further on than the
         # last, so that one lookup serves them all.
         self._offsets = 2.0 * np.arange(len(histograms))
-        edges, cumulative, log_scores = [], [], []
+        edges, cumulative, log_densities, typical = [], [], [], []
         for offset, histogram in zip(self._offsets, histograms.values(), strict=True):
             widths = np.diff(histogram.edges)
             masses = (1 - _UNIFORM_SHARE) * histogram.masses + _UNIFORM_SHARE * widths
             log_density = np.log(masses / widths)
-            relative = log_density - histogram.masses @ log_density
+            typical.append(histogram.masses @ log_density)
             edges.append(offset + histogram.edges)
             cumulative.append(offset + np.cumsum([0, *masses]))
-            log_scores.append([*relative, relative[-1]])  # the last entry is for the upper bound
+            log_densities.append([*log_density, log_density[-1]])  # the last is for the upper bound
         self._edges, self._cumulative = np.concatenate(edges), np.concatenate(cumulative)
-        self._log_scores = np.concatenate(log_scores)
+        self._log_densities, self._typical = np.concatenate(log_densities), np.array(typical)
 
     def transform(self, uniform: Floats) -> Floats:
         """Turn uniform points into points from this density, by its quantile functions."""
@@ -78,12 +79,26 @@ class Prior:
         return self.space.snap(self.transform(rng.random((count, self.space.dim))))
 
     def score(self, points: Floats) -> Floats:
-        """Return each point's log density, relative to that of a typical draw.
+        """Return how far each point's log density falls short of a typical draw's.
 
-        An absent variable scores like a typical value, so that no family of a conditional space is
-        favoured for having more variables.
+        A variable scores 0 anywhere in its likely region, which leaves the choice within that
+        region to the results. An absent variable scores 0 too.
         """
+        shortfalls = np.fmin(self._look_up(points) - self._typical, 0)
+        scores: Floats = shortfalls.sum(axis=1)
+        return scores
+
+    def measure_trust(self, best: Floats) -> float:
+        """Return how likely it is that this prior is better than none, given the best point so far.
+
+        The log odds are the point's log density, divided by the root of the number of variables.
+        That tempers them, since a point is best by only some of its variables.
+        """
+        log_density = np.nansum(self._look_up(best[None]))
+        return float(expit(log_density / np.sqrt(len(self._columns))))
+
+    def _look_up(self, points: Floats) -> Floats:
+        """Return each variable's log density at these points, or NaN where it is absent."""
         coordinates = points[:, self._columns].clip(0, 1)
         cells = self._edges.searchsorted(coordinates + self._offsets, side="right") - 1
-        scores: Floats = self._log_scores[cells].sum(axis=1, where=~np.isnan(coordinates))
-        return scores
+        return np.where(np.isnan(coordinates), np.nan, self._log_densities[cells])

@@ -25,7 +25,8 @@ def find_limits(name: str, names: Iterable[str]) -> tuple[float, float]:
     A penalty cannot be negative, and a share such as `subsample` also ends at 1.
     """
     match = recognise(names).get(name)
-    known = [MODELS[m].ranges.get(own) for m, own in match.parameters.items()] if match else []
+    parameters = match.parameters if match else {}
+    known = [MODELS[model].ranges.get(own) for model, own in parameters.items() if model in MODELS]
     floats = [each for each in known if isinstance(each, FloatDistribution) and each.low >= 0]
     if not known or len(floats) < len(known):
         return _NO_LIMITS

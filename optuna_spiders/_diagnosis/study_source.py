@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import copy
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from optuna.study import Study
-from optuna.trial import TrialState
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Axis
@@ -37,11 +35,11 @@ class StudySource:
 
     def count_trials(self, eligible: Mask) -> dict[str, int]:
         """Return the numbers of trials by how they ended, without those that are zero."""
-        states = Counter(trial.state for trial in self.outcomes.trials)
+        stopped = self.outcomes.stopped
         counts = {
             "completed": int(eligible.sum()),
-            "infeasible": states[TrialState.COMPLETE] - int(eligible.sum()),
-            self.pruned: states[TrialState.PRUNED],
+            "infeasible": int((~stopped & ~eligible).sum()),
+            self.pruned: int(stopped.sum()),
             "failed or unfinished": self.outcomes.unusable,
         }
         return {ending: count for ending, count in counts.items() if count}

@@ -9,9 +9,9 @@ import numpy as np
 
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.state import flatten, rename_keys, to_array
-from optuna_spiders._search.migrations import convert_guided
+from optuna_spiders._search.migrations import add_partial_results, convert_guided
 
-VERSION = 5
+VERSION = 6
 State = dict[str, Any]
 
 _RENAMED_IN_2 = {
@@ -73,6 +73,8 @@ def migrate(version: int, state: State, memo_size: int, objectives: int) -> Stat
         state["inputs"] = np.array(unknown, dtype=str).reshape(-1, 2)
     if version < 5:  # the table of evaluations starts empty
         state["evaluations.dropped"] = state[_SEARCH + "told"]
+    if version < 6:
+        state = add_partial_results(state)
     return state
 
 

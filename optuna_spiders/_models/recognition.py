@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from optuna_spiders._models.catalogue import MODELS, find_model
+from optuna_spiders._models.networks import NETWORK, count_evidence, find_parameter
 
 _SEPARATOR = re.compile(r"[_.:/\- ]+")
 _STEP_SEPARATOR = re.compile(r"__|[.:/]")  # between the steps of a pipeline
@@ -74,8 +75,28 @@ def recognise(names: Iterable[str], model: str | None = None) -> dict[str, Match
     Names are judged together with the others that have the same prefix. A prefix that names a
     model is enough by itself. `model` is the model to assume where no prefix names another.
     """
+    names = sorted(names)
+    matches = {} if model == NETWORK else _match_estimators(names, model)
+    if model in (None, NETWORK):
+        for name, match in _match_network(names, is_certain=model == NETWORK).items():
+            # Boosting has a learning rate too, and keeps it unless more names point to a network.
+            if name not in matches or match.evidence > matches[name].evidence:
+                matches[name] = match
+    return matches
+
+
+def _match_network(names: list[str], is_certain: bool) -> dict[str, Match]:
+    """Match a network's names, whatever their prefixes, unless one names another model."""
+    prefixes = {name: (_split(name) or ("", ""))[0] for name in names}
+    own = [name for name in names if _find_named_model(prefixes[name]) in (None, "mlp")]
+    evidence = count_evidence(own)
+    parameters = {name: find_parameter(name) for name in own if evidence or is_certain}
+    return {name: Match({NETWORK: each}, evidence) for name, each in parameters.items() if each}
+
+
+def _match_estimators(names: list[str], model: str | None) -> dict[str, Match]:
     groups: dict[str, dict[str, str]] = {}
-    for name in sorted(names):
+    for name in names:
         if parts := _split(name):
             groups.setdefault(parts[0], {})[parts[1]] = name
     matches: dict[str, Match] = {}

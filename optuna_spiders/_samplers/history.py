@@ -77,7 +77,7 @@ class History:
         for number, trial in self.reader.unfinished.items():
             if number != current.number:
                 self.layout.add_new(trial.distributions, number)
-                self.prior_source.note_names(trial.distributions)
+                self.prior_source.note_parameters(trial.distributions)
                 self._find_snapshot(study, trial)
         self._check_revision()
 
@@ -108,7 +108,7 @@ class History:
             for name, distribution in trial.distributions.items():
                 self.widen(name, distribution, trial.number)
             layout.add_new(trial.distributions, trial.number)
-        self.prior_source.note_names(trial.distributions)
+        self.prior_source.note_parameters(trial.distributions)
         layout.record_trial(trial.distributions, trial.params, tag.fixed if tag else None)
         if tag is not None:
             fixed = trial.params.keys() & set(tag.fixed) - storage.get_enqueued_params(trial).keys()
@@ -135,7 +135,7 @@ class History:
             size = len(results) if source == IMPORTED and proposer.guided else 1
             for start in range(0, len(results), size):
                 rows, tag = slice(start, start + size), results[start].tag
-                self._learn_structure(proposer, results[rows], part := table[rows])
+                self._learn_from_trials(proposer, results[rows], part := table[rows])
                 proposer.observe(part, tag.open_asks if tag else 0)
         distributions = self.layout.distributions
         proposer.search.prior = self.prior_source.build_prior(distributions, proposer.space)
@@ -161,13 +161,14 @@ class History:
     def _start(self, results: Sequence[Result]) -> tuple[Proposer, Observations]:
         """Return a new search, and the results' table. It knows their points, but not values."""
         proposer = Proposer(self.settings, self.layout.build_space(self.settings.adaptive), True)
+        proposer.search.curves.ordered = self._converter.has_ordered_steps
         if not results:
             return proposer, proposer.search.make_empty_table()
         table = self._make_table(proposer, results)
         table.memos[:] = NO_PARENT
-        self._learn_structure(proposer, results, table)
+        self._learn_from_trials(proposer, results, table)
         proposer.seen.add(table.points)
-        return proposer, table
+        return proposer, proposer.search.curves.revise(table)
 
     def _restore_snapshot(self) -> tuple[Proposer, list[Result]] | None:
         """Return the latest snapshot's search and the results after it, or None if unusable."""
@@ -203,9 +204,10 @@ class History:
             results, self.layout, proposer.space, self.settings.algorithm.memo_size
         )
 
-    def _learn_structure(
+    def _learn_from_trials(
         self, proposer: Proposer, results: Sequence[Result], new: Observations
     ) -> None:
+        """Pass on what the trials show besides their rows: their ranges and their curves."""
         varying = self.layout.varying
         bounds = {
             column: np.array([_to_bounds(each.distributions.get(name)) for each in results])
@@ -213,6 +215,8 @@ class History:
             if name in varying
         }
         proposer.structure.learn(new, bounds)
+        for result, value, violation in zip(results, new.values[:, 0], new.violations, strict=True):
+            proposer.search.curves.add(result.number, result.reports, value, violation)
 
 
 def _to_bounds(distribution: BaseDistribution | None) -> Range:

@@ -35,7 +35,7 @@ def find_new_ranges(history: History, number: int, ranges: Mapping[int, Range]) 
     if not new_choice:
         return NewRanges(values)
     # To judge a new choice fairly, hold the other parameters at the best trial's values.
-    best = min(history.results, key=lambda result: (result.variance, result.values[0]))
+    best = min(history.results, key=lambda result: (-result.work, result.values[0]))
     others = {
         column: value
         for column, value in enumerate(layout.to_values(best.params))

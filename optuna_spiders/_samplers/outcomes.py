@@ -6,23 +6,16 @@ import math
 
 import numpy as np
 from optuna.study import Study, StudyDirection
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import TrialState
 
 from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._samplers.layout import Layout
-from optuna_spiders._samplers.results import ESTIMATED, SHARE_OF_FOLDS, TrialConverter
+from optuna_spiders._samplers.results import Result, TrialConverter
+from optuna_spiders._surrogate.curves import CurveModel
 from optuna_spiders._surrogate.denoising import Measurements
 
 # A point outside the current ranges is clipped, so that it cannot distort the model.
 _LOWEST, _HIGHEST = -3, 4
-
-
-def _find_noise_factor(trial: FrozenTrial) -> float:
-    """Return a trial's noise variance, in units of a completed trial's."""
-    if trial.state == TrialState.COMPLETE:
-        return 1.0
-    share = trial.user_attrs.get(SHARE_OF_FOLDS) if ESTIMATED in trial.system_attrs else None
-    return 1 / share if share else math.inf
 
 
 class Outcomes:
@@ -32,6 +25,7 @@ class Outcomes:
         trials: One for each row of the arrays.
         layout: Their parameters.
         signs: For each objective, -1 if it is maximized and otherwise 1.
+        stopped: A mask of the trials that were pruned, or were cut short but told as complete.
         unusable: The number of trials that failed or are unfinished.
 
     Raises:
@@ -56,8 +50,26 @@ class Outcomes:
         converter = TrialConverter(study, None)
         results = [converter.convert(trial, None, False) for trial in self.trials]
         self._values = np.array([result.values for result in results], dtype=float)
-        self._values[[result.variance == math.inf for result in results]] = math.inf
-        self._noise_factors = np.array([_find_noise_factor(trial) for trial in self.trials])
+        self._work = np.array([result.work for result in results])
+        self._noise_factors = np.full(len(results), np.inf)
+        self._estimate_stopped(results, converter.has_ordered_steps)
+
+    def _estimate_stopped(self, results: list[Result], ordered: bool) -> None:
+        """Put estimates in place of the stopped trials' values, and say how noisy each value is."""
+        curves = CurveModel(ordered)
+        for result, eligible in zip(results, self._eligible, strict=True):
+            curves.add(result.number, result.reports, result.values[0], float(not eligible))
+        rows, values, work = curves.estimate([result.number for result in results])
+        self._values[rows, 0], self._work[rows] = values, work
+        self._values[self._work == 0] = math.inf
+        # A mean over some folds or instances has a known error, and an extrapolated curve has not.
+        is_mean = np.array([not (ordered and result.reports.by_step) for result in results])
+        known = (self._work == 1) | (is_mean & (self._work > 0))
+        self._noise_factors[known] = 1 / self._work[known]
+        if (self._eligible & (self._work == 1)).any():
+            self._eligible &= self._work == 1
+        is_pruned = np.array([trial.state == TrialState.PRUNED for trial in self.trials])
+        self.stopped = is_pruned | ((self._work < 1) & ~self._eligible)
 
     def measure(self, objective: int) -> Measurements:
         """Return the results for one objective, as values to minimize."""

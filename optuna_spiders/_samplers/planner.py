@@ -120,6 +120,12 @@ class Planner:
         settings = self._settings
         if not settings.surrogate and (message := settings.describe_unused_options(False)):
             self._warn(message)  # with the surrogate, the sampler warned when it was built
+        if history.layout.distributions and history.proposer.search.curves.is_opposed():
+            self._warn(
+                "The values given to trial.report run against the objective: the better trials "
+                "report the worse ones, so the pruner stops the good trials. Report what the "
+                "objective returns, such as the accuracy and not the loss, or change its sign."
+            )
         if plan.exhausted and not plan.enqueued:
             self._warn(
                 "Every point of the search space has been tried, so further trials repeat one. "
@@ -133,11 +139,11 @@ class Planner:
         rng = make_rng(self._settings.seed, INDEPENDENT, trial.number, name)
         space = Space([to_axis(distribution)], unit=True)
         points, source = rng.random((_DRAWS if space.has_grid else 1, 1)), self.history.prior_source
-        marginal = source.cut_new(name, distribution, trial.params)
+        marginal = source.cut_new(name, distribution, trial.distributions)
         if marginal is not None:
             # Of several trials that run at once, only the first takes the best guess.
             is_first = trial.number == min(self.history.reader.unfinished, default=trial.number)
-            if source.known_at_once and is_first:
+            if is_first:
                 return to_param(distribution, marginal.start)
             points = Prior(space, {0: marginal.histogram}, []).transform(points)
         if self._settings.cost_aware:

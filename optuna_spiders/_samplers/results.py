@@ -21,7 +21,7 @@ from optuna_spiders._samplers.costs import CostOption, get_cost
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import NO_PARENT
-from optuna_spiders._surrogate.curves import CurveModel
+from optuna_spiders._surrogate.curves import Reports
 
 # A system attribute with the value that a pruned or failed trial should count as completed with.
 # `SpiderSearchCV` sets it: a few folds predict the others well, and a failed fit would fail again.
@@ -44,51 +44,64 @@ class Result(NamedTuple):
     constraints: list[float]  # in the order in which they first appeared in the study
     state: int
     source: int
-    variance: float
+    work: float
+    reports: Reports
     cost: float
     tag: Tag | None
 
 
 class TrialConverter:
-    """Converts a study's trials, in the order in which they finish.
-
-    The order matters because a pruned trial's value is estimated from earlier learning curves.
-    """
+    """Converts a study's trials, in the order in which they finish."""
 
     def __init__(self, study: Study, cost: CostOption) -> None:
         self._cost = cost
         self._signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
         self._constraint_columns: dict[str, None] = {}
-        self._curves = CurveModel(ordered=not storage.prunes_by_instance(study))
+        self.has_ordered_steps = not storage.prunes_by_instance(study)
 
     def convert(self, trial: FrozenTrial, tag: Tag | None, foreign: bool) -> Result:
         """Return a trial's result, with every objective turned into one to minimize.
 
         `foreign` says that the trial was made in another study.
         """
+        work, reports = 1.0, self._read_reports(trial)
         if ESTIMATED in trial.system_attrs:
             trial, value = copy.copy(trial), attributes.decode(trial.system_attrs, ESTIMATED)
             trial.state, trial.value = TrialState.COMPLETE, value
+            work, reports = trial.user_attrs.get(SHARE_OF_FOLDS, 1.0), Reports({})
         given, state, signs = get_constraints(trial), _STATES[trial.state], self._signs
         self._constraint_columns |= dict.fromkeys(sorted(given))
         constraints = [float(given.get(name, math.nan)) for name in self._constraint_columns]
-        curve = {step: signs[0] * value for step, value in trial.intermediate_values.items()}
-        values, variance = [math.inf] * len(signs), 0.0
+        values = [math.inf] * len(signs)
         if state == COMPLETE and not any(map(math.isnan, given.values())):
             values = [sign * value for sign, value in zip(signs, trial.values, strict=True)]
-            self._curves.learn(curve, values[0], all(each <= 0 for each in given.values()))
-        elif state == PRUNED and curve and len(signs) == 1:
-            # Without an estimate, the last report is kept only to rank it among other such trials.
-            mean, deviation = self._curves.estimate(curve) or (
-                self._curves.get_level(curve),
-                math.inf,
-            )
-            values, variance = [mean], deviation**2
+        elif state == PRUNED and reports.by_step:
+            values, work = [self._find_level(reports)], 0.0  # until `CurveModel` estimates it
         source = OWN if tag or (storage.get_enqueued_params(trial) and not foreign) else IMPORTED
         point = trial.number, trial.params, trial.distributions
         failed_early = ESTIMATED in trial.system_attrs and math.isinf(values[0])
         cost = math.nan if failed_early else get_cost(self._cost, trial)
-        return Result(*point, values, constraints, state, source, variance, cost, tag)
+        return Result(*point, values, constraints, state, source, work, reports, cost, tag)
+
+    def _read_reports(self, trial: FrozenTrial) -> Reports:
+        if len(self._signs) > 1:
+            return Reports({})
+        by_step = {step: self._signs[0] * each for step, each in trial.intermediate_values.items()}
+        # A 1 is too common among a network's parameters to mean a single epoch.
+        planned = (
+            self.has_ordered_steps and len(by_step) > 1 and len(by_step) in _list_counts(trial)
+        )
+        return Reports(by_step, trial.state == TrialState.PRUNED, planned)
+
+    def _find_level(self, reports: Reports) -> float:
+        """Return the last report, or the mean if the steps name instances."""
+        if self.has_ordered_steps:
+            return reports.by_step[max(reports.by_step)]
+        return sum(sorted(reports.by_step.values())) / len(reports.by_step)
+
+
+def _list_counts(trial: FrozenTrial) -> list[int]:
+    return [value for value in trial.params.values() if isinstance(value, int)]
 
 
 def to_observations(
@@ -108,7 +121,7 @@ def to_observations(
     )
     table.constraints = constraints
     table.states, table.sources = np.array([(r.state, r.source) for r in results]).T
-    table.variances, table.costs = np.array([(r.variance, r.cost) for r in results]).T
+    table.work, table.costs = np.array([(r.work, r.cost) for r in results]).T
     # A point outside the current ranges still informs the model, but cannot be the best or a
     # parent.
     outside = ((points < space.lower) | (points > space.upper)).any(axis=1)
@@ -116,6 +129,6 @@ def to_observations(
         present = np.array([[name in r.params for name in layout.distributions] for r in results])
         other = np.abs(points - layout.to_points(space, [layout.fixed])) > 0
         outside |= (present & (np.isnan(points) | other)).any(axis=1)
-    table.violations[outside | (table.variances == np.inf)] = np.inf
+    table.violations[outside] = np.inf
     table.memos[outside] = NO_PARENT
     return table

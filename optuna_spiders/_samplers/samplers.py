@@ -34,9 +34,9 @@ class SWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
-        prior: Where to start looking. "auto" recognises well-known models from their parameters'
-            names, and uses what was learnt on public tables. You can also give a model's name such
-            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+        prior: Where to start looking. "auto" recognises well-known models and neural networks from
+            their parameters' names. You can also give a model's name such as "lightgbm" or
+            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         tr: The trade-off rate, which is the probability of hunting instead of mating. Paper: 0.3.
@@ -98,9 +98,9 @@ class JSOASampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
-        prior: Where to start looking. "auto" recognises well-known models from their parameters'
-            names, and uses what was learnt on public tables. You can also give a model's name such
-            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+        prior: Where to start looking. "auto" recognises well-known models and neural networks from
+            their parameters' names. You can also give a model's name such as "lightgbm" or
+            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         pheromone_threshold: A spider whose pheromone, from 0 to 1, is at most this is moved near
@@ -159,9 +159,9 @@ class ESOASampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
-        prior: Where to start looking. "auto" recognises well-known models from their parameters'
-            names, and uses what was learnt on public tables. You can also give a model's name such
-            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+        prior: Where to start looking. "auto" recognises well-known models and neural networks from
+            their parameters' names. You can also give a model's name such as "lightgbm" or
+            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
@@ -224,9 +224,9 @@ class BWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
-        prior: Where to start looking. "auto" recognises well-known models from their parameters'
-            names, and uses what was learnt on public tables. You can also give a model's name such
-            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+        prior: Where to start looking. "auto" recognises well-known models and neural networks from
+            their parameters' names. You can also give a model's name such as "lightgbm" or
+            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
@@ -289,9 +289,9 @@ class IBWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
-        prior: Where to start looking. "auto" recognises well-known models from their parameters'
-            names, and uses what was learnt on public tables. You can also give a model's name such
-            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+        prior: Where to start looking. "auto" recognises well-known models and neural networks from
+            their parameters' names. You can also give a model's name such as "lightgbm" or
+            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
@@ -354,9 +354,9 @@ class MBWOSampler(Sampler):
         cost: What a trial costs, for a budget of time or money. "time" is its duration. A function
             gets the completed trial and returns a number. The search then starts with cheap points,
             and allows more expensive ones as the study goes on.
-        prior: Where to start looking. "auto" recognises well-known models from their parameters'
-            names, and uses what was learnt on public tables. You can also give a model's name such
-            as "lightgbm", a list of earlier studies, or None. A dict gives your own beliefs by
+        prior: Where to start looking. "auto" recognises well-known models and neural networks from
+            their parameters' names. You can also give a model's name such as "lightgbm" or
+            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         procreation_min: The value that the procreation rate falls toward. Paper: 0.6.

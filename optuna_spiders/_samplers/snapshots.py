@@ -23,11 +23,11 @@ from optuna_spiders._base.observations import FAILED, Observations
 from optuna_spiders._base.state import flatten, restore, to_array
 from optuna_spiders._samplers import storage
 from optuna_spiders._search.guided import Guided
-from optuna_spiders._search.migrations import convert_guided
+from optuna_spiders._search.migrations import add_partial_results, convert_guided
 from optuna_spiders._search.proposer import Proposer
 
 KEY = "optuna_spiders:snapshot"
-VERSION = 2
+VERSION = 3
 _ROWS = "search.known."  # the trials hold these rows, so only their numbers are saved
 _MAX_BYTES = 2**26  # unpacked
 _MAX_STORED_BYTES = 500_000  # a larger snapshot would slow every worker's reading of the trials
@@ -100,6 +100,8 @@ def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations)
         else:
             proposer.seen.forget_keys(state["forgotten"].tolist())
             proposer.structure.exits.counts = state["exits"]
+        if snapshot["version"] < 3:
+            state = add_partial_results(state)
         by_number = table.numbers.argsort()
         known = table[by_number[np.searchsorted(table.numbers, state["numbers"], sorter=by_number)]]
         if snapshot["points"] != _hash_points(known):

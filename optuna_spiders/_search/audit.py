@@ -127,7 +127,7 @@ class Audit:
 
     def _rank_rows(self, table: Observations, rows: Mask, objective: int) -> Indices:
         """Return those of the rows that are feasible and not estimated, best first."""
-        (usable,) = (rows & (table.violations == 0) & (table.variances == 0)).nonzero()
+        (usable,) = (rows & (table.violations == 0) & (table.work == 1)).nonzero()
         ranked: Indices = usable[order(table.values[usable, objective])]
         return ranked
 
@@ -164,7 +164,7 @@ class Audit:
         # further back, and take those of the recent results that are nearest the suspect.
         several = table.values.shape[1] > 1
         count = min(_FRONT_WINDOW, len(table) // 2) if several else _LATER_RESULTS
-        recent = np.flatnonzero(table.measured)[-max(count, _LATER_RESULTS) :]
+        recent = np.flatnonzero(table.measured & (table.work == 1))[-max(count, _LATER_RESULTS) :]
         earlier = np.arange(len(table)) < recent.min(initial=len(table))
         for objective in range(table.values.shape[1]):
             if len(rows := self._rank_rows(table, earlier, objective)) < _MIN_RESULTS:
@@ -237,7 +237,7 @@ class Audit:
         point, self.repeat = self.repeat, self.repeat[:0]
         reported = table.values[:, self._objective] == self._reported
         (rows,) = (reported & self._is_at(table.points, point[0])).nonzero()
-        if not (len(rows) and repeated.measured[0]):
+        if not (len(rows) and repeated.measured[0] and repeated.work[0] == 1):
             return table
         value, values = float(repeated.values[0, self._objective]), table.values[rows[:1]]
         difference, noise = abs(value - self._reported), abs(value - self._first_repeat)

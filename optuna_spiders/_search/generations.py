@@ -164,6 +164,7 @@ class Generations(Search):
         self.most_open, restarts = max(self.most_open, open_asks), self.restarts
         if restarts.count and new.numbers.min() < restarts.number:
             new = self.drop_earlier_runs(new)
+        new = self.curves.revise(new)
         if np.isnan(new.points.sum()):
             new = replace(new, points=self._fill_missing(new.points))
         if self.settings.adaptive and new.violations.max(initial=0) == np.inf:

@@ -33,7 +33,6 @@ _MAX_STEPS = 30  # gradient steps for one batch of results, which is enough to c
 # A run restarts after this many results without a better median member.
 _PATIENCE, _PATIENCE_PER_VARIABLE = 60, 4
 _MIN_BUDGET_PER_VARIABLE = 4  # with less budget left, a new run could not catch up
-_MIN_COMPLETED = 4  # completed trials before a pruner widens the search
 _RECENT = 30  # a run counts as improving if its best is among this many latest results
 
 
@@ -117,11 +116,20 @@ class Guided(Search):
         return max(1, self.design_size - max(number - self.restarts.number, len(self.observations)))
 
     def _adjust_design(self, points: Floats) -> Floats:
-        points = super()._adjust_design(points)
+        if self._design_follows_prior():
+            points = super()._adjust_design(points)
         if not self.settings.cost_aware or self.restarts.count:
             return points
         trend = CostTrend.fit(self.space, self.observations.points, self.observations.costs)
         return shift_to_cheap(self.space, points, trend)
+
+    def _design_follows_prior(self) -> bool:
+        """Return False for the second point, which tests the prior, and while it is losing."""
+        observations = self.observations
+        if self.prior is None or len(observations) < 2:
+            return not len(observations)
+        best = observations.points[make_sort_keys(archive.score_overall(observations)).argmin()]
+        return self.prior.measure_trust(best) >= 0.5
 
     def _observe(self, new: Observations, open_asks: int) -> Floats | None:
         number = int(new.numbers[-1])
@@ -130,7 +138,8 @@ class Guided(Search):
         # Update the kernels before adding the results, to reuse the fit cached for their ask.
         if len(new) > 1 or self.age < _SETTLED or self.age % 2 == 0:
             self._learn(number, 1, open_asks)
-        self.observations = archive.thin(Observations.concatenate([self.observations, new]))
+        table = self.curves.revise(Observations.concatenate([self.observations, new]))
+        self.observations, new = archive.thin(table), table[-len(new) :]
         self._fitted = None
         self.age += int(np.count_nonzero(new.sources == OWN))
         outdated = self._run_audit(new) if self.settings.adaptive else None
@@ -244,7 +253,4 @@ class Guided(Search):
         region = trust_region.choose(
             self.surrogate.rank_correlation, exploring, sees_all, self._front, rng
         )
-        pruned = self.observations.variances[self.observations.measured] > 0
-        if pruned.any() and np.count_nonzero(~pruned) >= _MIN_COMPLETED:
-            return trust_region.widen_for_pruner(region, rng)
-        return region
+        return trust_region.widen_for_pruner(region, self.observations.work, rng)

@@ -25,6 +25,7 @@ from optuna_spiders._base.state import Keys
 from optuna_spiders._search.restarts import Restarts
 from optuna_spiders._search.settings import Settings
 from optuna_spiders._search.structure.scope import Scope
+from optuna_spiders._surrogate.curves import CurveModel
 
 NO_PARENT = -1.0  # the parent index in the memo of a point that no member bred
 # Independent streams of random numbers.
@@ -47,6 +48,7 @@ class Search(ABC):
         self.next_number = 0  # one more than the highest number observed
         self.restarts = Restarts()
         self._prior: Prior | None = None
+        self.curves = CurveModel()  # a front end that has learning curves fills it
 
     @property
     def prior(self) -> Prior | None:

@@ -9,13 +9,17 @@ from __future__ import annotations
 
 import math
 
-from optuna_spiders._base.arrays import Rng
+from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._surrogate.terms.term import TrustRegion
 
 # The factor on the model's standard deviation, for one objective and for several.
 _EXPLORATION_SCALE = (0.85, 1.1)
 _PRUNED_SCALE_FACTOR = 4  # under a pruner a poor point costs little, so exploration pays more
 _PRUNED_WIDE_SHARE = 0.75  # the share of asks that explore so; the others refine the best point
+_CHEAP_WORK = 0.2  # a trial that is stopped before this share of its work costs little
+# A study may be limited in trials and not in time. So the search stays wide only while this many
+# latest trials have done a whole trial's work between them.
+_PRUNED_WINDOW = 8
 _MAX_DISTANCE = 2.5  # a local model is unreliable farther out than this
 # The model is fully trusted above the first rank correlation, and not at all below the second.
 _FULL_TRUST, _NO_TRUST = 0.8, 0.3
@@ -63,9 +67,10 @@ def choose(
     )
 
 
-def widen_for_pruner(region: TrustRegion, rng: Rng) -> TrustRegion:
-    """Return a much wider region for most asks, and the same region for the rest."""
-    if rng.random() > _PRUNED_WIDE_SHARE:
+def widen_for_pruner(region: TrustRegion, work: Floats, rng: Rng) -> TrustRegion:
+    """Return a much wider region for most asks, if the results' `work` shows a pruner."""
+    stops_early = ((work > 0) & (work < _CHEAP_WORK)).any()
+    if not stops_early or work[-_PRUNED_WINDOW:].sum() < 1 or rng.random() > _PRUNED_WIDE_SHARE:
         return region
     return region._replace(
         exploration_scale=_PRUNED_SCALE_FACTOR * region.exploration_scale, max_distance=math.inf

@@ -20,9 +20,10 @@ The covariance of two points, in units of s^2, is
         + b (z.z')^2                   any quadratic
         + p (v^2).(v'^2) d / 3         a parabola along each of the d features
 
-The diagonal of K also gets the noise variance, and each estimated value's own error variance. l,
-the noise, a, b, p and the metric are learnt by gradient ascent on their posterior. Equation numbers
-refer to Rasmussen and Williams, Gaussian Processes for Machine Learning (2006).
+The diagonal of K also gets the noise variance. A value that was estimated from the share w of the
+work gets a further error variance of e log(1 / w), so each halving of the work adds the same. l,
+the noise, a, b, p, e and the metric are learnt by gradient ascent on their posterior. Equation
+numbers refer to Rasmussen and Williams, Gaussian Processes for Machine Learning (2006).
 """
 
 from __future__ import annotations
@@ -40,13 +41,13 @@ from optuna_spiders._base.state import Keys
 from optuna_spiders._surrogate.metric import Adam, Features, Metric
 from optuna_spiders._surrogate.quadratic import count_coefficients
 
-# The hyperparameters are the logarithms of 1 / l, the noise variance, a, b and p. Each has a normal
-# prior, bounds and a learning rate.
-_PRIOR_MEAN = np.array([0.4, -5.0, -2.0, -4.0, -2.0])
-_PRIOR_PRECISION = np.array([1.0, 0.04, 0.8, 0.8, 0.8])
-_LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0])
-_HIGHEST = np.array([4.0, 3.0, 9.0, 9.0, 9.0])
-_LEARNING_RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6])
+# The hyperparameters are the logarithms of 1 / l, the noise variance, a, b, p and e. Each has a
+# normal prior, bounds and a learning rate.
+_PRIOR_MEAN = np.array([0.4, -5.0, -2.0, -4.0, -2.0, -1.2])
+_PRIOR_PRECISION = np.array([1.0, 0.04, 0.8, 0.8, 0.8, 0.3])
+_LOWEST = np.array([-3.0, -22.0, -10.0, -10.0, -10.0, -15.0])
+_HIGHEST = np.array([4.0, 3.0, 9.0, 9.0, 9.0, 3.0])
+_LEARNING_RATES = np.array([0.2, 0.8, 0.6, 0.6, 0.6, 0.5])
 _CONSTANT_VARIANCE = 3.0  # c
 # A local model has this many training points for each variable, within these limits.
 _POINTS_PER_VARIABLE, _MIN_POINTS, _MAX_POINTS = 12, 60, 110
@@ -90,12 +91,15 @@ class Kernel:
         return np.argsort(_sum_squares(features.rotated), kind="stable")[:count]
 
     def build_local_process(
-        self, points: Floats, usable: Mask, centre: Floats, variances: Floats | None = None
+        self, points: Floats, usable: Mask, centre: Floats, work: Floats | None = None
     ) -> tuple[GaussianProcess, Indices]:
-        """Return an unfitted process on the usable points nearest `centre`, and their rows."""
+        """Return an unfitted process on the usable points nearest `centre`, and their rows.
+
+        `work` is as in `Observations`. Without it, all values count as measured.
+        """
         count = max(self.capacity, _NOISY_POINTS if self.log_parameters[1] > 0 else 0)
         rows = np.flatnonzero(usable)[self.find_nearest(points[usable], centre, count)]
-        errors = 0.0 if variances is None else variances[rows]
+        errors = 0.0 if work is None else -math.exp(self.log_parameters[5]) * np.log(work[rows])
         return GaussianProcess(self, points[rows], centre, errors), rows
 
 
@@ -145,7 +149,7 @@ class GaussianProcess:
         # converges.
         self._scales = [max(math.sqrt(np.vdot(f, f) / len(f)), 1e-150) for f in features]
         inverse_length, self._noise, self._slope, self._quadratic, parabola = np.exp(
-            kernel.log_parameters
+            kernel.log_parameters[:5]
         )
         self._inverse_length = math.sqrt(5) * inverse_length
         self._parabola = parabola * features.rotated.shape[1] / 3
@@ -272,6 +276,7 @@ class GaussianProcess:
                 scale_gradients[0],
                 self._noise * outer.trace() / 2,
                 *(scale_gradients[1:] / [2, 4, 4]),
+                (outer.diagonal() * self._errors[:, 0]).sum() / 2,
             ]
         )
         # The features are normalized by their spread, so remove the part of the gradient that only

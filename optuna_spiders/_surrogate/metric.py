@@ -25,9 +25,12 @@ _ONE_HOT_SCALE = 0.35  # puts two categories half a range apart
 _WEIGHT_RATE, _ROTATION_RATE = 0.2, 0.08
 # The weights can learn faster when no rotation is learnt with them.
 _UNROTATED_WEIGHT_RATE = 0.3
+# A short study takes only a few steps, so with few points they are longer. Otherwise it would end
+# before it has learnt that one or two variables decide everything, as a network's rate does.
+_FEW_POINTS, _EARLY_PACE = 30, 2
 # A normal prior pulls the log weights together. Its gradient is capped, so that clear evidence can
 # still make a variable irrelevant.
-_WEIGHT_PRECISION, _MAX_PRIOR_GRADIENT = 4, 6
+_WEIGHT_PRECISION, _MAX_PRIOR_GRADIENT = 2, 6
 # With more variables than this, some are probably irrelevant, so the cap on falling weights drops.
 _LIKELY_TO_MATTER = 10
 _LKJ_STRENGTH = 5  # of the LKJ prior, which favours a matrix that does not mix the variables
@@ -137,17 +140,17 @@ class Metric:
         )
         gradient = np.bincount(variable_of_feature, per_feature, minlength=dim) - prior_gradient
         rows = self.matrix / np.exp(self.log_weights[self.rotated_columns, None])
+        pace = _EARLY_PACE if len(features.rotated) < _FEW_POINTS else 1
         if size < dim:
-            self.log_weights += (
-                _WEIGHT_RATE if size else _UNROTATED_WEIGHT_RATE
-            ) * self.weight_adam.step(gradient)
+            rate = _WEIGHT_RATE if size else _UNROTATED_WEIGHT_RATE
+            self.log_weights += pace * rate * self.weight_adam.step(gradient)
         if size:
             matrix_gradient = features.rotated[:, :size].T @ gradients.rotated[:, :size]
             matrix_gradient = (matrix_gradient + matrix_gradient.T) / 2 + rows.T @ (
                 gradient[self.rotated_columns, None] * rows
             )
             matrix_gradient -= _LKJ_STRENGTH * (rows.T @ rows - np.eye(size))
-            rates = _ROTATION_RATE + (_WEIGHT_RATE - _ROTATION_RATE) * np.eye(size)
+            rates = _ROTATION_RATE + (pace * _WEIGHT_RATE - _ROTATION_RATE) * np.eye(size)
             step = rates * self.matrix_adam.step(matrix_gradient)
             # Multiply by exp(step), to second order, which keeps the matrix invertible.
             self.matrix = self.matrix @ (np.eye(size) + step + step @ step / 2)

@@ -6,6 +6,7 @@ from optuna.distributions import CategoricalDistribution
 
 from optuna_spiders._models.catalogue import MODELS, find_model
 from optuna_spiders._models.learnt import get_best_values
+from optuna_spiders._models.networks import NETWORK
 from optuna_spiders._models.recognition import recognise
 
 
@@ -30,6 +31,10 @@ def models_of(names, **options):
         ("alpha l1_ratio", "elastic_net"),
         ("n_neighbors weights p", "neighbors"),
         ("alpha learning_rate_init", "mlp"),
+        ("lr n_layers n_units_l0 dropout_l0 optimizer", NETWORK),
+        ("learning_rate per_device_train_batch_size num_train_epochs warmup_ratio", NETWORK),
+        ("model.optimizer.lr model.optimizer.weightDecay adam_beta1 one_minus_beta2 eps", NETWORK),
+        ("units_0 Dropout_Rate label_smoothing momentum", NETWORK),
         ("svc_c", "svm"),
         ("ridge__alpha", "ridge"),
         ("max_depth_rf", "forest"),
@@ -46,7 +51,6 @@ def test_a_model_is_recognised(names, model):
     [
         *("gamma", "alpha", "learning_rate", "C", "num_leaves", "model__alpha", "x y z"),
         "learning_rate gamma batch_size gae_lambda",  # reinforcement learning
-        "lr n_layers n_units activation batch_size alpha",  # any network
         "alpha gamma lambda eta epsilon c p",  # physics
         "kernel_ridge__alpha kernel_ridge__gamma",
         "max_depth min_samples_split min_samples_leaf",  # a single tree
@@ -57,6 +61,26 @@ def test_a_model_is_recognised(names, model):
 )
 def test_ambiguous_names_are_not(names):
     assert models_of(names.split()) == {}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "learning_rate n_estimators max_depth",
+        "learning_rate num_leaves drop_rate",  # LightGBM's dart
+        "learning_rate depth l2_leaf_reg iterations",  # CatBoost
+        "learning_rate max_depth min_child_weight subsample batch_size",
+        "xgb__learning_rate net__dropout",
+    ],
+)
+def test_boosting_is_not_taken_for_a_network(names):
+    found = models_of(names.split())
+    assert all(found.get(name) != NETWORK for name in names.split() if "learning_rate" in name)
+
+
+@pytest.mark.parametrize("name", ["min_lr", "lr_decay", "bn_momentum", "kernel_size_l2", "color"])
+def test_a_similar_name_is_no_parameter_of_a_network(name):
+    assert list(models_of(["dropout", "batch_size", name])) == ["batch_size", "dropout"]
 
 
 def test_several_models_in_one_trial_are_told_apart():
@@ -81,7 +105,7 @@ def test_the_data_file_is_small_credited_and_matches_the_catalogue():
     assert len(text) < 100_000
     assert "UCI" in stored["sources"]
     assert len(stored["rows_by_table"]) >= 20
-    assert list(stored["best_settings"]) == list(MODELS)
+    assert list(stored["best_settings"]) == [*MODELS, NETWORK]
     for title, model in MODELS.items():
         for name, of in model.ranges.items():
             assert (values := get_best_values(title, name))

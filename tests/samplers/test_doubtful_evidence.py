@@ -10,7 +10,6 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
 from optuna_spiders import SWO, SWOSampler
-from optuna_spiders._surrogate.curves import CurveModel
 from tests.helpers import bowl, drive
 from tests.samplers.studies import best_of, distinct, params
 
@@ -227,59 +226,6 @@ def test_a_family_whose_first_draw_is_poor_gets_a_fair_start():
         study.optimize(objective, 35)
     assert min(sum(p["model"] == "svm" for p in params(study)) for study in studies) >= 9
     assert sum(study.best_value < 0.2 for study in studies) >= 4  # 3% of the SVMs beat ridge
-
-
-@pytest.mark.parametrize("unit", [1, 1e-3, 250])
-def test_an_estimate_is_in_the_units_of_the_value(unit):
-    model = CurveModel()
-    for value in (5.0, 3.0):
-        model.learn({step: unit * (value + 9 - step) for step in range(4)}, value)
-    early, late = ({step: unit * (7.0 + 9 - step) for step in range(n)} for n in (1, 3))
-    assert model.estimate(early).mean == model.estimate(late).mean == pytest.approx(7)
-    assert model.estimate(early).deviation > model.estimate(late).deviation
-
-
-def test_a_pruned_trial_reaches_the_model_with_its_estimated_final_value():
-    study = optuna.create_study(sampler=(sampler := SWOSampler(seed=0)))
-    for reports, value in (([9, 5, 2], 2.0), ([9.5, 5.25], None), ([], 0.0)):
-        valley(trial := study.ask())
-        for step, report in enumerate(reports):
-            trial.report(report, step)
-        study.tell(trial, value, TrialState.PRUNED if value is None else None)
-    with sampler._lock_planner(study) as planner:
-        table = planner.history.proposer.search.observations
-    assert table.values[:, 0].tolist() == [2, 2.25]
-    assert 0 == table.variances[0] < table.variances[1] < math.inf
-
-
-def test_instances_count_by_their_mean_whatever_their_names():
-    model = CurveModel(ordered=False)
-    model.learn({0: 1.0, 1: 10.0, 2: 4.0}, 5.0)
-    assert model.estimate({2: 7.0, 0: 2.0}).mean == model.estimate({0: 4.0, 1: 11.0}).mean == 7
-
-
-@pytest.mark.parametrize("wrap", [lambda p: p, lambda p: optuna.pruners.PatientPruner(p, 0)])
-def test_wilcoxons_steps_are_no_curve(wrap):
-    def next_point(name):
-        rng, pruner = np.random.default_rng(0), wrap(optuna.pruners.WilcoxonPruner())
-        study = optuna.create_study(sampler=SWOSampler(seed=0), pruner=pruner)
-        for number, x in enumerate(rng.random((12, 4))):
-            reports = {
-                name(i): round(9 * (x[i % 4] - i / 6) ** 2, 1) for i in range(6 - number % 3)
-            }
-            end = (
-                {"state": TrialState.PRUNED} if number % 3 else {"value": sum(reports.values()) / 6}
-            )
-            point = dict(zip(SPACE, x, strict=True))
-            study.add_trial(
-                optuna.create_trial(
-                    params=point, distributions=SPACE, intermediate_values=reports, **end
-                )
-            )
-        study.optimize(valley, 3)
-        return list(params(study)[-1].values())
-
-    assert next_point(lambda i: i) == pytest.approx(next_point(lambda i: 5 - i), abs=1e-6)
 
 
 def test_a_better_choice_casts_no_doubt_on_the_results_of_other_choices():

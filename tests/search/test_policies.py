@@ -61,6 +61,11 @@ def unused(trial):
     return plane(trial) + 0 * trial.suggest_float("z", 0, 1)
 
 
+def svm(trial):
+    """The first trial shows that it is an SVM only with its second name."""
+    return trial.suggest_float("C", 0, 9) + trial.suggest_float("gamma", 0, 1)
+
+
 def grid(trial):
     return trial.suggest_int("a", 0, 6) + trial.suggest_int("b", 0, 6)
 
@@ -70,7 +75,7 @@ CASES = {
     "retry_failure": (outage, {}),
     "repeat_suspect_result": (false_best, {}),
     "replace_duplicates": (grid, {"surrogate": False}),
-    "start_from_prior": (lambda t: plane(t) + t.suggest_float("svc_C", 0, 9), {}),
+    "start_from_prior": (svm, {}),
     "sample_initial_design": (plane, {"n_startup_trials": 9, "surrogate": False}),
     "breed_generation": (plane, {"mode": "paper"}),
     "resample_irrelevant": (unused, {}),

@@ -18,29 +18,31 @@ from optuna_spiders._surrogate.warping import find_penalties
 
 def test_the_likelihoods_gradient_matches_finite_differences():
     rng = np.random.default_rng(0)
-    points, targets = rng.random((25, 3)), rng.normal(size=(25, 1))
+    points, values = rng.random((25, 3)), rng.normal(size=(25, 1))
+    work = rng.choice([0.1, 0.5, 1], 25)
 
     def fitted(index=0, nudge=0.0):
         kernel = Kernel(Space([Axis(0, 1)] * 3, unit=True))
         kernel.log_parameters[1] = -3
-        if index < 5:
+        if index < 6:
             kernel.log_parameters[index] += nudge
         else:
             kernel.metric.matrix[0, 1] += nudge
-        model = GaussianProcess(kernel, points, points[0])
-        model.fit(targets)
-        return model
+        model, rows = kernel.build_local_process(points, work > 0, points[0], work)
+        model.fit(targets := values[rows])
+        return model, targets
 
-    def loss(model):
+    def loss(model, targets):
         return (
             model.negative_log_likelihood(targets)[0]
             - np.log(model._inverse_cholesky.diagonal()).sum()
         )
 
-    numeric = [(loss(fitted(i, -1e-6)) - loss(fitted(i, 1e-6))) / 2e-6 for i in range(6)]
-    gradient, slopes = fitted().compute_gradient()
+    numeric = [(loss(*fitted(i, -1e-6)) - loss(*fitted(i, 1e-6))) / 2e-6 for i in range(7)]
+    model, _ = fitted()
+    gradient, slopes = model.compute_gradient()
     assert_allclose(
-        [*gradient, fitted()._fitted.rotated[:, 0] @ slopes.rotated[:, 1]],
+        [*gradient, model._fitted.rotated[:, 0] @ slopes.rotated[:, 1]],
         numeric,
         rtol=1e-4,
         atol=1e-6,

@@ -146,7 +146,7 @@ class Distributed(Belief):
         if cells.choices:
             return Marginal.from_masses(cells, self._weigh_choices(_to_numbers(cells.choices)))
         space = cells.space
-        if not space.has_grid:
+        if not 0 < space.levels[0] <= _CELLS:
             cells.edges = np.union1d(cells.edges, self._list_quantiles(cells))
         bounds = space.interpolate(0, cells.edges, space.low[0], space.high[0])
         return Marginal.from_masses(cells, np.diff(cdf(bounds)).clip(0))
@@ -155,8 +155,12 @@ class Distributed(Belief):
         """Return further edges, so that a distribution narrower than a cell keeps its shape."""
         given = self._distribution
         invert = getattr(given, "ppf", None) or given.icdf  # scipy's newer classes have icdf
-        coordinates = cells.encode(np.asarray(invert(np.linspace(0.005, 0.995, 45)), dtype=float))
-        return coordinates[(coordinates > 0) & (coordinates < 1)].round(12)
+        quantiles = np.asarray(invert(np.linspace(0.005, 0.995, 45)), dtype=float)
+        if cells.space.has_grid:  # an edge lies half way between two of its values
+            on_grid, half = cells.decode(cells.encode(quantiles)), cells.space.step[0] / 2
+            quantiles = np.concatenate([on_grid - half, on_grid + half])
+        coordinates = cells.encode(quantiles).round(12)
+        return coordinates[(coordinates > 0) & (coordinates < 1)]
 
     def _weigh_choices(self, choices: Floats) -> Floats:
         """Give each numeric choice the probability of the numbers that are nearest to it."""

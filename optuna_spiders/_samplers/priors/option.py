@@ -14,6 +14,7 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.fronts import is_nondominated
 from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._models.catalogue import MODELS, find_model
+from optuna_spiders._models.networks import NETWORK
 from optuna_spiders._samplers.priors.beliefs import Belief, Distributed, NearValues, is_number
 
 AUTO = "auto"
@@ -46,7 +47,7 @@ def check_prior(prior: object, adaptive: bool) -> CheckedPrior:
     if prior is None:
         return None
     if isinstance(prior, str):
-        checked = find_model(prior) or checks.one_of("prior", prior, [AUTO, *MODELS])
+        checked = find_model(prior) or checks.one_of("prior", prior, [AUTO, *MODELS, NETWORK])
     elif isinstance(prior, Mapping):
         checked = {name: _copy(given) for name, given in prior.items()}
         for name, given in checked.items():

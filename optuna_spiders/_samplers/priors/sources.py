@@ -14,8 +14,10 @@ from optuna_spiders._base.log import logger
 from optuna_spiders._base.prior import Prior
 from optuna_spiders._base.space import Space
 from optuna_spiders._models.catalogue import ROUNDS
+from optuna_spiders._models.networks import NETWORK, SIZES
 from optuna_spiders._models.recognition import Match, recognise
 from optuna_spiders._samplers.priors.beliefs import Belief, Cells, Learnt, Marginal, NearValues
+from optuna_spiders._samplers.priors.networks import build_network_belief
 from optuna_spiders._samplers.priors.option import (
     AUTO,
     BestTrials,
@@ -27,14 +29,12 @@ from optuna_spiders._samplers.priors.option import (
 _MAX_STARTS = 6  # so that a long list of earlier studies leaves a short study time to search
 _REMEMBERED = 256  # sets of names; a space with many optional parameters has very many
 
+Distributions = Mapping[str, BaseDistribution]
 Start = dict[str, float]  # a value, or a choice's index, by name
 
 
 class Source(ABC):
     """Beliefs about one study's parameters, by name."""
-
-    # Whether the beliefs are known before the first trial, which can then be the best guess.
-    known_at_once = True
 
     def __init__(self) -> None:
         self.beliefs: dict[str, Belief] = {}
@@ -42,11 +42,11 @@ class Source(ABC):
         self._prior: Prior | None = None
         self._space: Space | None = None  # the space that `_prior` was built for
 
-    def note_names(self, names: Collection[str]) -> None:
+    def note_parameters(self, distributions: Distributions) -> None:
         """Take note that a trial has these parameters."""
 
     def cut_new(
-        self, name: str, distribution: BaseDistribution, earlier: Collection[str]
+        self, name: str, distribution: BaseDistribution, earlier: Distributions
     ) -> Marginal | None:
         """Like `cut`, for a new parameter that follows the `earlier` ones in its trial."""
         return self.cut(name, distribution)
@@ -61,13 +61,11 @@ class Source(ABC):
 
     @abstractmethod
     def _list_starts(
-        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+        self, marginals: Mapping[str, Marginal], distributions: Distributions
     ) -> list[Start]:
         """Return the points to try first."""
 
-    def build_prior(
-        self, distributions: Mapping[str, BaseDistribution], space: Space
-    ) -> Prior | None:
+    def build_prior(self, distributions: Distributions, space: Space) -> Prior | None:
         """Return the density on the space of these distributions, or None if it is uniform."""
         if space is not self._space:
             cuts = {name: self.cut(name, each) for name, each in distributions.items()}
@@ -92,7 +90,7 @@ class UsersBeliefs(Source):
         self.beliefs = {name: to_belief(name, each) for name, each in given.items()}
 
     def _list_starts(
-        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+        self, marginals: Mapping[str, Marginal], distributions: Distributions
     ) -> list[Start]:
         return [{name: each.start} for name, each in marginals.items()]
 
@@ -111,7 +109,7 @@ class EarlierStudies(Source):
             self.beliefs[name] = NearValues(values, weights, clip=True)
 
     def _list_starts(
-        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+        self, marginals: Mapping[str, Marginal], distributions: Distributions
     ) -> list[Start]:
         def locate(name: str, value: Any) -> float:
             return float(NearValues([value], [1], clip=True).locate(Cells(distributions[name]))[0])
@@ -129,8 +127,8 @@ class BuiltIn(Source):
 
     def __init__(self, model: str | None, cost_aware: bool) -> None:
         super().__init__()
-        self._ignored = set(ROUNDS if cost_aware else ())
-        self._model, self.known_at_once = model, model is not None
+        self._ignored = {*ROUNDS, *SIZES} if cost_aware else set()
+        self._model = model
         self._matches: dict[str, Match] = {}
         self._noted: set[frozenset[str]] = set()
         self._logged: set[str] = set()
@@ -139,24 +137,24 @@ class BuiltIn(Source):
         matches = recognise(names, self._model).items()
         return {n: m for n, m in matches if self._ignored.isdisjoint(m.parameters.values())}
 
-    def note_names(self, names: Collection[str]) -> None:
-        if (key := frozenset(names)) in self._noted:
+    def note_parameters(self, distributions: Distributions) -> None:
+        if (key := frozenset(distributions)) in self._noted:
             return
         self._noted = {key} if len(self._noted) >= _REMEMBERED else self._noted | {key}
-        for name, match in self._recognise(names).items():
+        for name, match in self._recognise(distributions).items():
             # A trial that stopped early, or is still running, may show only some of the names.
             if name not in self._matches or match.evidence > self._matches[name].evidence:
-                self._matches[name], self.beliefs[name] = match, Learnt(match.parameters)
-                self._space = None
+                self._matches[name], self._space = match, None
+                self.beliefs[name] = _build_belief(name, match, distributions)
 
     def cut_new(
-        self, name: str, distribution: BaseDistribution, earlier: Collection[str]
+        self, name: str, distribution: BaseDistribution, earlier: Distributions
     ) -> Marginal | None:
         match = self._recognise([*earlier, name]).get(name)
-        return None if match is None else Learnt(match.parameters).cut_to(distribution)
+        return None if match is None else _build_belief(name, match, earlier).cut_to(distribution)
 
     def _list_starts(
-        self, marginals: Mapping[str, Marginal], distributions: Mapping[str, BaseDistribution]
+        self, marginals: Mapping[str, Marginal], distributions: Distributions
     ) -> list[Start]:
         """Return each model's median, and log the models that are new."""
         starts: dict[str, Start] = {}
@@ -171,18 +169,23 @@ class BuiltIn(Source):
         return list(starts.values())
 
 
+def _build_belief(name: str, match: Match, distributions: Distributions) -> Belief:
+    if NETWORK in match.parameters:
+        return build_network_belief(name, match.parameters[NETWORK], distributions)
+    return Learnt(match.parameters)
+
+
 class KnownModels(BuiltIn):
     """The learnt priors of parameters whose models need not be guessed from their names."""
 
     def __init__(self, known: KnownParameters, cost_aware: bool) -> None:
         super().__init__(None, cost_aware)
-        self.known_at_once = True
         for name, model, parameter, listed in known:
             if parameter not in self._ignored:
                 self._matches[name] = Match({model: parameter}, len(known))
                 self.beliefs[name] = Learnt({model: parameter}, listed)
 
-    def note_names(self, names: Collection[str]) -> None:
+    def note_parameters(self, distributions: Distributions) -> None:
         """Do nothing, since there is nothing to recognise."""
 
     cut_new = Source.cut_new

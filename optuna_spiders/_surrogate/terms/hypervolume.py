@@ -51,9 +51,7 @@ class HypervolumeImprovement(Term):
         good = self._reference_values if len(self._reference_values) else values[usable]
         spans, self._warps = find_ideal_and_span(good, good[is_nondominated(good)])[1], []
         for kernel, column, span in zip(self.kernels, values.T, spans, strict=True):
-            process, rows = kernel.build_local_process(
-                observations.points, usable, data.centre, observations.variances
-            )
+            process, rows = kernel.build_local_process(observations.points, usable, data.centre)
             self._warps.append(
                 Warp(column[rows], process.negative_log_likelihood, _LINEAR_RANGES * span)
             )

@@ -36,21 +36,14 @@ class ExpectedImprovement(Term):
 
     def fit(self, data: TrainingData) -> list[GaussianProcess]:
         observations, reference = data.observations, data.reference_rows
-        usable, values, variances = (
-            observations.measured,
-            observations.values[:, 0],
-            observations.variances,
-        )
+        usable, values, work = observations.measured, observations.values[:, 0], observations.work
         # A running point's predicted value may lower the target only if it is sure to be feasible.
         self._all_feasible = not observations.violations.any()
         if np.count_nonzero(usable) < min(_MIN_VALUES, len(observations)):
             usable = reference = np.ones(len(observations), dtype=bool)
-            values, variances = (
-                compute_ranks(data.sort_keys).astype(float),
-                np.zeros(len(observations)),
-            )
+            values, work = compute_ranks(data.sort_keys).astype(float), np.ones(len(observations))
         process, rows = self.kernels[0].build_local_process(
-            observations.points, usable, data.centre, variances
+            observations.points, usable, data.centre, work
         )
         process.fit(Warp(values[rows], process.negative_log_likelihood).fitted)
         self._target = float(process.fitted_mean[reference[rows]].min(initial=np.inf))

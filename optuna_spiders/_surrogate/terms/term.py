@@ -47,7 +47,7 @@ class TrainingData(NamedTuple):
         rows = observations.violations == 0
         if not (rows.any() or (observations.constraints[observations.measured] > 0).any()):
             rows = observations.measured
-        exact = rows & (observations.variances == 0)
+        exact = rows & (observations.work == 1)
         return np.asarray(exact if exact.any() else rows)
 
 
