@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.report import CACHE, OURS, lead, parser, show, verdict
 from examples.select_features import select
 from optuna_spiders import minimize
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 FUNCTIONS, SEEDS = range(1, 26), range(1, 4)
 METHODS = {"SWO": None, "GA": 100}  # pymoo's default population

@@ -17,7 +17,7 @@ from benchmarks.long_runs import minion
 from benchmarks.report import CACHE, OURS, lead, parser, show
 from benchmarks.tasks.task import ERROR_FLOOR
 from optuna_spiders import minimize, problems
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 BUDGETS = (200, 500, 1000, 2000, 2001, 5000, 10_000, 20_000, 50_000)
 FUNCTIONS, DIM = range(2, 25, 3), 10

@@ -18,7 +18,7 @@ from sklearn.model_selection import KFold
 from benchmarks.report import MEASUREMENTS, OURS, digest_of, parser, publish
 from benchmarks.tasks.known_truth import SHAPES, KnownTruth
 from optuna_spiders import Report, SpiderSearchCV, SWOSampler, diagnose
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 SAMPLERS = {
     "SWO": SWOSampler,

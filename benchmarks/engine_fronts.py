@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.report import CACHE, OURS, parser, show, verdict
 from optuna_spiders import minimize, problems
 from optuna_spiders._base.fronts import hypervolume, select_diverse
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 BUDGET, POPULATION, SEEDS = 20_000, 100, range(1, 4)
 METHODS = ("SWO", "NSGA-II", "SMS-EMOA", "NSGA-III")

@@ -15,7 +15,7 @@ from benchmarks.report import CACHE
 from benchmarks.tasks import live_networks, recorded_networks, yahpo
 from benchmarks.tasks.perceptron import Settings
 from benchmarks.tasks.training import Training, run_trial
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 _TRIALS, _RANDOM_TRIALS = 120, 30
 _BEST_LIVE, _BEST_OF_TASKSET, _BEST_OF_LCBENCH = 3, 10, 3  # about equal totals

@@ -16,7 +16,8 @@ from benchmarks.report import CACHE, ROOT, parse_with_folders, parser
 from benchmarks.tasks import datasets, estimators
 from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.networks import NETWORK
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
+from optuna_spiders._samplers.distributions import to_distribution
 
 TRIALS_PER_PARAMETER, LEAST_TRIALS, RANDOM_TRIALS = 7, 30, 12
 BEST_PER_TABLE = 4
@@ -47,7 +48,11 @@ def _tune(model: str, table: str) -> list[dict[str, Any]]:
     if model == "logistic_regression" and loss == "squared error":
         y, loss = (y > np.median(y)).astype(float), "log loss"
     classes = loss != "squared error"
-    ranges = {n: of for n, of in MODELS[model].ranges.items() if n != "epsilon" or not classes}
+    ranges = {
+        name: to_distribution(variable)
+        for name, variable in MODELS[model].ranges.items()
+        if name != "epsilon" or not classes
+    }
     seed = list(datasets.TABLES).index(table)
     study = optuna.create_study(
         sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=RANDOM_TRIALS)

@@ -18,7 +18,7 @@ from benchmarks.methods import cache_of, open_sampler
 from benchmarks.report import CACHE, MEASUREMENTS, lead, parser, publish
 from benchmarks.tasks import live
 from benchmarks.tasks.task import Task
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 MODELS = ("lightgbm", "xgboost", "svm", "network", "choice")
 TRIALS, SECONDS = 25, 4.0  # of CPU, the sampler's own included

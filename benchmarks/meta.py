@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.papers import DESIGN
 from benchmarks.report import MEASUREMENTS, OURS, lead, parser, publish
 from optuna_spiders import compare, problems, tune_algorithm
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 TASKS = ("spring", "pressure_vessel", "welded_beam", "pv_single", "pv_double")
 ADAPTIVE_TASKS = ("spring", "pv_double")

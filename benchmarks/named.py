@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.report import MEASUREMENTS, OURS, ROOT, lead, parser, publish
 from benchmarks.suites import SUITES, run_suite
 from optuna_spiders import minimize
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 MIXED = ("mixed-shapes", "mixed", "categorical")
 RUNS = 1000

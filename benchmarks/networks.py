@@ -18,7 +18,7 @@ from benchmarks.report import CACHE, MEASUREMENTS, lead, parse_with_folders, par
 from benchmarks.suites import TUNING_SEEDS, make_seed, pool
 from benchmarks.tasks import live_networks, recorded_networks, yahpo
 from benchmarks.tasks.training import PRUNERS, Training, run_trial, tune
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 MARKS = (10, 20)  # trainings' worth of epochs
 TRIALS = 30  # most people set a number of trials, so that is a budget too under a pruner

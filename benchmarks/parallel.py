@@ -21,7 +21,7 @@ from benchmarks.suites import EIGHT_FUNCTIONS
 from benchmarks.tasks import functions
 from benchmarks.trial_time import objective
 from optuna_spiders import SWOSampler, minimize
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 SAMPLERS = {"SWO": SWOSampler, "TPE": optuna.samplers.TPESampler}
 

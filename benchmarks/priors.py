@@ -15,7 +15,7 @@ from benchmarks.methods import cache_of, open_sampler
 from benchmarks.report import MEASUREMENTS, lead, parser, publish
 from benchmarks.tasks import live, usual
 from optuna_spiders import SWOSampler
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 MARKS = (10, 25, 50)
 _SVM_SEEDS = 8

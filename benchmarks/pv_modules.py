@@ -15,7 +15,7 @@ from pvlib.ivtools import sdm
 
 from benchmarks.report import MEASUREMENTS, parser, publish
 from optuna_spiders import pv
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 COLUMNS = {  # from the CEC table's names to the fitters'
     "V_mp_ref": "v_mp",

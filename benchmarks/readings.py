@@ -19,7 +19,7 @@ from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Rng
 from optuna_spiders._base.scores import score
 from optuna_spiders._engine.engines import ALGORITHMS
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 from optuna_spiders.problems import Problem
 
 Run = Callable[[str, Problem, int], float]  # of a table's name, one of its problems, and a seed

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.report import MEASUREMENTS, OURS, digest_of, lead, parser, publish
 from benchmarks.tasks import datasets, usual
 from optuna_spiders import SpiderSearchCV
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 SPLITS = {2: 3, 20: 1}  # by the budget in seconds
 ROWS, HELD_OUT = 2000, 3000  # at most

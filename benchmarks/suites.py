@@ -18,7 +18,7 @@ from benchmarks.methods import cache_of, open_minimize, open_sampler
 from benchmarks.tasks import engine, functions, live, shapes, tables, yahpo
 from benchmarks.tasks.fronts import volume_found
 from benchmarks.tasks.task import Task, run_study
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 FUNCTIONS = tuple(range(1, 25))
 RUGGED = (3, 4, *range(15, 25))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from optuna_spiders import _old_names
+from optuna_spiders._older_formats import names as _old_names
 
 if TYPE_CHECKING:
     from optuna_spiders import problems, pv

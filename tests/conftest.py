@@ -22,6 +22,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 NAMES = ["SWO", "JSOA", "ESOA", "BWO", "IBWO", "MBWO"]
+# What the six share is tested on these two. SWO replaces its members one by one, and MBWO breeds a
+# whole generation. `test_every_algorithm.py` and `tests/algorithms` cover the others.
+IN_FULL = ["SWO", "MBWO"]
 
 
 def pytest_addoption(parser):
@@ -67,8 +70,13 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)  # the tests make many small objects, and few cycles
 
 
-@pytest.fixture(params=NAMES)
+@pytest.fixture(params=IN_FULL)
 def engine(request):
+    return getattr(optuna_spiders, request.param)
+
+
+@pytest.fixture(params=NAMES)
+def every_engine(request):
     return getattr(optuna_spiders, request.param)
 
 

@@ -13,15 +13,15 @@ from sklearn.datasets import load_diabetes
 from optuna_spiders import SWO, SpiderSearchCV, SWOSampler, pv, search_space
 from optuna_spiders._base import checks, fronts, incumbent
 from optuna_spiders._base.space import Axis, Space
-from optuna_spiders._cli.lab import suggest
 from optuna_spiders._engine import evaluations, open_asks
+from optuna_spiders._lab import campaign
 from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.networks import NETWORK
 from optuna_spiders._models.recognition import recognise
 from optuna_spiders._samplers import layout
 from optuna_spiders._search import settings
 from optuna_spiders._search.proposer import count_guided_evaluations
-from optuna_spiders._support.sheets import files
+from optuna_spiders._support.sheets import files, workbooks
 from tests.search_cv.toys import ROWS, Toy, toy_search
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -42,16 +42,18 @@ def test_the_sizes_are_the_packages():
         fronts.MAX_OBJECTIVES,
         layout.MAX_PARAMETERS,
         checks.MAX_DIM,
+        checks.MAX_DIM,
         settings.MAX_POPULATION,
         settings.MAX_BATCH_NUMBERS,
         open_asks._MAX_ROWS,
         evaluations._MAX_ROWS,
         incumbent.MAX_FRONT,
-        suggest._MAX_RUNS,
-        suggest._MAX_COUNT,
+        campaign._MAX_RUNS,
+        campaign.MAX_COUNT,
         pv._curve.MAX_POINTS,
         files.MAX_COLUMNS,
         files.MAX_BYTES / 2**20,
+        workbooks._MAX_UNPACKED / 2**20,
     ]
 
 

@@ -1,6 +1,7 @@
 """The README's and the docs' code, and the examples, run as they are.
 
-`python -m tests.test_docs [PAGE ...]` writes into the pages what their code prints.
+`python -m tests.test_docs [PAGE ...]` writes into the pages what their code prints. Its numbers
+must match too, unless the line `<!-- varies -->` says that they depend on time or on rounding.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ import optuna_spiders
 from optuna_spiders._cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 HUB = ROOT / "examples" / "optunahub" / "package" / "samplers" / "spiders" / "README.md"
 SHORT = {
     "tune_model.py": "--timeout 0.1 --splits 2 --seconds 0.1 --jobs 1",
@@ -31,9 +32,11 @@ SHORT = {
     "lab_campaign.py": "1",
 }
 BLOCK = re.compile(
-    r"^```(?P<language>\w+)\n(?P<code>.*?)^```\n(\n```text\n(?P<output>.*?)^```)?",
+    r"^```(?P<language>\w+)\n(?P<code>.*?)^```\n"
+    r"(\n(?P<varies><!-- varies -->\n)?```text\n(?P<output>.*?)^```)?",
     re.MULTILINE | re.DOTALL,
 )
+NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:e[-+]?\d+)?")
 pytestmark = pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning")
 
 
@@ -58,8 +61,12 @@ def run_blocks(page):
 
 
 def list_words(text):
-    """The text without its numbers and bars, which vary with the machine and its libraries."""
-    return re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?|#", " ", text).split()
+    """The text without its numbers and bars."""
+    return NUMBER.sub(" ", text).replace("#", " ").split()
+
+
+def list_numbers(text):
+    return [float(each) for each in NUMBER.findall(text)]
 
 
 @pytest.mark.parametrize("page", [*PAGES, HUB], ids=lambda page: page.name)
@@ -67,6 +74,8 @@ def test_a_pages_code_prints_what_it_shows_and_its_links_lead_somewhere(page):
     for block, printed in run_blocks(page):
         assert printed.strip()
         assert list_words(printed) == list_words(block["output"])
+        if not block["varies"]:
+            assert list_numbers(printed) == pytest.approx(list_numbers(block["output"]), rel=1e-3)
     for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / link).exists()
 
@@ -101,9 +110,10 @@ def test_the_optunahub_package_has_its_front_matter_and_licence():
     assert (HUB.parent / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
 
 
-def test_the_citation_refers_to_the_five_papers():
+def test_the_citation_has_the_version_and_the_five_papers():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     assert len({each["title"] for each in citation["references"]}) == 5
+    assert citation["version"] == optuna_spiders.__version__
 
 
 def write_outputs(page):

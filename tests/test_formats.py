@@ -1,7 +1,7 @@
 """Files of every format version keep opening.
 
-`python -m tests.test_formats FOLDER` writes a set in today's formats. Add one to `fixtures` when
-a version changes, and never rewrite an old one.
+`python -m tests.test_formats FOLDER` writes a set in today's formats. When a version changes, add
+that format's files to `fixtures`. Never rewrite an old one.
 """
 
 import json
@@ -19,11 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import optuna_spiders
 from optuna_spiders import SWOSampler, compare, tune_algorithm
-from optuna_spiders._base.state import rename_keys
-from optuna_spiders._engine import migrations
 from optuna_spiders._samplers.storage import read_study_attributes, write_study_attribute
 from optuna_spiders._samplers.tags import Tags
-from optuna_spiders._search.migrations import name_terms
 from optuna_spiders._surrogate.surrogate import Surrogate
 from tests.conftest import NAMES
 from tests.helpers import bowl, drive
@@ -78,11 +75,30 @@ def write_fixtures(folder):
     (folder / "snapshot.json").write_text(json.dumps(trials) + "\n")
 
 
+# Where each version moved a part of the search's state. It is written apart from the migrations.
+MOVES = {
+    2: """next_ticket>next_number epoch>restarts epoch_ticket>restart_number epoch_told>restart_told
+        brood_ticket>generation_start mark>best_median mark_told>improved_at points>archive.points
+        scores>archive.scores constraints>archive.constraints""",
+    3: """restarts>restarts.count restart_number>restarts.number restart_told>restarts.told
+        best_median>restarts.best_median waiting>waiting_count shortcut>quadratic_step
+        surrogate.value_kernel>surrogate.terms.0.kernels.0
+        surrogate.constraint_kernel>surrogate.terms.1.kernels.0
+        surrogate.failure_kernel>surrogate.terms.2.kernels.0""",
+    4: """surrogate.terms.0>surrogate.terms.improvement
+        surrogate.terms.1>surrogate.terms.feasibility
+        surrogate.terms.2>surrogate.terms.success surrogate.terms.3>surrogate.terms.cost""",
+}
+
+
 def todays_key(key, version):
-    state = {key: None}
-    state = rename_keys(state, migrations._RENAMED_IN_2) if version < 2 else state
-    state = rename_keys(state, migrations._RENAMED_IN_3) if version < 3 else state
-    return next(iter(name_terms(state, SEARCH) if version < 4 else state))
+    for later in (each for each in MOVES if each > version):
+        for move in MOVES[later].split():
+            old, new = (SEARCH + each for each in move.split(">"))
+            if key == old or key.startswith(old + "."):
+                key = new + key.removeprefix(old)
+                break
+    return key
 
 
 def column_of_the_table(state, old_name):
@@ -96,11 +112,19 @@ def column_of_the_table(state, old_name):
     return values[:, :0] if name == "values" else state[table + name]
 
 
-@pytest.fixture(params=sorted(path.name for path in FIXTURES.glob("v*")))
+def having(name):
+    """Run a test on each set of fixtures that has this file."""
+    found = sorted(path.parent.name for path in FIXTURES.glob(f"v*/{name}"))
+    assert found
+    return pytest.mark.parametrize("folder", found, indirect=True)
+
+
+@pytest.fixture
 def folder(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / "fixtures")
 
 
+@having("checkpoints.zip")
 @pytest.mark.parametrize(("name", "mode", "surrogate"), RUNS)
 def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
     stem = f"{name}-{mode}-{surrogate}"
@@ -115,7 +139,9 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
         version = json.loads(old["header.json"])["version"]
         for entry in set(old) - {"header.json"}:
             key = todays_key(entry, version)
-            expected, name = migrations.convert_scores(old[entry]), key.removeprefix(SEARCH)
+            expected, name = old[entry], key.removeprefix(SEARCH)
+            if expected.dtype.kind == "c":  # a score was violation + value * 1j
+                expected = np.stack([expected.real, expected.imag], axis=-1)
             if name.endswith("champion_score"):  # a copy of an earlier best, which the record has
                 assert new["record.score"].tolist() <= expected.tolist()
                 continue
@@ -143,6 +169,7 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
     assert opt.result.fun <= fun
 
 
+@having("study.log")
 def test_a_studys_tags_are_read_and_it_goes_on(folder):
     sampler = SWOSampler(seed=0, surrogate=False, population_size=4)
     journal = open_storage("journal", folder)
@@ -154,6 +181,7 @@ def test_a_studys_tags_are_read_and_it_goes_on(folder):
     assert study.best_value < best
 
 
+@having("study.log")
 def test_a_tuning_study_resumes(folder):
     before = optuna.load_study(study_name="tune-swo-paper", storage=open_storage("journal", folder))
     values = [trial.value for trial in before.trials]
@@ -162,6 +190,7 @@ def test_a_tuning_study_resumes(folder):
     assert [trial.value for trial in trials[:3]] == values
 
 
+@having("compare")
 def test_a_cached_comparison_is_not_run_again(folder):
     (path,) = (folder / "compare").iterdir()
     stored = json.loads(path.read_text())
@@ -170,17 +199,30 @@ def test_a_cached_comparison_is_not_run_again(folder):
         assert_allclose([row["fun"], row["seconds"]], [stored["fun"], stored["seconds"]], rtol=0)
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("v*/snapshot.json")))
-def test_a_snapshot_spares_the_replay(path, monkeypatch):
+def load_study(folder, with_snapshots):
     study, kinds = optuna.create_study(sampler=SWOSampler(seed=0)), optuna.distributions
     space = {"x": kinds.FloatDistribution(-5, 5), "n": kinds.IntDistribution(-5, 5)}
-    for copied in path.parent.glob("study_attrs.json"):  # as `copy_study` does
+    for copied in folder.glob("study_attrs.json"):  # as `copy_study` does
         for key, value in json.loads(copied.read_text()).items():
             write_study_attribute(study, key, value)
-    for params, value, attrs in json.loads(path.read_text()):
+    for params, value, attrs in json.loads((folder / "snapshot.json").read_text()):
+        kept = {k: v for k, v in attrs.items() if with_snapshots or "snapshot" not in k}
         study.add_trial(
-            optuna.create_trial(params=params, distributions=space, value=value, system_attrs=attrs)
+            optuna.create_trial(params=params, distributions=space, value=value, system_attrs=kept)
         )
+    return study
+
+
+@pytest.mark.parametrize("version", ["v3", "v4"])
+def test_a_study_with_an_older_snapshot_is_replayed(version):
+    studies = [load_study(FIXTURES / version, with_snapshots) for with_snapshots in (True, False)]
+    for study in studies:
+        study.optimize(objective, 2)
+    assert studies[0].trials[-1].params == studies[1].trials[-1].params
+
+
+def test_todays_snapshot_spares_the_replay(monkeypatch):
+    study = load_study(FIXTURES / "v6", with_snapshots=True)
     learn, steps = Surrogate.learn, []
     monkeypatch.setattr(Surrogate, "learn", lambda self: steps.append(1) or learn(self))
     study.optimize(objective, 1)

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import typing
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -16,24 +17,25 @@ from tests.conftest import NAMES
 from tests.helpers import drive
 
 PACKAGE = Path(optuna_spiders.__file__).parent
-SEARCH = {"_base", "_algorithms", "_search"}
-BELOW_APPLICATIONS = {"_base", "_engine", "_samplers", "_search", "_algorithms", "problems"}
+SHARED = {"_base", "_older_formats", "_processes"}
+SEARCH = SHARED | {"_algorithms", "_search"}
+BELOW_APPLICATIONS = SEARCH | {"_engine", "_samplers", "problems"}
 MAY_IMPORT = {
     "_base": set(),
-    "_algorithms": {"_base"},
-    "_surrogate": {"_base"},
+    **{layer: {"_base"} for layer in ("_older_formats", "_processes", "_algorithms", "_surrogate")},
     "_search": {"_base", "_algorithms", "_surrogate"},
-    "_engine": SEARCH,
-    "_models": set(),
-    "_samplers": SEARCH | {"_surrogate", "_models"},
-    "problems": {"_base"},
+    "_models": {"_base"},
+    "_priors": {"_base", "_models"},
+    "_engine": SEARCH | {"_priors"},
+    "_samplers": SEARCH | {"_surrogate", "_priors"},
+    "problems": {"_base", "_older_formats"},
     "_support": BELOW_APPLICATIONS,
-    **dict.fromkeys(["_tuning", "_compare", "pv"], BELOW_APPLICATIONS | {"_support"}),
-    "_search_cv": BELOW_APPLICATIONS | {"_support", "_models"},
+    **dict.fromkeys(["_tuning", "_compare", "_lab", "pv"], BELOW_APPLICATIONS | {"_support"}),
+    "_search_cv": BELOW_APPLICATIONS | {"_support", "_models", "_priors", "_surrogate"},
     "_diagnosis": BELOW_APPLICATIONS | {"_support", "_models", "_surrogate", "_search_cv"},
-    "_cli": BELOW_APPLICATIONS | {"_support", "_tuning", "pv", "__version__"},
+    "_cli": BELOW_APPLICATIONS | {"_support", "_tuning", "_lab", "pv", "__version__"},
 }
-WITHOUT_OPTUNA = {"_base", "_algorithms", "_surrogate", "_search", "_engine", "pv"}
+WITHOUT_OPTUNA = SEARCH | {"_surrogate", "_models", "_priors", "_engine", "_lab", "pv"}
 
 
 @pytest.mark.parametrize("layer", [path.parent.name for path in PACKAGE.glob("*/__init__.py")])
@@ -59,6 +61,12 @@ def test_engines_and_samplers_pickle_nothing_private():
     opt = optuna_spiders.SWO([(0, 1)], max_evals=20)
     drive(opt, batches=5)
     assert b"optuna_spiders._" not in pickle.dumps([opt, optuna_spiders.SWOSampler()])
+
+
+def test_no_two_classes_have_the_same_name():
+    nodes = (node for path in PACKAGE.rglob("*.py") for node in ast.walk(parse(path)))
+    counts = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_importing_loads_nothing_heavy():

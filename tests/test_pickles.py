@@ -21,7 +21,7 @@ from sklearn import datasets, tree
 
 import optuna_spiders
 from optuna_spiders import SWO, SpiderSearchCV, SWOSampler, compare, problems, pv, tune_algorithm
-from tests.conftest import NAMES
+from tests.conftest import IN_FULL, NAMES
 from tests.helpers import bowl, drive
 
 ARCHIVES = sorted((Path(__file__).parent / "fixtures" / "pickles").glob("*.zip"))
@@ -133,21 +133,22 @@ def archive(request):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_engine_opens_whole_and_goes_on(archive, engine, kind):
-    name = f"{engine.__name__}-{kind}"
+def test_an_engine_opens_whole_and_goes_on(archive, every_engine, kind):
+    name = f"{every_engine.__name__}-{kind}"
     opt, expected = (
         pickle.loads(archive.read(name)),
         json.loads(archive.read("expected.json"))[name],
     )
-    assert type(opt) is engine
+    assert type(opt) is every_engine
     assert (opt.result.nfev, opt.result.history.tolist()) == (expected["nfev"], expected["history"])
     assert_array_equal(opt.open_asks, expected["open"])
     assert_array_equal(opt._population(), expected["population"])
     if kind == "paper":  # adaptive mode's points may change between releases
         assert_allclose(opt.ask(2), expected["next"])
     opt.tell(opt.open_asks, bowl(opt.open_asks))
-    drive(opt)
-    assert opt.result.nfev == 120
+    in_full = every_engine.__name__ in IN_FULL
+    drive(opt, batches=None if in_full else 3)
+    assert opt.result.nfev == 120 if in_full else opt.result.nfev > expected["nfev"]
     assert opt.result.fun <= expected["history"][-1]
 
 

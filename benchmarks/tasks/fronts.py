@@ -11,7 +11,7 @@ import optuna
 from benchmarks.report import CACHE
 from benchmarks.tasks import tables, yahpo
 from optuna_spiders._base.fronts import hypervolume
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 Objective = Callable[[optuna.Trial], Sequence[float]]
 

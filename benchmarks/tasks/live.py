@@ -15,7 +15,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from benchmarks.report import CACHE
 from benchmarks.tasks import datasets, estimators
 from benchmarks.tasks.task import StaticSpace, Task, run_study
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 TO_REPORT = (
     "ada",

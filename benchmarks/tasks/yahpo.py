@@ -17,7 +17,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from benchmarks.report import CACHE, get_folder
 from benchmarks.tasks.functions import PRUNERS
 from benchmarks.tasks.task import StaticSpace, Task, run_study, train
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 
 _IMPUTE = "num.impute.selected.cpo"
 EPOCHS = 52

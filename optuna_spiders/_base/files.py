@@ -1,4 +1,8 @@
-"""Replaces a file in one step, so that no crash can leave half of it."""
+"""Replaces a file in one step, so that no crash can leave half of it.
+
+boltons' `atomic_save` would not do: it drops a shared file's group, and gives up if a virus scanner
+holds the new file for a moment.
+"""
 
 from __future__ import annotations
 

@@ -2,7 +2,7 @@
 
 A class opts in with a `stored` mapping, from each key in the file to the attribute that holds the
 value. Attributes can then be renamed without breaking saved files. Changing a key needs a new
-format version, and a migration in `_engine/migrations.py`.
+format version, and a migration in `_older_formats/engine_state.py`.
 """
 
 from __future__ import annotations
@@ -23,7 +23,8 @@ def flatten(owner: Any, prefix: str = "") -> dict[str, Any]:
         if hasattr(value, "stored"):
             state.update(flatten(value, f"{prefix}{key}."))
         elif isinstance(value, list | dict):
-            for name, part in value.items() if isinstance(value, dict) else enumerate(value):
+            parts = value if isinstance(value, dict) else dict(enumerate(value))
+            for name, part in parts.items():
                 state.update(flatten(part, f"{prefix}{key}.{name}."))
         else:
             state[prefix + key] = to_array(value)

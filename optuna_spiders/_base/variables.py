@@ -63,6 +63,16 @@ class Variable(NamedTuple):
         return float(index)
 
 
+def to_variable(distribution: Any) -> Variable:
+    """Return the variable that an Optuna distribution describes."""
+    return Variable(to_axis(distribution), tuple(getattr(distribution, "choices", ())))
+
+
+def to_variables(distributions: Mapping[str, Any]) -> Variables:
+    """Return the variables that Optuna's distributions describe, by name."""
+    return Variables({name: to_variable(each) for name, each in distributions.items()})
+
+
 def _find_choice(choices: Sequence[Any], value: Any) -> int | None:
     for index, choice in enumerate(choices):
         is_missing = choice is None and isinstance(value, float) and math.isnan(value)  # in pandas
@@ -85,7 +95,7 @@ def read_variable(label: str, given: Any) -> Variable:
     if hasattr(given, "choices"):
         return _read_choices(label, given.choices)
     if all(hasattr(given, key) for key in _KEYS[:4]):
-        return _read_fields(label, Variable(to_axis(given)).describe())
+        return _read_fields(label, to_variable(given).describe())
     if isinstance(given, range) and given:
         low, high = sorted([given[0], given[-1]])
         return _read_fields(

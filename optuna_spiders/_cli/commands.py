@@ -71,7 +71,7 @@ def _front_report(
 
 def solve(arguments: Namespace) -> Report:
     if arguments.space is not None:
-        from optuna_spiders._cli.lab.solve_own import solve_own
+        from optuna_spiders._cli.lab import solve_own
 
         return solve_own(arguments)
     if ":" in arguments.problem:
@@ -107,9 +107,9 @@ def solve(arguments: Namespace) -> Report:
 
 
 def suggest(arguments: Namespace) -> Report:
-    from optuna_spiders._cli.lab import suggest  # it loads openpyxl, which takes a while
+    from optuna_spiders._cli import lab  # it loads openpyxl, which takes a while
 
-    return suggest.suggest(arguments)
+    return lab.suggest(arguments)
 
 
 def tune(arguments: Namespace) -> Report:

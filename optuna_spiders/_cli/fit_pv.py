@@ -55,7 +55,8 @@ def fit_pv(arguments: Namespace) -> Report:
         fit = pv.fit(curve, dark=arguments.dark, **fitting)
     notes = [note for note in curve.notes if note not in fit.notes]
     notes += [text for each in caught if ": left out " in (text := str(each.message))]
-    notes += [_NO_TEMPERATURE] * (arguments.temperature is None and curve.temperature_c is None)
+    if arguments.temperature is None and curve.temperature_c is None:
+        notes.append(_NO_TEMPERATURE)
     if arguments.plot:
         import_pyplot().close(fit.plot(arguments.plot))
     fields = (
@@ -123,12 +124,14 @@ def _fit_many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, 
             f"{row['file']} {row['label']}".rstrip() + f": {mark}{row[column]}"
             for row in rows.to_dict("records")[: _FAILURES_SHOWN if outputs else None]
         ]
-    lines += [_NO_TEMPERATURE] * (
-        arguments.temperature is None and ROOM_TEMPERATURE in table["temperature_c"].tolist()
-    )
-    lines.append(f"{len(table) - len(failed)} curve(s) fitted, {len(failed)} failed.")
-    lines[-1] += f" {len(flagged)} with warnings." * (len(flagged) > 0)
-    lines[-1] += f" The table is in {written}." * bool(outputs)
+    if arguments.temperature is None and ROOM_TEMPERATURE in table["temperature_c"].tolist():
+        lines.append(_NO_TEMPERATURE)
+    summary = f"{len(table) - len(failed)} curve(s) fitted, {len(failed)} failed."
+    if len(flagged):
+        summary += f" {len(flagged)} with warnings."
+    if outputs:
+        summary += f" The table is in {written}."
+    lines.append(summary)
     return {"failed": len(failed), "rows": table.to_dict("records")}, "\n".join(lines)
 
 

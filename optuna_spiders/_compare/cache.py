@@ -16,9 +16,9 @@ import numpy as np
 from optuna_spiders._base import identity
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.recheck import recheck
-from optuna_spiders._compare import version_2
-from optuna_spiders._support.fingerprints import Fingerprint
-from optuna_spiders._support.jobs import load_result
+from optuna_spiders._older_formats import comparison_cache
+from optuna_spiders._processes.jobs import load_result
+from optuna_spiders._support.fingerprints import Fingerprint, evaluate_at_random
 from optuna_spiders.problems import Problem
 
 VERSION = 3  # part of each file's name, so that another version's files are never misread
@@ -74,7 +74,7 @@ class Cache:
         keys: dict[int, tuple[object, ...]] = {1: (self._fingerprint.version_1,)}
         if any(self._folder.glob("v2-*.json")):
             with contextlib.suppress(Exception):  # then version 2 cannot have cached it either
-                keys[2] = version_2.compute_key(method, self._problem, self._fingerprint.aspects)
+                keys[2] = self._compute_second_key(method)
         for (version, key), (place, seed) in itertools.product(
             keys.items(), enumerate(self._seeds)
         ):
@@ -88,6 +88,15 @@ class Cache:
                     # The method's current inputs are the best guess at those of the old run.
                     inputs = describe_method(method)
                     paths[place].write_text(json.dumps(run | {"inputs": inputs}))
+
+    def _compute_second_key(self, method: Any) -> tuple[object, object]:
+        problem = self._problem
+        return comparison_cache.compute_key(
+            method,
+            (problem._fun, problem._constraints),
+            lambda: evaluate_at_random(problem, None, 1),
+            self._fingerprint.aspects,
+        )
 
     def _still_holds(self, run: Mapping[str, Any]) -> bool:
         """Evaluate a run's best point again, or a few points of its front."""

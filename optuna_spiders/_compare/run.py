@@ -27,7 +27,7 @@ from optuna_spiders._base.scores import score
 from optuna_spiders._compare.cache import Cache, describe_method
 from optuna_spiders._compare.results import Comparison
 from optuna_spiders._engine.minimize import check_method
-from optuna_spiders._support.jobs import run_jobs
+from optuna_spiders._processes.jobs import run_jobs
 from optuna_spiders._support.problem_labels import Problems, label_problems, make_labels_unique
 from optuna_spiders.problems import Problem
 
@@ -226,6 +226,7 @@ class _Recorder:
     def wrap_problem(self) -> Problem:
         """Return a copy of the problem whose evaluations are recorded."""
         wrapped = copy.copy(self.problem)
+        wrapped._lookup = None  # so that a copy of it is recorded too
         wrapped._fun = lambda rows: self.evaluate(rows)[0]
         return wrapped
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from optuna_spiders._diagnosis.effects import Effects
 from optuna_spiders._diagnosis.estimates import Estimates
-from optuna_spiders._diagnosis.findings import Best, Family, Findings, NarrowRange, Point
+from optuna_spiders._diagnosis.findings import Best, FamilyResult, Findings, NarrowRange, Point
 from optuna_spiders._diagnosis.ranges import find_limits, suggest_range
 from optuna_spiders._diagnosis.study_source import StudySource
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
@@ -33,7 +33,7 @@ class Analysis:
         self._trials, self._sign = source.outcomes.trials, source.outcomes.signs[objective]
         self._data = source.outcomes.measure(objective)
         self._model = Denoiser(self._data)
-        self._columns = list(source.outcomes.layout.distributions)
+        self._columns = list(source.outcomes.variables)
         active = int(np.isfinite(self._data.points[self._model.best]).sum())
         self._needed = max(_MIN_TRIALS, active + _SPARE_TRIALS)
         self._estimates = self._estimate()
@@ -120,14 +120,14 @@ class Analysis:
             return None
         return suggest_range(self._source.names[name], axis, side, find_limits(name, self._columns))
 
-    def _list_families(self, choices: list[str]) -> list[Family]:
+    def _list_families(self, choices: list[str]) -> list[FamilyResult]:
         """Return the families, the best first, or nothing if there is only one."""
         labels = np.array(self._source.list_families(choices), dtype=object)
         values, families = np.where(self._data.eligible, self._data.values, np.inf), []
         for label in filter(None, dict.fromkeys(labels[values.argsort(kind="stable")])):
             best = values[labels == label].min()
             shown = float(self._sign * best) if best < np.inf else math.nan
-            families.append(Family(label, int((labels == label).sum()), shown))
+            families.append(FamilyResult(label, int((labels == label).sum()), shown))
         return families if len(families) > 1 else []
 
     def _add_points(self, found: Findings) -> Findings:

@@ -12,7 +12,7 @@ from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._diagnosis.findings import Side
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
-from optuna_spiders._surrogate.denoising import Fit, Measurements
+from optuna_spiders._surrogate.denoising import LocalFit, Measurements
 from optuna_spiders._surrogate.gaussian_process import Kernel
 from optuna_spiders._surrogate.posterior import Posterior
 
@@ -79,8 +79,8 @@ class Effects:
         rows, kernel = rows[_choose_spread_rows(data.points[rows], _MAX_POINTS)], Kernel(space)
         self._values, self._points = data.values[rows], data.points[rows]
         for _ in range(_LEARNING_STEPS):
-            Fit(data, kernel, rows, centre).process.learn()
-        self._posterior = Posterior(Fit(data, kernel, rows, centre))
+            LocalFit(data, kernel, rows, centre).process.learn()
+        self._posterior = Posterior(LocalFit(data, kernel, rows, centre))
         self.any = self._posterior.has_signal and bool(np.ptp(self._values))
 
     def _predict(self, points: Floats) -> Floats:

@@ -8,7 +8,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._diagnosis.findings import Best, Gain
 from optuna_spiders._diagnosis.study_source import StudySource
-from optuna_spiders._surrogate.denoising import NEGLIGIBLE_NOISE, Denoiser, Fit
+from optuna_spiders._surrogate.denoising import NEGLIGIBLE_NOISE, Denoiser, LocalFit
 from optuna_spiders._surrogate.posterior import DRAWS, Posterior
 
 _VALUE_QUANTILES = (0.05, 0.5, 0.95)
@@ -29,7 +29,7 @@ class Estimates:
         LinAlgError: The model cannot be fitted.
     """
 
-    def __init__(self, source: StudySource, model: Denoiser, fit: Fit, sign: int) -> None:
+    def __init__(self, source: StudySource, model: Denoiser, fit: LocalFit, sign: int) -> None:
         self._source, self._fit, self._sign, self._data = source, fit, sign, model.data
         self._posterior, self._scale = Posterior(fit), model.data.measure_scale()
         # `_held` are the rows whose true values are drawn from the model.

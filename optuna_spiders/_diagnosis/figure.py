@@ -99,7 +99,7 @@ def _draw_importances(axes: Axes, found: Findings) -> None:
     axes.barh(range(len(shares)), [share for _, share in shares], color=colours)
     axes.set_yticks(range(len(shares)), [_label(name) for name, _ in shares], fontsize=9)
     axes.invert_yaxis()
-    axes.set_xlabel("Share" + " (orange: range too narrow)" * ("C1" in colours))
+    axes.set_xlabel("Share (orange: range too narrow)" if "C1" in colours else "Share")
 
 
 def _draw_effect(axes: Axes, found: Findings) -> None:

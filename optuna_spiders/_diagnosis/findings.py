@@ -44,7 +44,7 @@ class NarrowRange(NamedTuple):
     suggested: tuple[float, float]
 
 
-class Family(NamedTuple):
+class FamilyResult(NamedTuple):
     """The trials that made one choice of model."""
 
     name: str
@@ -87,7 +87,7 @@ class Findings(NamedTuple):
     late_gain: Gain | None = None
     importances: Mapping[str, float] = MappingProxyType({})
     narrow_ranges: Sequence[NarrowRange] = ()
-    families: Sequence[Family] = ()
+    families: Sequence[FamilyResult] = ()
     shown: str | None = None
     points: Sequence[Point] = ()
 
@@ -107,4 +107,4 @@ class Findings(NamedTuple):
 
 # The fields that hold one named tuple, and those that hold several.
 _SINGLE = {"best": Best, "gain": Gain, "late_gain": Gain}
-_LISTED = {"narrow_ranges": NarrowRange, "families": Family, "points": Point}
+_LISTED = {"narrow_ranges": NarrowRange, "families": FamilyResult, "points": Point}

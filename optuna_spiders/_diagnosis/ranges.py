@@ -6,8 +6,6 @@ import math
 import sys
 from collections.abc import Iterable
 
-from optuna.distributions import FloatDistribution
-
 from optuna_spiders._base.checks import MAX_BOUND
 from optuna_spiders._base.space import Axis
 from optuna_spiders._diagnosis.findings import NarrowRange, Side
@@ -27,7 +25,7 @@ def find_limits(name: str, names: Iterable[str]) -> tuple[float, float]:
     match = recognise(names).get(name)
     parameters = match.parameters if match else {}
     known = [MODELS[model].ranges.get(own) for model, own in parameters.items() if model in MODELS]
-    floats = [each for each in known if isinstance(each, FloatDistribution) and each.low >= 0]
+    floats = [each.axis for each in known if each and not each.axis.step and each.axis.low >= 0]
     if not known or len(floats) < len(known):
         return _NO_LIMITS
     return 0.0, 1.0 if all(not each.log and each.high == 1 for each in floats) else math.inf

@@ -21,7 +21,6 @@ from optuna_spiders._search_cv.built_in import find_final_step
 from optuna_spiders._search_cv.own_settings import is_as_given
 from optuna_spiders._search_cv.racing import Leaders
 from optuna_spiders._search_cv.search import SpiderSearchCV
-from optuna_spiders._search_cv.space import parse_study_name
 from optuna_spiders._surrogate.posterior import DRAWS
 
 _LOG_RATIO = 30  # listed values that span more than this factor are extended on a log scale
@@ -41,6 +40,7 @@ class SearchSource(StudySource):
             raise ValueError("the search has no results yet; call its fit first")
         super().__init__(search.study_)
         self._search, table = search, search.cv_results_
+        self._meanings = {"space": ("space", True)} | search._meanings
         finished = [t.number for t in search.study_.get_trials(False) if t.state.is_finished()]
         if len(finished) != len(table["params"]):
             raise ValueError(
@@ -77,7 +77,7 @@ class SearchSource(StudySource):
 
     def _name_parameters(self) -> dict[str, str]:
         """Return the estimator's names, with the family added to one that several dicts tune."""
-        plain = {name: parse_study_name(name) for name in self.names}
+        plain = {name: self._meanings[name][0] for name in self.names}
         counts, names = Counter(plain.values()), {}
         for name, own in plain.items():
             row = next(r for r, trial in enumerate(self.outcomes.trials) if name in trial.params)
@@ -88,10 +88,12 @@ class SearchSource(StudySource):
         return copy.deepcopy(dict(self._params[row]))
 
     def get_setting(self, row: int, name: str) -> Any:
-        return self._params[row].get(parse_study_name(name), self._families[row])
+        own_name, _ = self._meanings[name]
+        return self._params[row].get(own_name, self._families[row])
 
     def get_axis(self, name: str) -> Axis | None:
-        if name.endswith(parse_study_name(name)):
+        _, has_own_values = self._meanings[name]
+        if has_own_values:
             return super().get_axis(name)
         # The study holds an index or a quantile, so the range is that of the values that ran.
         rows = [row for row, trial in enumerate(self.outcomes.trials) if name in trial.params]

@@ -11,8 +11,7 @@ from optuna.study import Study
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Axis
-from optuna_spiders._base.variables import to_axis
-from optuna_spiders._samplers.outcomes import Outcomes
+from optuna_spiders._samplers.outcomes import read_outcomes
 
 
 class StudySource:
@@ -27,11 +26,11 @@ class StudySource:
     noun, pruned, ceiling = "trial", "pruned", np.inf
 
     def __init__(self, study: Study) -> None:
-        self.outcomes = Outcomes(study)
+        self.outcomes = read_outcomes(study)
         count = len(study.directions)
         unnamed = [f"objective {place}" for place in range(count)] if count > 1 else ["value"]
         self.objectives = list(study.metric_names or unnamed)
-        self.names = {name: name for name in self.outcomes.layout.distributions}
+        self.names = {name: name for name in self.outcomes.variables}
 
     def count_trials(self, eligible: Mask) -> dict[str, int]:
         """Return the numbers of trials by how they ended, without those that are zero."""
@@ -54,7 +53,7 @@ class StudySource:
 
     def get_axis(self, name: str) -> Axis | None:
         """Return a numeric parameter's range in the user's units, or None if it has none."""
-        return to_axis(self.outcomes.layout.distributions[name])
+        return self.outcomes.variables[name].axis
 
     def find_baseline(self, allowed: Mask) -> tuple[int, str]:
         """Return the allowed row that the gain is measured from, and what to call it."""

@@ -137,7 +137,8 @@ def _describe_importances(found: Findings) -> Iterator[str]:
         yield "The families, by their best measured values:"
     for name, count, best in found.families[:_MAX_LISTED]:
         value = "none completed" if math.isnan(best) else _format(best)
-        yield f"  {name}: {value}, in {count} {found.noun}{'s' * (count > 1)}"
+        noun = f"{found.noun}s" if count > 1 else found.noun
+        yield f"  {name}: {value}, in {count} {noun}"
     if rest_count := len(found.families[_MAX_LISTED:]):
         yield f"  and {rest_count} more"
 

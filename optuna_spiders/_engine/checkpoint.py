@@ -16,9 +16,9 @@ import numpy as np
 
 from optuna_spiders._base.files import replace_atomically, retry
 from optuna_spiders._base.state import check_version
-from optuna_spiders._engine.migrations import VERSION
 
 FORMAT = "optuna-spiders checkpoint"
+VERSION = 6  # of the state, which a pickled engine holds too
 _MAX_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]
@@ -80,7 +80,9 @@ def _read_state(path: PathLike) -> dict[str, Any]:
 
 
 def _check_choices(bounds: Any) -> None:
-    for name, variable in bounds.items() if isinstance(bounds, dict) else ():
+    if not isinstance(bounds, dict):
+        return
+    for name, variable in bounds.items():
         for choice in variable.get("choices", ()):
             if not isinstance(choice, str | int | float | None):
                 raise TypeError(

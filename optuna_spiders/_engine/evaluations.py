@@ -18,7 +18,7 @@ from optuna_spiders._base.state import Keys, flatten
 _MAX_ROWS, _MAX_NUMBERS, _MIN_ROWS = 50_000, 1_000_000, 1000
 
 
-class Table(NamedTuple):
+class EvaluatedRows(NamedTuple):
     """Results, in the order in which they were told."""
 
     ids: Indices
@@ -26,9 +26,9 @@ class Table(NamedTuple):
     values: Floats
     constraints: Floats  # NaN where a failure was told without them
 
-    def cut(self, start: int, end: int) -> Table:
+    def cut(self, start: int, end: int) -> EvaluatedRows:
         """Return these places of the table."""
-        return Table._make(column[start:end] for column in self)
+        return EvaluatedRows._make(column[start:end] for column in self)
 
 
 class Evaluations:
@@ -53,7 +53,7 @@ class Evaluations:
         self.ids: Indices = np.empty(0, dtype=np.intp)
         self.rows, self.values, self.constraints = (np.empty((0, n)) for n in (dim, objectives, 0))
         # New results wait here until the table is read, so that a tell copies nothing.
-        self._new: list[Table] = []
+        self._new: list[EvaluatedRows] = []
         self._new_count = 0
         self.dropped = 0
         self._dropped_best = Incumbent(dim)
@@ -75,29 +75,29 @@ class Evaluations:
     def __len__(self) -> int:
         return len(self.ids) + self._new_count
 
-    def add(self, new: Table) -> None:
+    def add(self, new: EvaluatedRows) -> None:
         """Append results. Their arrays must not change afterwards."""
         self._new.append(new)
         self._new_count += len(new.ids)
         if len(self) > self._limit:
             self._drop_oldest(len(self) - self._limit // 2)
 
-    def read(self) -> Table:
+    def read(self) -> EvaluatedRows:
         """Return the whole table."""
-        table = Table(self.ids, self.rows, self.values, self.constraints)
+        table = EvaluatedRows(self.ids, self.rows, self.values, self.constraints)
         if self._new:
-            table = Table(
+            table = EvaluatedRows(
                 *(stack_columns(list(parts)) for parts in zip(table, *self._new, strict=True))
             )
             self._set(table)
         return table
 
-    def _set(self, table: Table) -> None:
+    def _set(self, table: EvaluatedRows) -> None:
         self.ids, self.rows, self.values, self.constraints = table
         self._new, self._new_count = [], 0
 
     def _drop_oldest(self, count: int) -> None:
-        parts = [Table(self.ids, self.rows, self.values, self.constraints), *self._new]
+        parts = [EvaluatedRows(self.ids, self.rows, self.values, self.constraints), *self._new]
         best, fronts = copy.deepcopy((self._dropped_best, self._dropped_fronts))
         left, kept = count, []
         for part in parts:  # one at a time, as joining them would copy every row
@@ -149,7 +149,7 @@ def _hash_rows(rows: Floats) -> list[int]:
 
 
 def _update_best(
-    incumbent: Incumbent, fronts: list[Front], table: Table, before: int
+    incumbent: Incumbent, fronts: list[Front], table: EvaluatedRows, before: int
 ) -> int | None:
     """Give them the table's results, which follow `before` others. Return a new best's place."""
     scores, best = score_objectives(table.values, table.constraints), None

@@ -12,7 +12,7 @@ from optuna_spiders._base.arrays import Floats, Indices
 from optuna_spiders._base.fronts import score_objectives
 from optuna_spiders._base.scores import VIOLATION
 from optuna_spiders._base.variables import Variable, Variables
-from optuna_spiders._engine.evaluations import Table
+from optuna_spiders._engine.evaluations import EvaluatedRows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +107,7 @@ def align(name: str, given: Any, index: Any) -> Any:
     return given
 
 
-def tabulate(variables: Variables | None, table: Table) -> pd.DataFrame:
+def tabulate(variables: Variables | None, table: EvaluatedRows) -> pd.DataFrame:
     """Return the table of evaluations. Anonymous variables are called x0, x1 and so on."""
     import pandas as pd
 

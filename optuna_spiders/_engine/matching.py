@@ -17,7 +17,7 @@ _NEAREST = 8  # open asks that a rounded row is compared with at a time
 _MAX_DISTANCE = 0.1  # as a share of a range; farther asks are not even compared
 
 
-class Match(NamedTuple):
+class RowMatch(NamedTuple):
     """For each told row, the number of its open ask and the place of the result that it corrects.
 
     Each is `NONE` if there is none.
@@ -29,9 +29,9 @@ class Match(NamedTuple):
 
 def match_rows(
     rows: Floats, labels: Labels | None, box: Box, open_asks: OpenAsks, told: Evaluations
-) -> Match:
+) -> RowMatch:
     """Match rows by their ids, then by their exact values, and then allowing for rounding."""
-    match = Match(*np.full((2, len(rows)), NONE))
+    match = RowMatch(*np.full((2, len(rows)), NONE))
     if labels is not None:
         _match_ids(match, rows, labels, box, open_asks, told)
     free = np.flatnonzero((match.asks == NONE) & (match.corrected == NONE))
@@ -49,7 +49,7 @@ def match_rows(
 
 
 def _match_ids(
-    match: Match, rows: Floats, labels: Labels, box: Box, open_asks: OpenAsks, told: Evaluations
+    match: RowMatch, rows: Floats, labels: Labels, box: Box, open_asks: OpenAsks, told: Evaluations
 ) -> None:
     """Match by id. An open ask may have been run at other values, which then count instead."""
     listed = labels.ids[labels.ids != NONE]

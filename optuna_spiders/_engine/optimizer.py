@@ -13,9 +13,10 @@ from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base.arrays import Floats, Indices
 from optuna_spiders._base.protocols import PointsLike
 from optuna_spiders._base.state import check_version
-from optuna_spiders._engine import frames, migrations
+from optuna_spiders._engine import checkpoint, frames
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.results import build_result, describe
+from optuna_spiders._older_formats import engine_state
 from optuna_spiders._search.settings import UNUSED_OPTIONS
 
 if TYPE_CHECKING:
@@ -168,11 +169,11 @@ class Optimizer:
         users_own = {name: value for name, value in vars(self).items() if name != "_core"}
         return {
             **users_own,
-            _PICKLED: (migrations.VERSION, self._core.get_arguments(), self._core.state()),
+            _PICKLED: (checkpoint.VERSION, self._core.get_arguments(), self._core.state()),
         }
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         attributes = dict(attributes)
-        stored = attributes.pop(_PICKLED, None) or (1, *migrations.read_first_pickle(attributes))
-        check_version("this pickled engine", stored[0], migrations.VERSION)
+        stored = attributes.pop(_PICKLED, None) or (1, *engine_state.read_first_pickle(attributes))
+        check_version("this pickled engine", stored[0], checkpoint.VERSION)
         vars(self).update(attributes, _core=Core.from_state(self._algorithm, *stored))

@@ -17,9 +17,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._engine.objective import Objective
+from optuna_spiders._processes.cores import count_jobs
 
 
 class Batch:
@@ -82,9 +82,9 @@ class _Mapped(Workers):
     def finish(self, batch: Batch, on_result: Callable[[], None]) -> None:
         places, errors = deque(batch.missing), []
         calls = [(batch.parts[place], secrets.token_hex(8)) for place in places]
-        for result in (
-            self._mapper(partial(_call_and_catch, self.objective), calls) if calls else ()
-        ):
+        if not calls:
+            return
+        for result in self._mapper(partial(_call_and_catch, self.objective), calls):
             if not places:
                 raise RuntimeError(f"workers gave back too many results for {len(calls)} calls")
             place = places.popleft()
@@ -163,15 +163,6 @@ class _Pooled(Workers):
                     batch.results[place] = future.result()
 
 
-def count_jobs(name: str, jobs: object) -> int:
-    """Return the number of processes that `jobs` asks for, where -1 means one for each core."""
-    if jobs == -1:
-        import joblib
-
-        return int(joblib.cpu_count())
-    return checks.whole_number(f"{name} (or -1 for all cores)", jobs, 1, 4096)
-
-
 def _wrap_users_workers(workers: Any, objective: Objective) -> Workers:
     if workers is map:
         return Workers(objective)
@@ -201,7 +192,7 @@ def open_workers(workers: Any, objective: Objective) -> Iterator[Workers]:
     if jobs > 1 and multiprocessing.current_process().daemon:
         warnings.warn("a daemon process cannot start workers, so it works alone", stacklevel=1)
     elif jobs > 1:
-        from optuna_spiders._engine.process_pool import ProcessPool
+        from optuna_spiders._processes.pool import ProcessPool
 
         with contextlib.closing(ProcessPool(jobs, objective)) as processes:
             yield _Pooled(objective, processes.submit, jobs, own=True)

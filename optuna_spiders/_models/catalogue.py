@@ -1,4 +1,4 @@
-"""The models that have a built-in prior: their parameters' names, and the ranges learnt on."""
+"""The models that have a built-in prior: their parameters' names, and their ranges."""
 
 from __future__ import annotations
 
@@ -6,13 +6,24 @@ import functools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna_spiders._base.space import Axis
+from optuna_spiders._base.variables import Variable
+
+EARLY_STOPPING = "early_stopping"  # in a space, in place of a number of boosting rounds
+
+
+class Ranges(NamedTuple):
+    """A parameter's ranges.
+
+    Attributes:
+        learnt: The range that its prior was learnt on, or None if it has no prior.
+        searched: Its range or its values in the built-in space, or None if that leaves it alone.
+    """
+
+    learnt: Variable | None
+    searched: Variable | list[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -20,22 +31,32 @@ class Model:
     """A kind of model.
 
     Attributes:
-        ranges: The parameters that the prior covers, with the ranges that it was learnt on.
+        parameters: Those that have a prior, or are in the built-in space.
         titles: What people call the model in a prefix, in lower case and without separators.
         signatures: Pairs of lists of parameters. The model is recognised from two different
             parameters, one from each list of a pair. "*" stands for all of the model's parameters.
-        others: Parameters without a prior, which still help to recognise the model.
+        others: Further parameters, which help to recognise the model.
     """
 
-    ranges: dict[str, BaseDistribution]
+    parameters: dict[str, Ranges]
     titles: str = ""
     signatures: tuple[tuple[str, str], ...] = ()
     others: str = ""
 
     @functools.cached_property
+    def ranges(self) -> dict[str, Variable]:
+        """The parameters that the prior covers, with the ranges that it was learnt on."""
+        return {name: each.learnt for name, each in self.parameters.items() if each.learnt}
+
+    @functools.cached_property
+    def space(self) -> dict[str, Variable | list[Any]]:
+        """The built-in space."""
+        return {name: each.searched for name, each in self.parameters.items() if each.searched}
+
+    @functools.cached_property
     def spellings(self) -> dict[str, str]:
         """Each parameter's usual name, by all of its spellings."""
-        names = [*self.ranges, *self.others.split()]
+        names = [*self.parameters, *self.others.split()]
         aliases = {alias: name for name in names for alias in _ALIASES.get(name, "").split()}
         return aliases | {name: name for name in names}
 
@@ -74,33 +95,43 @@ _ALIASES = {
 _AMBIGUOUS_ALIASES = {"c"}
 
 
-def log_range(low: float, high: float) -> BaseDistribution:
-    """Return a range of floats on a log scale."""
-    return FloatDistribution(low, high, log=True)
+def _linear(low: float, high: float) -> Variable:
+    return Variable(Axis(low, high, integer=False))
 
 
-def count_range(low: int, high: int) -> BaseDistribution:
-    """Return a range of integers on a log scale."""
-    return IntDistribution(low, high, log=True)
+def _log(low: float, high: float) -> Variable:
+    return Variable(Axis(low, high, log=True, integer=False))
 
 
-_SHARE = FloatDistribution(0.1, 1.0)
-_LEARNING_RATE = log_range(2e-3, 1.0)
-_L1, _L2 = log_range(1e-4, 30.0), log_range(1e-4, 100.0)
+def _count(low: int, high: int, log: bool = True) -> Variable:
+    return Variable(Axis(low, high, step=1, log=log))
+
+
+def _one_of(*choices: object) -> Variable:
+    return Variable(Axis(0, len(choices) - 1, step=1, categorical=True), choices)
+
+
+_SHARE = _linear(0.1, 1.0)
+_ROWS, _COLUMNS = Ranges(_SHARE, _linear(0.4, 1.0)), Ranges(_SHARE, _linear(0.15, 1.0))
+# A rate below the searched range gains little, and needs many more rounds.
+_RATE = Ranges(_log(2e-3, 1.0), _log(0.02, 0.4))
+_L1, _L2 = Ranges(_log(1e-4, 30.0), _log(1e-3, 8.0)), Ranges(_log(1e-4, 100.0), _log(1e-3, 50.0))
+_LEAF_SIZE = Ranges(_count(1, 200), _count(2, 120))
 _BOOSTING = (("learning_rate subsample", "n_estimators max_depth"),)
 
 MODELS: dict[str, Model] = {
     "lightgbm": Model(
         {
-            "n_estimators": count_range(20, 600),
-            "learning_rate": _LEARNING_RATE,
-            "num_leaves": count_range(2, 200),
-            "max_depth": count_range(2, 24),
-            "min_child_samples": count_range(1, 200),
-            "min_child_weight": log_range(1e-3, 30.0),
-            "min_split_gain": log_range(1e-5, 10.0),
-            "subsample": _SHARE,
-            "colsample_bytree": _SHARE,
+            "n_estimators": Ranges(_count(20, 600), [EARLY_STOPPING]),
+            "learning_rate": _RATE,
+            "num_leaves": Ranges(_count(2, 200), _count(3, 160)),
+            "max_depth": Ranges(_count(2, 24)),
+            "min_child_samples": _LEAF_SIZE,
+            "min_child_weight": Ranges(_log(1e-3, 30.0)),
+            "min_split_gain": Ranges(_log(1e-5, 10.0)),
+            "subsample": _ROWS,
+            "subsample_freq": Ranges(None, [1]),  # without it, subsample does nothing
+            "colsample_bytree": _COLUMNS,
             "reg_alpha": _L1,
             "reg_lambda": _L2,
         },
@@ -109,17 +140,17 @@ MODELS: dict[str, Model] = {
             *_BOOSTING,
             ("num_leaves min_child_samples min_split_gain min_child_weight colsample_bytree", "*"),
         ),
-        others="subsample_freq boosting_type max_bin extra_trees",
+        others="boosting_type max_bin extra_trees",
     ),
     "xgboost": Model(
         {
-            "n_estimators": count_range(20, 600),
-            "learning_rate": _LEARNING_RATE,
-            "max_depth": count_range(1, 16),
-            "min_child_weight": log_range(0.03, 100.0),
-            "gamma": log_range(1e-5, 10.0),
-            "subsample": _SHARE,
-            "colsample_bytree": _SHARE,
+            "n_estimators": Ranges(_count(20, 600), [EARLY_STOPPING]),
+            "learning_rate": _RATE,
+            "max_depth": Ranges(_count(1, 16), _count(2, 12)),
+            "min_child_weight": Ranges(_log(0.03, 100.0), _log(0.05, 50.0)),
+            "gamma": Ranges(_log(1e-5, 10.0)),
+            "subsample": _ROWS,
+            "colsample_bytree": _COLUMNS,
             "reg_alpha": _L1,
             "reg_lambda": _L2,
         },
@@ -129,13 +160,13 @@ MODELS: dict[str, Model] = {
     ),
     "hist_gradient_boosting": Model(
         {
-            "max_iter": count_range(20, 250),
-            "learning_rate": _LEARNING_RATE,
-            "max_leaf_nodes": count_range(2, 80),
-            "max_depth": count_range(2, 24),
-            "min_samples_leaf": count_range(1, 200),
+            "max_iter": Ranges(_count(20, 250), [EARLY_STOPPING]),
+            "learning_rate": _RATE,
+            "max_leaf_nodes": Ranges(_count(2, 80), _count(3, 120)),
+            "max_depth": Ranges(_count(2, 24)),
+            "min_samples_leaf": _LEAF_SIZE,
             "l2_regularization": _L2,
-            "max_features": _SHARE,
+            "max_features": _COLUMNS,
         },
         titles="hgb hgbt histgb",
         signatures=(
@@ -148,13 +179,13 @@ MODELS: dict[str, Model] = {
     ),
     "gradient_boosting": Model(
         {
-            "n_estimators": count_range(20, 300),
-            "learning_rate": _LEARNING_RATE,
-            "max_depth": count_range(1, 12),
-            "min_samples_leaf": count_range(1, 200),
-            "min_samples_split": count_range(2, 200),
-            "subsample": _SHARE,
-            "max_features": _SHARE,
+            "n_estimators": Ranges(_count(20, 300), [EARLY_STOPPING]),
+            "learning_rate": _RATE,
+            "max_depth": Ranges(_count(1, 12), _count(2, 10)),
+            "min_samples_leaf": _LEAF_SIZE,
+            "min_samples_split": Ranges(_count(2, 200)),
+            "subsample": _ROWS,
+            "max_features": _COLUMNS,
         },
         titles="gb gbm",
         signatures=(*_BOOSTING, ("learning_rate subsample", "min_samples_leaf min_samples_split")),
@@ -162,13 +193,13 @@ MODELS: dict[str, Model] = {
     ),
     "forest": Model(
         {
-            "n_estimators": count_range(8, 100),
-            "max_depth": count_range(2, 40),
-            "min_samples_leaf": count_range(1, 60),
-            "min_samples_split": count_range(2, 100),
-            "max_features": FloatDistribution(0.05, 1.0),
-            "bootstrap": CategoricalDistribution([True, False]),
-            "max_samples": _SHARE,
+            "n_estimators": Ranges(_count(8, 100)),
+            "max_depth": Ranges(_count(2, 40)),
+            "max_features": Ranges(_linear(0.05, 1.0), _linear(0.04, 1.0)),
+            "min_samples_leaf": Ranges(_count(1, 60), _count(1, 48)),
+            "min_samples_split": Ranges(_count(2, 100)),
+            "bootstrap": Ranges(_one_of(True, False), [True, False]),
+            "max_samples": Ranges(_SHARE),
         },
         titles="rf randomforest extratrees",
         signatures=(
@@ -181,35 +212,41 @@ MODELS: dict[str, Model] = {
     ),
     "svm": Model(
         {
-            "kernel": CategoricalDistribution(["rbf", "poly", "sigmoid", "linear"]),
-            "C": log_range(3e-3, 3e4),
-            "gamma": log_range(3e-6, 30.0),
-            "degree": IntDistribution(2, 5),
-            "coef0": FloatDistribution(-2.0, 2.0),
-            "epsilon": log_range(1e-3, 2.0),
+            "kernel": Ranges(_one_of("rbf", "poly", "sigmoid", "linear")),
+            "C": Ranges(_log(3e-3, 3e4), _log(0.02, 5e3)),
+            "gamma": Ranges(_log(3e-6, 30.0), _log(2e-7, 8.0)),
+            "degree": Ranges(_count(2, 5, log=False)),
+            "coef0": Ranges(_linear(-2.0, 2.0)),
+            "epsilon": Ranges(_log(1e-3, 2.0), _log(2e-3, 2.0)),
         },
         titles="svc svr",
         signatures=(("C", "gamma kernel"),),
     ),
     "logistic_regression": Model(
-        {"C": log_range(1e-4, 1e4), "l1_ratio": FloatDistribution(0.0, 1.0)},
+        {
+            "C": Ranges(_log(1e-4, 1e4), _log(2e-4, 5e3)),
+            "l1_ratio": Ranges(_linear(0.0, 1.0), _linear(0.0, 1.0)),
+        },
         titles="logistic logreg",
         signatures=(("C", "l1_ratio penalty"),),
         others="penalty solver",
     ),
     "elastic_net": Model(
-        {"alpha": log_range(1e-5, 10.0), "l1_ratio": FloatDistribution(0.0, 1.0)},
+        {
+            "alpha": Ranges(_log(1e-5, 10.0), _log(2e-6, 200.0)),
+            "l1_ratio": Ranges(_linear(0.0, 1.0), _linear(0.02, 1.0)),
+        },
         titles="enet lasso",
         signatures=(("alpha", "l1_ratio"),),
     ),
     "ridge": Model(
-        {"alpha": log_range(1e-3, 1e5)},
+        {"alpha": Ranges(_log(1e-3, 1e5), _log(2e-4, 2e5))},
     ),
     "neighbors": Model(
         {
-            "n_neighbors": count_range(1, 120),
-            "weights": CategoricalDistribution(["uniform", "distance"]),
-            "p": IntDistribution(1, 2),
+            "n_neighbors": Ranges(_count(1, 120), _count(1, 96)),
+            "weights": Ranges(_one_of("uniform", "distance"), ["uniform", "distance"]),
+            "p": Ranges(_count(1, 2, log=False), [1, 2]),
         },
         titles="knn kneighbors neighbours",
         signatures=(("n_neighbors", "weights p leaf_size algorithm"),),
@@ -217,16 +254,17 @@ MODELS: dict[str, Model] = {
     ),
     "mlp": Model(
         {
-            "n_layers": IntDistribution(1, 3),
-            "n_units": count_range(4, 150),
-            "activation": CategoricalDistribution(["relu", "tanh", "logistic"]),
-            "alpha": log_range(1e-6, 30.0),
-            "learning_rate_init": log_range(5e-5, 0.5),
-            "batch_size": count_range(64, 512),
-            "max_iter": count_range(20, 150),
+            "hidden_layer_sizes": Ranges(None, [(24,), (100,), (64, 64), (128, 128, 128)]),
+            "n_layers": Ranges(_count(1, 3, log=False)),
+            "n_units": Ranges(_count(4, 150)),
+            "activation": Ranges(_one_of("relu", "tanh", "logistic"), ["relu", "tanh"]),
+            "alpha": Ranges(_log(1e-6, 30.0), _log(2e-6, 20.0)),
+            "learning_rate_init": Ranges(_log(5e-5, 0.5), _log(2e-4, 0.2)),
+            "batch_size": Ranges(_count(64, 512)),
+            "max_iter": Ranges(_count(20, 150)),
         },
         signatures=(("learning_rate_init hidden_layer_sizes", "*"),),
-        others="hidden_layer_sizes solver",
+        others="solver",
     ),
 }
 

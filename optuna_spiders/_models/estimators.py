@@ -6,12 +6,6 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from optuna.distributions import FloatDistribution
-
-from optuna_spiders._models.catalogue import count_range, log_range
-
-EARLY_STOPPING = "early_stopping"  # in a space, in place of a number of boosting rounds
-
 Params = Mapping[str, Any]
 
 
@@ -20,8 +14,8 @@ class Estimator(NamedTuple):
 
     Attributes:
         classes: The classes' names, separated by spaces.
-        model: The model in the catalogue, whose prior they use.
-        space: The ranges to search. A parameter that a class lacks is left out.
+        model: The model in the catalogue, whose space and prior they use. A parameter that a
+            class lacks is left out.
         rounds: The parameter that early stopping can set, if any.
         list_unusable: Returns the parameters that the estimator's other settings rule out.
         defaults: The values that a parameter of None stands for.
@@ -29,7 +23,6 @@ class Estimator(NamedTuple):
 
     classes: str
     model: str
-    space: Params
     rounds: str = ""
     list_unusable: Callable[[Params], tuple[str, ...]] = lambda params: ()
     defaults: Params = MappingProxyType({})
@@ -55,43 +48,16 @@ def _rule_out_for_logistic(params: Params) -> tuple[str, ...]:
     return () if mixes else ("l1_ratio",)
 
 
-_RATE = log_range(0.02, 0.4)  # a lower rate gains little, and needs many more rounds
-_ROWS, _COLUMNS = FloatDistribution(0.4, 1.0), FloatDistribution(0.15, 1.0)
-_L1, _L2 = log_range(1e-3, 8.0), log_range(1e-3, 50.0)
-_LEAF_SIZE = count_range(2, 120)
-_LINEAR_PENALTY = log_range(2e-6, 200.0)
-
 ESTIMATORS = [
     Estimator(
         "LGBMClassifier LGBMRegressor",
         "lightgbm",
-        {
-            "n_estimators": [EARLY_STOPPING],
-            "learning_rate": _RATE,
-            "num_leaves": count_range(3, 160),
-            "min_child_samples": _LEAF_SIZE,
-            "subsample": _ROWS,
-            "subsample_freq": [1],  # without it, subsample does nothing
-            "colsample_bytree": _COLUMNS,
-            "reg_alpha": _L1,
-            "reg_lambda": _L2,
-        },
         "n_estimators",
         _rule_out_for_lightgbm,
     ),
     Estimator(
         "XGBClassifier XGBRegressor",
         "xgboost",
-        {
-            "n_estimators": [EARLY_STOPPING],
-            "learning_rate": _RATE,
-            "max_depth": count_range(2, 12),
-            "min_child_weight": log_range(0.05, 50.0),
-            "subsample": _ROWS,
-            "colsample_bytree": _COLUMNS,
-            "reg_alpha": _L1,
-            "reg_lambda": _L2,
-        },
         "n_estimators",
         _rule_out_for_xgboost,
         {
@@ -105,78 +71,43 @@ ESTIMATORS = [
     Estimator(
         "HistGradientBoostingClassifier HistGradientBoostingRegressor",
         "hist_gradient_boosting",
-        {
-            "max_iter": [EARLY_STOPPING],
-            "learning_rate": _RATE,
-            "max_leaf_nodes": count_range(3, 120),
-            "min_samples_leaf": _LEAF_SIZE,
-            "l2_regularization": _L2,
-            "max_features": _COLUMNS,
-        },
         "max_iter",
     ),
     Estimator(
         "GradientBoostingClassifier GradientBoostingRegressor",
         "gradient_boosting",
-        {
-            "n_estimators": [EARLY_STOPPING],
-            "learning_rate": _RATE,
-            "max_depth": count_range(2, 10),
-            "min_samples_leaf": _LEAF_SIZE,
-            "subsample": _ROWS,
-            "max_features": _COLUMNS,
-        },
         "n_estimators",
     ),
     Estimator(
         "RandomForestClassifier RandomForestRegressor ExtraTreesClassifier ExtraTreesRegressor",
         "forest",
-        {
-            "max_features": FloatDistribution(0.04, 1.0),
-            "min_samples_leaf": count_range(1, 48),
-            "bootstrap": [True, False],
-        },
         list_unusable=lambda p: ("bootstrap",) if p["oob_score"] or p["max_samples"] else (),
     ),
     Estimator(
         "SVC SVR",
         "svm",
-        {
-            "C": log_range(0.02, 5e3),
-            "gamma": log_range(2e-7, 8.0),
-            "epsilon": log_range(2e-3, 2.0),
-        },
         # A polynomial kernel's gamma only rescales C, and large values of it take very long.
         list_unusable=lambda p: () if p["kernel"] in ("rbf", "sigmoid") else ("gamma",),
     ),
     Estimator(
         "LogisticRegression",
         "logistic_regression",
-        {"C": log_range(2e-4, 5e3), "l1_ratio": FloatDistribution(0.0, 1.0)},
         list_unusable=_rule_out_for_logistic,
     ),
-    Estimator("LinearSVC", "logistic_regression", {"C": log_range(2e-4, 5e3)}),
+    Estimator("LinearSVC", "logistic_regression"),
     Estimator(
         "ElasticNet Lasso",
         "elastic_net",
-        {"alpha": _LINEAR_PENALTY, "l1_ratio": FloatDistribution(0.02, 1.0)},
     ),
-    Estimator("Ridge RidgeClassifier", "ridge", {"alpha": log_range(2e-4, 2e5)}),
+    Estimator("Ridge RidgeClassifier", "ridge"),
     Estimator(
         "KNeighborsClassifier KNeighborsRegressor",
         "neighbors",
-        {"n_neighbors": count_range(1, 96), "weights": ["uniform", "distance"], "p": [1, 2]},
         list_unusable=lambda p: () if p["metric"] == "minkowski" else ("p",),
     ),
     Estimator(
         "MLPClassifier MLPRegressor",
         "mlp",
-        {
-            "hidden_layer_sizes": [(24,), (100,), (64, 64), (128, 128, 128)],
-            "activation": ["relu", "tanh"],
-            "alpha": log_range(2e-6, 20.0),
-            "learning_rate_init": log_range(2e-4, 0.2),
-        },
         list_unusable=lambda p: ("learning_rate_init",) if p["solver"] == "lbfgs" else (),
     ),
 ]

@@ -14,7 +14,7 @@ _SEPARATOR = re.compile(r"[_.:/\- ]+")
 _STEP_SEPARATOR = re.compile(r"__|[.:/]")  # between the steps of a pipeline
 
 
-class Match(NamedTuple):
+class NameMatch(NamedTuple):
     """Says which parameter of which model a name stands for.
 
     Attributes:
@@ -52,7 +52,7 @@ def _split(name: str) -> tuple[str, str] | None:
     return None
 
 
-def _match_group(names: dict[str, str], model: str | None) -> dict[str, Match]:
+def _match_group(names: dict[str, str], model: str | None) -> dict[str, NameMatch]:
     """Match names that share a prefix. `names` maps spellings to the whole names.
 
     The model that explains the most names takes them, and the rest are matched again.
@@ -64,12 +64,12 @@ def _match_group(names: dict[str, str], model: str | None) -> dict[str, Match]:
         return {}
     tied = [m for m in candidates if explained[m] == taken]
     matches = {
-        names[s]: Match({m: MODELS[m].spellings[s] for m in tied}, len(taken)) for s in taken
+        names[s]: NameMatch({m: MODELS[m].spellings[s] for m in tied}, len(taken)) for s in taken
     }
     return matches | _match_group({s: names[s] for s in names if s not in taken}, model)
 
 
-def recognise(names: Iterable[str], model: str | None = None) -> dict[str, Match]:
+def recognise(names: Iterable[str], model: str | None = None) -> dict[str, NameMatch]:
     """Return a match for each name that belongs to a known model.
 
     Names are judged together with the others that have the same prefix. A prefix that names a
@@ -85,21 +85,21 @@ def recognise(names: Iterable[str], model: str | None = None) -> dict[str, Match
     return matches
 
 
-def _match_network(names: list[str], is_certain: bool) -> dict[str, Match]:
+def _match_network(names: list[str], is_certain: bool) -> dict[str, NameMatch]:
     """Match a network's names, whatever their prefixes, unless one names another model."""
     prefixes = {name: (_split(name) or ("", ""))[0] for name in names}
     own = [name for name in names if _find_named_model(prefixes[name]) in (None, "mlp")]
     evidence = count_evidence(own)
     parameters = {name: find_parameter(name) for name in own if evidence or is_certain}
-    return {name: Match({NETWORK: each}, evidence) for name, each in parameters.items() if each}
+    return {name: NameMatch({NETWORK: each}, evidence) for name, each in parameters.items() if each}
 
 
-def _match_estimators(names: list[str], model: str | None) -> dict[str, Match]:
+def _match_estimators(names: list[str], model: str | None) -> dict[str, NameMatch]:
     groups: dict[str, dict[str, str]] = {}
     for name in names:
         if parts := _split(name):
             groups.setdefault(parts[0], {})[parts[1]] = name
-    matches: dict[str, Match] = {}
+    matches: dict[str, NameMatch] = {}
     for affix, group in groups.items():
         named = _find_named_model(affix)
         if model is None or named in (None, model):

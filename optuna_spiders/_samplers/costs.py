@@ -11,6 +11,7 @@ from typing import Literal
 
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_spiders._samplers import folds
 from optuna_spiders._search.settings import Settings
 
 CostOption = Literal["time"] | Callable[[FrozenTrial], float] | None
@@ -59,11 +60,16 @@ def check_result(cost: CostOption, trial: FrozenTrial, values: Sequence[float] |
         _call_and_check(cost, finished)
 
 
+def _measure_time(trial: FrozenTrial) -> float | datetime.timedelta | None:
+    """Return a trial's duration. A search's candidate also waits for workers, so its fits count."""
+    return folds.estimate_seconds(trial) if folds.FOLDS in trial.system_attrs else trial.duration
+
+
 def get_cost(cost: CostOption, trial: FrozenTrial) -> float:
     """Return a trial's cost, or NaN if the trial is not complete or has no valid cost."""
     if cost is None or trial.state != TrialState.COMPLETE:
         return math.nan
     try:
-        return _call_and_check(cost if callable(cost) else lambda each: each.duration, trial)
+        return _call_and_check(cost if callable(cost) else _measure_time, trial)
     except ValueError:
         return math.nan

@@ -14,7 +14,7 @@ from optuna.distributions import (
 )
 
 from optuna_spiders._base.space import Space
-from optuna_spiders._base.variables import to_axis
+from optuna_spiders._base.variables import Variable, to_axis
 from optuna_spiders._search.structure.scope import Range
 
 Numeric = FloatDistribution | IntDistribution
@@ -35,6 +35,16 @@ def drop_equal_choices(distribution: BaseDistribution) -> BaseDistribution:
         pass
     own = [c for place, c in enumerate(choices) if distribution.to_internal_repr(c) == place]
     return distribution if len(own) == len(choices) else CategoricalDistribution(own)
+
+
+def to_distribution(variable: Variable) -> BaseDistribution:
+    """Return the Optuna distribution that describes a variable."""
+    low, high, step, log, _, integer = variable.axis
+    if variable.choices:
+        return CategoricalDistribution(variable.choices)
+    if integer:
+        return IntDistribution(int(low), int(high), log, int(step))
+    return FloatDistribution(low, high, log, step or None)
 
 
 def to_range(distribution: BaseDistribution) -> Range:

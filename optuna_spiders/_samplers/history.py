@@ -14,13 +14,14 @@ from optuna.trial import FrozenTrial
 
 from optuna_spiders._base.observations import FAILED, IMPORTED, Observations
 from optuna_spiders._base.scores import make_sort_keys, order
+from optuna_spiders._base.variables import to_variables
+from optuna_spiders._priors.option import CheckedPrior
+from optuna_spiders._priors.sources import open_source
 from optuna_spiders._samplers import snapshots, storage
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import Numeric, to_range
 from optuna_spiders._samplers.layout import Layout
-from optuna_spiders._samplers.priors.option import CheckedPrior
-from optuna_spiders._samplers.priors.sources import open_source
-from optuna_spiders._samplers.reader import Reader
+from optuna_spiders._samplers.reader import TrialReader
 from optuna_spiders._samplers.results import Result, TrialConverter, to_observations
 from optuna_spiders._samplers.tags import Tags
 from optuna_spiders._search.archive import score_overall
@@ -51,7 +52,7 @@ class History:
     def _reset(self, study: Study) -> None:
         self.layout, self.reader, self._converter = (
             Layout(),
-            Reader(),
+            TrialReader(),
             TrialConverter(study, self._cost),
         )
         self.results: list[Result] = []
@@ -77,7 +78,7 @@ class History:
         for number, trial in self.reader.unfinished.items():
             if number != current.number:
                 self.layout.add_new(trial.distributions, number)
-                self.prior_source.note_parameters(trial.distributions)
+                self.prior_source.note_parameters(to_variables(trial.distributions))
                 self._find_snapshot(study, trial)
         self._check_revision()
 
@@ -108,7 +109,7 @@ class History:
             for name, distribution in trial.distributions.items():
                 self.widen(name, distribution, trial.number)
             layout.add_new(trial.distributions, trial.number)
-        self.prior_source.note_parameters(trial.distributions)
+        self.prior_source.note_parameters(to_variables(trial.distributions))
         layout.record_trial(trial.distributions, trial.params, tag.fixed if tag else None)
         if tag is not None:
             fixed = trial.params.keys() & set(tag.fixed) - storage.get_enqueued_params(trial).keys()
@@ -137,8 +138,7 @@ class History:
                 rows, tag = slice(start, start + size), results[start].tag
                 self._learn_from_trials(proposer, results[rows], part := table[rows])
                 proposer.observe(part, tag.open_asks if tag else 0)
-        distributions = self.layout.distributions
-        proposer.search.prior = self.prior_source.build_prior(distributions, proposer.space)
+        proposer.search.prior = self.prior_source.build_prior(self.layout.variables, proposer.space)
         return proposer
 
     def _find_snapshot(self, study: Study, trial: FrozenTrial) -> None:

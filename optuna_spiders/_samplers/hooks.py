@@ -20,9 +20,10 @@ from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base import checks
 from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.state import check_version
-from optuna_spiders._samplers import costs, storage
+from optuna_spiders._older_formats import pickles
+from optuna_spiders._priors.option import AUTO, CheckedPrior, KnownParameters
+from optuna_spiders._samplers import costs, prior_option, storage
 from optuna_spiders._samplers.planner import Planner
-from optuna_spiders._samplers.priors.option import AUTO, KnownParameters, check_prior, format_prior
 from optuna_spiders._search.settings import check_settings
 
 _STUDIES_KEPT = 16  # for each storage; an older study's state is rebuilt when needed
@@ -31,6 +32,7 @@ _OUR_ATTRIBUTES = (
     "_constraints_func",
     "_cost",
     "_prior",
+    "_known",
     "_seeded",
     "_lock",
     "_planners",
@@ -38,17 +40,7 @@ _OUR_ATTRIBUTES = (
 _PICKLED, _PICKLE_VERSION = "optuna_spiders", 4  # the key of our state in a pickle
 
 
-def _export_settings(settings: Any) -> dict[str, Any]:
-    names = ("seed", "mode", "budget", "surrogate", "population_size", "options")
-    stored = {name: getattr(settings, name) for name in names}
-    return stored | {"startup": getattr(settings, "startup", None)}
-
-
-def use_known_parameters(sampler: Sampler, known: KnownParameters) -> None:
-    """Tell a sampler with the default prior which models its parameters belong to."""
-    if known and sampler._prior == AUTO:
-        sampler._prior = known
-
+_PICKLED_SETTINGS = ("seed", "mode", "budget", "surrogate", "population_size", "options", "startup")
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
@@ -69,7 +61,9 @@ class Sampler(BaseSampler):
             raise TypeError(f"constraints_func must be a callable, got {constraints_func!r}")
         self._constraints_func, self._seeded = constraints_func, seed is not None
         self._set_cost(arguments.get("cost"))
-        self._prior = check_prior(arguments.get("prior", AUTO), self._settings.adaptive)
+        self._prior = prior_option.check_prior(
+            arguments.get("prior", AUTO), self._settings.adaptive
+        )
         self._reset()
         self._warn_if_random_search()
         if message := self._settings.describe_unused_options(self._settings.surrogate):
@@ -97,6 +91,7 @@ class Sampler(BaseSampler):
             )
 
     def _reset(self) -> None:
+        self._known = KnownParameters(())
         self._lock = threading.Lock()
         self._planners: weakref.WeakKeyDictionary[object, dict[object, Planner]]
         self._planners = weakref.WeakKeyDictionary()
@@ -104,18 +99,14 @@ class Sampler(BaseSampler):
     def __getstate__(self) -> dict[str, Any]:
         """Return the arguments, and any attributes that the user has added."""
         users_own = {k: v for k, v in vars(self).items() if k not in _OUR_ATTRIBUTES}
-        stored = _export_settings(self._settings)
+        stored = {name: getattr(self._settings, name) for name in _PICKLED_SETTINGS}
         stored |= {"constraints_func": self._constraints_func, "seeded": self._seeded}
-        stored |= {"cost": self._cost, "prior": self._prior}
+        stored |= {"cost": self._cost, "prior": prior_option.to_plain(self._prior)}
         return {**users_own, _PICKLED: (_PICKLE_VERSION, stored)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         attributes = dict(attributes)
-        # Version 1 held the settings as an object.
-        stored = attributes.pop(_PICKLED, None) or (
-            1,
-            _export_settings(attributes.pop("_settings")),
-        )
+        stored = attributes.pop(_PICKLED, None) or pickles.read_first_sampler(attributes)
         check_version("this pickled sampler", stored[0], _PICKLE_VERSION)
         arguments = dict(stored[1])
         self._constraints_func = arguments.pop("constraints_func", None)
@@ -123,7 +114,7 @@ class Sampler(BaseSampler):
         arguments |= {**arguments["options"], "n_startup_trials": arguments["startup"]}
         self._settings = check_settings(self._algorithm, arguments, "budget")
         self._set_cost(arguments.get("cost"))
-        self._prior = arguments.get("prior", AUTO)
+        self._prior = prior_option.from_plain(pickles.read_prior(arguments))
         self._reset()
         vars(self).update(attributes)
 
@@ -131,9 +122,18 @@ class Sampler(BaseSampler):
         seed = f", seed={self._settings.seed}" if self._seeded else ""
         limits = f", constraints_func={self._constraints_func!r}" if self._constraints_func else ""
         cost = f", cost={self._cost!r}" if self._cost else ""
-        prior = "" if self._prior == AUTO else f", prior={format_prior(self._prior)}"
+        prior = "" if self._prior == AUTO else f", prior={self._prior!r}"
         options = self._settings.format_arguments("n_trials")
         return f"{type(self).__name__}({options}{seed}{limits}{cost}{prior})"
+
+    def _note_models(self, known: KnownParameters) -> None:
+        """Take note of the parameters' models, which `prior="auto"` then need not guess."""
+        self._known = known
+
+    def _choose_prior(self) -> CheckedPrior:
+        if not self._settings.adaptive:
+            return None
+        return self._known if self._prior == AUTO and self._known.parameters else self._prior
 
     @contextlib.contextmanager
     def _lock_planner(self, study: Study) -> Iterator[Planner]:
@@ -145,7 +145,7 @@ class Sampler(BaseSampler):
                 self._settings.with_objectives("the number of directions", len(study.directions)),
                 study,
                 self._cost,
-                self._prior if self._settings.adaptive else None,
+                self._choose_prior(),
             )
             planners[key] = planner  # the dict is in order of last use
             if len(planners) > _STUDIES_KEPT:

@@ -11,7 +11,7 @@ from optuna.distributions import BaseDistribution
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.space import Space
-from optuna_spiders._base.variables import to_axis
+from optuna_spiders._base.variables import Variables, to_variable
 from optuna_spiders._samplers.distributions import (
     Numeric,
     drop_equal_choices,
@@ -38,7 +38,8 @@ class Layout:
 
     Attributes:
         revision: Counts the changes that require a new search.
-        distributions: Each parameter's axis.
+        distributions: Each parameter's range, as Optuna describes it.
+        variables: The same ranges, as the layers below take them.
         varying: The parameters whose ranges vary between trials.
         growth: For each parameter that has gained values, the latest such change.
         fixed: The values that the user has kept fixed for several trials.
@@ -48,6 +49,7 @@ class Layout:
     def __init__(self) -> None:
         self.revision = 0
         self.distributions: dict[str, BaseDistribution] = {}
+        self.variables = Variables()
         self.varying: set[str] = set()
         self.growth: dict[str, Growth] = {}
         self.fixed: dict[str, Any] = {}
@@ -58,7 +60,7 @@ class Layout:
         self._trials = 0
 
     def build_space(self, unit: bool) -> Space:
-        return Space([to_axis(d) for d in self.distributions.values()], unit)
+        return Space([variable.axis for variable in self.variables.values()], unit)
 
     def add_new(self, distributions: Mapping[str, BaseDistribution], number: int) -> None:
         """Add the unknown parameters, sorted by name because storages differ in their order."""
@@ -79,6 +81,7 @@ class Layout:
 
     def _replace(self, name: str, distribution: BaseDistribution) -> None:
         self.distributions[name] = distribution
+        self.variables[name] = to_variable(distribution)
         self.revision += 1
 
     def _record_growth(self, name: str, distribution: BaseDistribution, number: int) -> None:

@@ -8,7 +8,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from optuna_spiders._base.public import public
-from optuna_spiders._samplers.outcomes import Outcomes
+from optuna_spiders._samplers.outcomes import read_outcomes
 from optuna_spiders._surrogate.denoising import Denoiser
 
 
@@ -44,5 +44,6 @@ def likely_best(study: Study) -> FrozenTrial:
         raise ValueError(
             f"study must have one objective, and has {len(study.directions)}; see its best_trials"
         )
-    outcomes = Outcomes(study)
-    return copy.deepcopy(outcomes.trials[Denoiser(outcomes.measure(0)).best])
+    outcomes = read_outcomes(study)
+    number = outcomes.trials[Denoiser(outcomes.measure(0)).best].number
+    return copy.deepcopy(next(t for t in study.get_trials(deepcopy=False) if t.number == number))

@@ -1,86 +1,86 @@
-"""Reads a finished study, from any sampler, as the arrays that the model of its results takes."""
+"""Reads a finished study, from any sampler, as `Outcomes`."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from optuna.study import Study, StudyDirection
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
+from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.results import Result, TrialConverter
 from optuna_spiders._surrogate.curves import CurveModel
-from optuna_spiders._surrogate.denoising import Measurements
-
-# A point outside the current ranges is clipped, so that it cannot distort the model.
-_LOWEST, _HIGHEST = -3, 4
+from optuna_spiders._surrogate.outcomes import Evaluated, Outcomes
 
 
-class Outcomes:
-    """A study's completed and pruned trials, in order.
-
-    Attributes:
-        trials: One for each row of the arrays.
-        layout: Their parameters.
-        signs: For each objective, -1 if it is maximized and otherwise 1.
-        stopped: A mask of the trials that were pruned, or were cut short but told as complete.
-        unusable: The number of trials that failed or are unfinished.
+def read_outcomes(study: Study) -> Outcomes:
+    """Return a study's completed and pruned trials.
 
     Raises:
         ValueError: The study has no completed, feasible trial.
     """
+    every = sorted(study.get_trials(deepcopy=False), key=lambda trial: trial.number)
+    trials = [each for each in every if each.state in (TrialState.COMPLETE, TrialState.PRUNED)]
+    is_pruned = np.array([trial.state == TrialState.PRUNED for trial in trials], dtype=bool)
+    eligible = ~is_pruned
+    eligible[eligible] = check_feasibility([t for t in trials if t.state == TrialState.COMPLETE])
+    if not eligible.any():
+        raise ValueError("study has no completed, feasible trial yet")
+    layout, converter = _build_layout(trials), TrialConverter(study, None)
+    results = [converter.convert(trial, None, False) for trial in trials]
+    values, work = _estimate_stopped(results, eligible, converter.has_ordered_steps)
+    if (eligible & (work == 1)).any():
+        eligible &= work == 1
+    return Outcomes(
+        variables=layout.variables,
+        trials=[Evaluated(trial.number, trial.params) for trial in trials],
+        rows=np.array([layout.to_values(trial.params) for trial in trials]),
+        values=values,
+        signs=[-1 if each == StudyDirection.MAXIMIZE else 1 for each in study.directions],
+        eligible=eligible,
+        stopped=is_pruned | ((work < 1) & ~eligible),
+        noise_factors=_list_noise_factors(results, work, converter.has_ordered_steps),
+        unusable=len(every) - len(trials),
+    )
 
-    def __init__(self, study: Study) -> None:
-        every = sorted(study.get_trials(deepcopy=False), key=lambda trial: trial.number)
-        self.trials = [t for t in every if t.state in (TrialState.COMPLETE, TrialState.PRUNED)]
-        self.unusable = len(every) - len(self.trials)
-        self._eligible = np.array([t.state == TrialState.COMPLETE for t in self.trials], dtype=bool)
-        completed = [trial for trial in self.trials if trial.state == TrialState.COMPLETE]
-        self._eligible[self._eligible] = check_feasibility(completed)
-        if not self._eligible.any():
-            raise ValueError("study has no completed, feasible trial yet")
-        self.signs = [-1 if each == StudyDirection.MAXIMIZE else 1 for each in study.directions]
-        self.layout = Layout()
-        for trial in self.trials:
-            for name, distribution in trial.distributions.items():
-                self.layout.widen(name, distribution, trial.number)
-            self.layout.add_new(trial.distributions, trial.number)
-        converter = TrialConverter(study, None)
-        results = [converter.convert(trial, None, False) for trial in self.trials]
-        self._values = np.array([result.values for result in results], dtype=float)
-        self._work = np.array([result.work for result in results])
-        self._noise_factors = np.full(len(results), np.inf)
-        self._estimate_stopped(results, converter.has_ordered_steps)
 
-    def _estimate_stopped(self, results: list[Result], ordered: bool) -> None:
-        """Put estimates in place of the stopped trials' values, and say how noisy each value is."""
-        curves = CurveModel(ordered)
-        for result, eligible in zip(results, self._eligible, strict=True):
-            curves.add(result.number, result.reports, result.values[0], float(not eligible))
-        rows, values, work = curves.estimate([result.number for result in results])
-        self._values[rows, 0], self._work[rows] = values, work
-        self._values[self._work == 0] = math.inf
-        # A mean over some folds or instances has a known error, and an extrapolated curve has not.
-        is_mean = np.array([not (ordered and result.reports.by_step) for result in results])
-        known = (self._work == 1) | (is_mean & (self._work > 0))
-        self._noise_factors[known] = 1 / self._work[known]
-        if (self._eligible & (self._work == 1)).any():
-            self._eligible &= self._work == 1
-        is_pruned = np.array([trial.state == TrialState.PRUNED for trial in self.trials])
-        self.stopped = is_pruned | ((self._work < 1) & ~self._eligible)
+def _build_layout(trials: Sequence[FrozenTrial]) -> Layout:
+    layout = Layout()
+    for trial in trials:
+        for name, distribution in trial.distributions.items():
+            layout.widen(name, distribution, trial.number)
+        layout.add_new(trial.distributions, trial.number)
+    return layout
 
-    def measure(self, objective: int) -> Measurements:
-        """Return the results for one objective, as values to minimize."""
-        space, points = None, np.empty((len(self.trials), 0))
-        if self.layout.distributions:
-            space = self.layout.build_space(unit=True)
-            points = space.encode(np.array([self.layout.to_values(t.params) for t in self.trials]))
-        return Measurements(
-            space,
-            points.clip(_LOWEST, _HIGHEST),
-            self._values[:, objective],
-            self._eligible,
-            self._noise_factors,
-        )
+
+def _estimate_stopped(
+    results: Sequence[Result], eligible: Mask, ordered: bool
+) -> tuple[Floats, Floats]:
+    """Return the values, with estimates for the stopped trials, and the work behind each."""
+    curves = CurveModel(ordered)
+    for result, is_eligible in zip(results, eligible, strict=True):
+        violation = 0.0 if is_eligible else 1.0
+        curves.add(result.number, result.reports, result.values[0], violation)
+    values = np.array([result.values for result in results], dtype=float)
+    work = np.array([result.work for result in results])
+    estimates = curves.estimate([result.number for result in results])
+    values[estimates.rows, 0] = estimates.values
+    work[estimates.rows] = estimates.work
+    values[work == 0] = math.inf
+    return values, work
+
+
+def _list_noise_factors(results: Sequence[Result], work: Floats, ordered: bool) -> Floats:
+    """Return each value's noise variance, in units of a completed trial's.
+
+    A mean over some folds or instances has a known error, and an extrapolated curve has not.
+    """
+    is_mean = np.array([not (ordered and result.reports.by_step) for result in results])
+    known = (work == 1) | (is_mean & (work > 0))
+    factors = np.full(len(work), np.inf)
+    factors[known] = 1 / work[known]
+    return factors

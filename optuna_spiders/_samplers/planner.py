@@ -18,14 +18,13 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_spiders._base.prior import Prior
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
-from optuna_spiders._base.variables import to_axis
-from optuna_spiders._samplers import storage
+from optuna_spiders._base.variables import to_variable, to_variables
+from optuna_spiders._priors.option import AUTO, CheckedPrior, GivenBeliefs, KnownParameters
+from optuna_spiders._samplers import prior_mistakes, storage
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import drop_equal_choices, to_param
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
-from optuna_spiders._samplers.priors import mistakes
-from optuna_spiders._samplers.priors.option import AUTO, CheckedPrior
 from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import INDEPENDENT
 from optuna_spiders._search.settings import Settings
@@ -47,7 +46,9 @@ class Planner:
 
     def _reset(self, study: Study) -> None:
         self.history = History(self._settings, study, self._cost, self._prior)
-        self._prior_is_checked = self._prior in (None, AUTO) or isinstance(self._prior, tuple)
+        self._prior_is_checked = self._prior in (None, AUTO) or isinstance(
+            self._prior, KnownParameters
+        )
         self._plans: dict[int, Plan] = {}  # by number, for this process's running trials
         self._started: dict[int, FrozenTrial] = {}
         self._warned: set[str] = set()
@@ -76,8 +77,8 @@ class Planner:
         if not has_layout_range:
             distribution = self._drop_equal_choices(name, distribution)
             history.widen(name, distribution, trial.number)
-        if isinstance(self._prior, dict) and name in self._prior:
-            self._check_belief(self._prior[name], study, trial, name, distribution)
+        if isinstance(self._prior, GivenBeliefs) and name in self._prior.by_name:
+            self._check_belief(self._prior.by_name[name], study, trial, name, distribution)
         if not plan.is_valid(layout, trial, name, distribution, has_layout_range):
             self._replan(plan, study, trial, name, distribution)
         plan.asked.add(name)
@@ -137,9 +138,11 @@ class Planner:
     ) -> Any:
         """Choose a value for a parameter that no earlier trial has had."""
         rng = make_rng(self._settings.seed, INDEPENDENT, trial.number, name)
-        space = Space([to_axis(distribution)], unit=True)
-        points, source = rng.random((_DRAWS if space.has_grid else 1, 1)), self.history.prior_source
-        marginal = source.cut_new(name, distribution, trial.distributions)
+        variable = to_variable(distribution)
+        space = Space([variable.axis], unit=True)
+        points = rng.random((_DRAWS if space.has_grid else 1, 1))
+        earlier = to_variables(trial.distributions)
+        marginal = self.history.prior_source.cut_new(name, variable, earlier)
         if marginal is not None:
             # Of several trials that run at once, only the first takes the best guess.
             is_first = trial.number == min(self.history.reader.unfinished, default=trial.number)
@@ -160,19 +163,23 @@ class Planner:
         self, given: Any, study: Study, trial: FrozenTrial, name: str, asked: BaseDistribution
     ) -> None:
         """Raise an error if the user's belief about this parameter is outside its range."""
-        if self.history.prior_source.cut(name, asked) is None:
+        if self.history.prior_source.cut(name, to_variable(asked)) is None:
             fixed = storage.get_fixed_params(study)
             earlier = {n: each for n, each in trial.distributions.items() if n not in fixed}
-            mistakes.check_range(given, name, asked, earlier, trial.params, self.history.results)
+            prior_mistakes.check_range(
+                given, name, asked, earlier, trial.params, self.history.results
+            )
 
     def _warn_of_unused_prior(self) -> None:
         """Warn of the prior's unused parts, as soon as the trials have shown the whole space."""
         history, distributions = self.history, self.history.layout.distributions
         if self._prior_is_checked or not distributions:
             return
-        if mistakes.is_space_known(distributions, history.results):
+        if prior_mistakes.is_space_known(distributions, history.results):
             self._prior_is_checked = True
-            for message in mistakes.list_unused(self._prior, history.prior_source, distributions):
+            for message in prior_mistakes.list_unused(
+                self._prior, history.prior_source, distributions
+            ):
                 self._warn(message)
 
     def _drop_equal_choices(self, name: str, given: BaseDistribution) -> BaseDistribution:

@@ -10,7 +10,7 @@ from optuna_spiders._samplers import storage
 _MAX_SINGLE_READS = 1  # with more unfinished trials, one query for all is cheaper than one for each
 
 
-class Reader:
+class TrialReader:
     """Remembers which trials it has read, and which of those were unfinished."""
 
     def __init__(self) -> None:

@@ -18,16 +18,12 @@ from optuna_spiders._base.optuna_versions import get_constraints
 from optuna_spiders._base.space import Space
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.costs import CostOption, get_cost
+from optuna_spiders._samplers.folds import ESTIMATED, SHARE_OF_FOLDS
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import NO_PARENT
 from optuna_spiders._surrogate.curves import Reports
 
-# A system attribute with the value that a pruned or failed trial should count as completed with.
-# `SpiderSearchCV` sets it: a few folds predict the others well, and a failed fit would fail again.
-ESTIMATED = "optuna_spiders:estimated_value"
-# A user attribute that goes with it: the share of the folds that the estimate rests on.
-SHARE_OF_FOLDS = "share_of_folds"
 _STATES = {TrialState.COMPLETE: COMPLETE, TrialState.PRUNED: PRUNED, TrialState.FAIL: FAILED}
 # A point outside the current ranges is clipped at this many ranges from them, so that it cannot
 # distort the model.
@@ -110,8 +106,9 @@ def to_observations(
     """Build the table of these results, with their points in the layout's `space`."""
     points = layout.to_points(space, [result.params for result in results])
     constraints = np.full((len(results), len(results[-1].constraints)), np.nan)
-    for row, result in zip(constraints, results, strict=True) if constraints.size else ():
-        row[: len(result.constraints)] = result.constraints
+    if constraints.size:
+        for row, result in zip(constraints, results, strict=True):
+            row[: len(result.constraints)] = result.constraints
     table = Observations.from_results(
         np.array([result.number for result in results]),
         points.clip(space.lower - _FARTHEST * space.width, space.upper + _FARTHEST * space.width),

@@ -9,7 +9,7 @@ from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, Poole
 from optuna_spiders._base.public import public
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.hooks import ConstraintsFunc, Sampler
-from optuna_spiders._samplers.priors.option import PriorOption
+from optuna_spiders._samplers.prior_option import PriorOption
 from optuna_spiders._samplers.tpe_arguments import explain_tpe_arguments
 from optuna_spiders._search.settings import Mode
 

@@ -1,14 +1,14 @@
 """Saves the guided search's state on a trial, so that a new process need not replay every result.
 
-A snapshot only saves time. One that does not match the study is ignored.
+A snapshot only saves time. One of another version, or that does not match the study, is ignored.
 """
 
 from __future__ import annotations
 
 import base64
 import contextlib
-import json
-import math
+import io
+import zipfile
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -19,11 +19,10 @@ from optuna.trial import FrozenTrial
 
 from optuna_spiders._base import attributes
 from optuna_spiders._base.identity import digest
-from optuna_spiders._base.observations import FAILED, Observations
+from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.state import flatten, restore, to_array
 from optuna_spiders._samplers import storage
 from optuna_spiders._search.guided import Guided
-from optuna_spiders._search.migrations import add_partial_results, convert_guided
 from optuna_spiders._search.proposer import Proposer
 
 KEY = "optuna_spiders:snapshot"
@@ -31,6 +30,15 @@ VERSION = 3
 _ROWS = "search.known."  # the trials hold these rows, so only their numbers are saved
 _MAX_BYTES = 2**26  # unpacked
 _MAX_STORED_BYTES = 500_000  # a larger snapshot would slow every worker's reading of the trials
+_DAMAGE = (
+    LookupError,
+    TypeError,
+    ValueError,
+    EOFError,
+    MemoryError,
+    zlib.error,
+    zipfile.BadZipFile,
+)
 
 
 def _hash_points(known: Observations) -> str:
@@ -47,12 +55,12 @@ def take(proposer: Proposer) -> dict[str, Any]:
     # The trials also give the tried points and the early exits, except for what was forgotten.
     state["forgotten"] = to_array(proposer.seen.forgotten)
     state["exits"] = proposer.structure.exits.counts
-    index = json.dumps([(key, array.dtype.str, array.shape) for key, array in state.items()])
-    packed = b"".join([index.encode(), b"\n", *(array.tobytes() for array in state.values())])
+    packed = io.BytesIO()
+    np.savez(packed, **state)
     return {
         "version": VERSION,
         "points": _hash_points(known),
-        "state": base64.b64encode(zlib.compress(packed)).decode(),
+        "state": base64.b64encode(zlib.compress(packed.getvalue())).decode(),
     }
 
 
@@ -68,7 +76,7 @@ def read(trial: FrozenTrial) -> dict[str, Any] | None:
     found = attributes.decode(trial.system_attrs, KEY)
     readable = (
         isinstance(found, dict)
-        and found.get("version") in range(1, VERSION + 1)
+        and found.get("version") == VERSION
         and found.get("trial") == trial.number
         and isinstance(found.get("results"), int)
         and isinstance(found.get("unfinished"), list)
@@ -78,12 +86,10 @@ def read(trial: FrozenTrial) -> dict[str, Any] | None:
 
 def _unpack(text: str) -> dict[str, Any]:
     packed = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_BYTES)
-    index, _, data = packed.partition(b"\n")
-    state, offset = {}, 0
-    for key, dtype, shape in json.loads(index):
-        state[key] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
-        offset += state[key].nbytes
-    return state
+    with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
+        if sum(entry.file_size for entry in arrays.zip.infolist()) > _MAX_BYTES:
+            raise ValueError("the snapshot is too large")
+        return dict(arrays)
 
 
 def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations) -> bool:
@@ -93,21 +99,14 @@ def resume(proposer: Proposer, snapshot: Mapping[str, Any], table: Observations)
     """
     try:
         state = _unpack(snapshot["state"])
-        if snapshot["version"] < 2:
-            if (table.states == FAILED).any():  # version 1 did not record the cleared failures
-                return False
-            state = convert_guided(state, "search.", proposer.search.settings.objectives)
-        else:
-            proposer.seen.forget_keys(state["forgotten"].tolist())
-            proposer.structure.exits.counts = state["exits"]
-        if snapshot["version"] < 3:
-            state = add_partial_results(state)
+        proposer.seen.forget_keys(state["forgotten"].tolist())
+        proposer.structure.exits.counts = state["exits"]
         by_number = table.numbers.argsort()
         known = table[by_number[np.searchsorted(table.numbers, state["numbers"], sorter=by_number)]]
         if snapshot["points"] != _hash_points(known):
             return False
         restore(proposer.search, state | flatten(known, _ROWS), "search.")
         restore(proposer.failures, state, "failed.")
-    except (KeyError, IndexError, TypeError, ValueError, zlib.error):
+    except _DAMAGE:
         return False
     return True

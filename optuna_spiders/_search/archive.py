@@ -51,7 +51,9 @@ def is_flat(observations: Observations) -> bool:
 def mark_penalties_as_failed(observations: Observations) -> Observations:
     """Return the observations, with penalty values such as 1e30 turned into failures."""
     (rows,) = observations.measured.nonzero()
-    for column in observations.values[rows].T if len(rows) else ():
+    if not len(rows):
+        return observations
+    for column in observations.values[rows].T:
         if len(penalized := rows[find_penalties(column, observations.points[rows])]):
             observations = replace(
                 observations,

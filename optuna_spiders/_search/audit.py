@@ -95,8 +95,10 @@ class Audit:
         """Return `table` without the results that are refuted. It already includes `new`."""
         self._unchecked += int(np.count_nonzero(new.sources == IMPORTED))
         self._wait -= int(np.count_nonzero(new.sources == OWN))
-        for point in new.points if len(self.starting_points) else ():
-            self.starting_points = self.starting_points[~self._is_at(self.starting_points, point)]
+        if len(self.starting_points):
+            for point in new.points:
+                tried = self._is_at(self.starting_points, point)
+                self.starting_points = self.starting_points[~tried]
         if self._wait <= 0:
             self.repeat, self.starting_points = self.repeat[:0], self.starting_points[:0]
         if len(self.repeat):

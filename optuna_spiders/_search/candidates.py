@@ -37,7 +37,8 @@ def find_best_candidate(
     `members` is the population, best first, and `scores` are its scores.
     """
     space, rng, pool, values = scope.space, context.rng, members[:0], np.empty(0)
-    for stage, algorithm.progress in enumerate(_STAGES):
+    for stage, progress in enumerate(_STAGES):
+        algorithm.progress = progress
         candidates = _breed(algorithm, members, scores, space, metric, stage == 0, rng)
         if stage == 0:
             mutants = _mutate_one_variable(members[0], space, rng)

@@ -35,8 +35,10 @@ def count_guided_evaluations(budget: int | None, space: Space, is_slow: bool = F
     none_from = min(max(2000 * space.dim, 6000), 20_000)  # at most the default budget
     if space.all_discrete:  # a grid needs no fine convergence, so generations catch up sooner
         all_up_to, none_from = 500, 4500
-    if is_slow or budget is None:
-        return min(all_up_to, budget or all_up_to) * is_slow
+    if is_slow:
+        return min(all_up_to, budget or all_up_to)
+    if budget is None:
+        return 0
     if budget <= all_up_to:
         return budget
     share = 1 - math.log(budget / all_up_to) / math.log(none_from / all_up_to)

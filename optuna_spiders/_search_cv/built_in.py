@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
-from optuna.distributions import BaseDistribution
+from optuna.distributions import BaseDistribution, IntDistribution
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 
 from optuna_spiders._base.public import public
-from optuna_spiders._models.catalogue import count_range
+from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.estimators import ESTIMATORS, find_estimator
+from optuna_spiders._samplers.distributions import to_distribution
 
 
 def find_final_step(estimator: Any) -> tuple[str, Any]:
@@ -30,7 +30,11 @@ def _find_space(estimator: Any) -> dict[str, Any] | None:
         return None
     params = model.get_params()
     usable = params.keys() - known.list_unusable(params)
-    return {prefix + name: each for name, each in known.space.items() if name in usable}
+    return {
+        prefix + name: list(each) if isinstance(each, list) else to_distribution(each)
+        for name, each in MODELS[known.model].space.items()
+        if name in usable
+    }
 
 
 @public
@@ -69,7 +73,7 @@ def search_space(
             f"{type(find_final_step(estimator)[1]).__name__} has no built-in search space, so give "
             f"param_distributions. These have one, alone or at the end of a pipeline: {known}."
         )
-    return {prefix + name: copy.deepcopy(each) for name, each in space.items()}
+    return {prefix + name: each for name, each in space.items()}
 
 
 def list_built_in_names(estimator: Any, space: Mapping[str, Any]) -> list[str]:
@@ -85,7 +89,7 @@ def list_built_in_names(estimator: Any, space: Mapping[str, Any]) -> list[str]:
 def fit_to_rows(space: Mapping[str, Any], names: list[str], rows: int) -> dict[str, Any]:
     """Return the space, with its built-in number of neighbours limited to the training rows."""
     return {
-        name: count_range(1, min(each.high, rows))
+        name: IntDistribution(1, min(each.high, rows), log=True)
         if name in names and name.endswith("n_neighbors")
         else each
         for name, each in space.items()

@@ -13,7 +13,8 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.class_weight import compute_sample_weight
 
 from optuna_spiders._base.arrays import Indices, Mask
-from optuna_spiders._models.estimators import EARLY_STOPPING, find_estimator
+from optuna_spiders._models.catalogue import EARLY_STOPPING
+from optuna_spiders._models.estimators import find_estimator
 from optuna_spiders._search_cv.built_in import find_final_step
 from optuna_spiders._search_cv.sklearn_versions import select_rows
 

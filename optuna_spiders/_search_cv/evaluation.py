@@ -18,7 +18,7 @@ from sklearn.utils import _safe_indexing
 from optuna_spiders._search_cv import early_stopping, sklearn_versions
 from optuna_spiders._search_cv.built_in import find_final_step
 from optuna_spiders._search_cv.preprocessing import Preprocessed, StepMemory
-from optuna_spiders._search_cv.sklearn_versions import Task, select_rows, split_rows
+from optuna_spiders._search_cv.sklearn_versions import CallbackTask, select_rows, split_rows
 from optuna_spiders._search_cv.space import configure
 
 Scores = float | dict[str, float]
@@ -108,7 +108,7 @@ def evaluate(
     record: bool,
     params: Mapping[str, Any],
     fold: int,
-    task: Task,
+    task: CallbackTask,
 ) -> Outcome:
     """Fit and score one candidate on one fold.
 
@@ -150,7 +150,7 @@ def _fit(
     params: Mapping[str, Any],
     train: Any,
     memory: StepMemory | None,
-    task: Task,
+    task: CallbackTask,
 ) -> int | None:
     """Fit on the training rows. Return the number of rounds, if early stopping sets it."""
     (X, y), model = split_rows(estimator, cv.X, cv.y, train), find_final_step(estimator)[1]

@@ -1,8 +1,6 @@
 """Predicts how long a candidate's fit will take, from the candidates before it.
 
-The model is log(seconds) = constant + sum of weight * feature + noise, with a normal prior on each
-weight. A positive number's feature is its logarithm, so time can grow as any power of a size. Any
-other value is a category.
+The model is a power law in the positive numbers. Any other value is a category.
 """
 
 from __future__ import annotations
@@ -15,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from optuna_spiders._surrogate.power_law import EXPONENT_DEVIATION, PowerLaw
+
 _REMEMBERED = 100  # candidates
-_NOISE, _WEIGHT_DEVIATION = 0.4, 1.0  # standard deviations, in log seconds
+_NOISE = 0.4  # a standard deviation, in log seconds
 _CAUTION = 0.5  # standard deviations that are added to an extrapolated prediction
 _SHORTEST = 1e-3  # seconds; shorter times are mostly noise
 
@@ -70,12 +70,12 @@ class FitTimes:
         table[-1] = np.where(np.array(bounded) & (len(rows) > 2), table[-1].clip(*seen), table[-1])
         table = np.nan_to_num(table - np.nanmean(table[:-1], axis=0))
         known, new, logs = table[:-1], table[-1], np.log(self._seconds)
-        precision = known.T @ known / _NOISE**2 + np.eye(len(names)) / _WEIGHT_DEVIATION**2
-        projected = np.linalg.solve(precision, new)
-        mean = logs.mean() + projected @ known.T @ (logs - logs.mean()) / _NOISE**2
+        law = PowerLaw.fit(known, logs, _NOISE, prior_mean=0)
+        mean = logs.mean() + new @ law.exponents
+        variance = new @ law.covariance @ new
         if len(logs) == 1:  # one slow candidate must not rule out all others
             unseen = len(rows[-1].keys() - names)
-            mean -= math.sqrt(_NOISE**2 + new @ projected + unseen * _WEIGHT_DEVIATION**2)
+            mean -= math.sqrt(_NOISE**2 + variance + unseen * EXPONENT_DEVIATION**2)
         elif (table[-1] > table[:-1].max(axis=0)).any():  # a size beyond all others is a risk
-            mean += _CAUTION * math.sqrt(new @ projected)
+            mean += _CAUTION * math.sqrt(variance)
         return math.exp(min(mean, 700))

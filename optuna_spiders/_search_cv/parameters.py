@@ -27,7 +27,7 @@ _LONG = 10_000  # a list with more values than this is not copied or checked val
 _DRAWS = 256  # samples that represent a distribution which has no quantile function
 
 
-class Parameter(NamedTuple):
+class EstimatorParameter(NamedTuple):
     """One of the estimator's parameters, and the study's parameter that represents it."""
 
     suffix: str  # added to the name if the study holds an index or a quantile, not the value
@@ -115,7 +115,7 @@ def _find_index(values: Sequence[Any], value: Any) -> int | None:
     return equal[0] if equal else None
 
 
-def _by_index(values: Any) -> Parameter:
+def _by_index(values: Any) -> EstimatorParameter:
     """Represent ordered values by their index.
 
     Under a timeout the sampler starts integers low, as sizes that cost time. Fractions are no
@@ -124,10 +124,10 @@ def _by_index(values: Any) -> Parameter:
     last, sample = len(values) - 1, values[:_LONG]
     fractions = any(_is_number(v) and not isinstance(v, numbers.Integral) for v in sample)
     distribution = FloatDistribution(0, last, step=1) if fractions else IntDistribution(0, last)
-    return Parameter(" (index)", distribution, lambda at: values[round(at)], values)
+    return EstimatorParameter(" (index)", distribution, lambda at: values[round(at)], values)
 
 
-def _from_list(name: str, given: Iterable[Any]) -> Parameter:
+def _from_list(name: str, given: Iterable[Any]) -> EstimatorParameter:
     if isinstance(given, Sequence | np.ndarray) and len(given) > _LONG:
         # Sort numbers. A range is sorted already, and may be too long to copy.
         sortable = isinstance(given[0], numbers.Real) and not isinstance(given, range)
@@ -146,12 +146,14 @@ def _from_list(name: str, given: Iterable[Any]) -> Parameter:
         return _by_index(sorted(filter(_is_number, values)) + others)
     native = all(type(value) in (str, int, float, bool, type(None)) for value in values)
     if native and len(set(values)) == len(values):
-        return Parameter("", CategoricalDistribution(values))
+        return EstimatorParameter("", CategoricalDistribution(values))
     labels = {f"{index}: {str(value)[:60]}": value for index, value in enumerate(values)}
-    return Parameter(" (choice)", CategoricalDistribution(list(labels)), labels.__getitem__, values)
+    return EstimatorParameter(
+        " (choice)", CategoricalDistribution(list(labels)), labels.__getitem__, values
+    )
 
 
-def _from_draws(name: str, given: Any, random_state: np.random.RandomState) -> Parameter:
+def _from_draws(name: str, given: Any, random_state: np.random.RandomState) -> EstimatorParameter:
     """Represent a distribution by a list of its samples."""
     try:
         draws = [given.rvs(random_state=random_state) for _ in range(_DRAWS)]
@@ -162,12 +164,12 @@ def _from_draws(name: str, given: Any, random_state: np.random.RandomState) -> P
     return _from_list(name, list(distinct.values()))
 
 
-def _from_discrete(name: str, given: Any) -> Parameter:
+def _from_discrete(name: str, given: Any) -> EstimatorParameter:
     """Represent a discrete distribution by its values, since many quantiles share a value."""
     low, high = map(float, given.ppf([_TAIL, 1 - _TAIL]))
     if high - low > _LONG and not hasattr(given, "xk"):
         skewed = low >= 1 and given.median() < (low + high) / 4
-        return Parameter("", IntDistribution(int(low), int(high), log=bool(skewed)))
+        return EstimatorParameter("", IntDistribution(int(low), int(high), log=bool(skewed)))
     listed = getattr(getattr(given, "dist", given), "xk", None)
     values = (
         np.arange(low, high + 1)
@@ -178,7 +180,7 @@ def _from_discrete(name: str, given: Any) -> Parameter:
     return _from_list(name, found)
 
 
-def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> Parameter:
+def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> EstimatorParameter:
     low, high = given.support() if hasattr(given, "support") else (-math.inf, math.inf)
     # It cannot be inverted, draws arrays, or has a single value.
     if not hasattr(given, "ppf") or np.ndim(low) or not low < high:
@@ -187,15 +189,15 @@ def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> P
     family = getattr(getattr(given, "dist", None), "name", "")
     if family == "uniform":
         inset = _OPEN_END * (high - low)
-        return Parameter("", FloatDistribution(low + inset, high - inset))
+        return EstimatorParameter("", FloatDistribution(low + inset, high - inset))
     if family == "randint":
-        return Parameter("", IntDistribution(int(low), int(high)))
+        return EstimatorParameter("", IntDistribution(int(low), int(high)))
     if family in ("loguniform", "reciprocal") and math.isclose(given.median() ** 2, low * high):
         factor = (high / low) ** _OPEN_END
-        return Parameter("", FloatDistribution(low * factor, high / factor, log=True))
+        return EstimatorParameter("", FloatDistribution(low * factor, high / factor, log=True))
     if hasattr(given, "pmf"):
         return _from_discrete(name, given)
-    return Parameter(
+    return EstimatorParameter(
         " (quantile)",
         FloatDistribution(_TAIL, 1 - _TAIL),
         lambda share: float(given.ppf(share)),
@@ -204,10 +206,10 @@ def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> P
     )
 
 
-def convert(name: str, given: Any, random_state: np.random.RandomState) -> Parameter:
+def convert(name: str, given: Any, random_state: np.random.RandomState) -> EstimatorParameter:
     """Return the parameter for a list, a scipy distribution or an Optuna distribution."""
     if isinstance(given, BaseDistribution):
-        return Parameter("", given)
+        return EstimatorParameter("", given)
     if hasattr(given, "rvs"):
         return _from_scipy(name, given, random_state)
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):

@@ -14,7 +14,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
 from optuna_spiders._samplers import storage
-from optuna_spiders._samplers.hooks import Sampler, use_known_parameters
+from optuna_spiders._samplers.hooks import Sampler
 from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._search_cv import record
 from optuna_spiders._search_cv.evaluation import CrossValidation
@@ -24,9 +24,7 @@ from optuna_spiders._search_cv.sklearn_versions import select_rows
 from optuna_spiders._search_cv.space import SearchSpace
 from optuna_spiders._support.studies import create_quietly
 
-# The default of `n_iter`. It is a NumPy integer so that it can be told from a 50 that the user
-# gave, and yet is still the 50 that earlier programs read.
-DEFAULT_N_ITER: Any = np.int32(50)
+_USUAL_COUNT = 50  # of candidates, with n_iter="auto"
 _SPARE_CANDIDATES = 2  # are open beyond those that fill the workers, in case one is slow
 _MAX_OPEN_SHARE = 0.25  # of all candidates, since open ones teach the sampler nothing yet
 
@@ -102,28 +100,30 @@ class Setup:
 
     def _count_candidates(self) -> float:
         search, space = self._search, self.space
-        is_default = type(search.n_iter) is type(DEFAULT_N_ITER) and search.n_iter == DEFAULT_N_ITER
-        if search.n_iter is None or (is_default and search.timeout and space.is_built_in):
+        n_iter = search.n_iter
+        if n_iter == "auto":
+            n_iter = None if search.timeout and space.is_built_in else _USUAL_COUNT
+        if n_iter is None:
             return space.size if space.is_listed else math.inf
-        if space.size < search.n_iter and not space.is_built_in:
+        if space.size < n_iter and not space.is_built_in:
             warnings.warn(
                 f"The total space of parameters {space.size} is smaller than "
-                f"n_iter={search.n_iter}. The search ends once it has tried them all.",
+                f"n_iter={n_iter}. The search ends once it has tried them all.",
                 stacklevel=4,
             )
         # Another library's sampler may repeat points, and so may need more candidates for a range.
         covers = space.is_listed or search.sampler is None or isinstance(search.sampler, Sampler)
-        return int(min(search.n_iter, space.size if covers and not space.is_built_in else math.inf))
+        return int(min(n_iter, space.size if covers and not space.is_built_in else math.inf))
 
     def _build_sampler(self, seed: int) -> optuna.samplers.BaseSampler:
         timed = self._search.timeout is not None
         sampler = copy.deepcopy(self._search.sampler) or SWOSampler(
             n_trials=None if timed else int(self.count),
             seed=seed,
-            cost=record.get_seconds if timed else None,
+            cost="time" if timed else None,
         )
         if isinstance(sampler, Sampler):
-            use_known_parameters(sampler, self.space.list_known())
+            sampler._note_models(self.space.list_known())
         return sampler
 
     def choose_rules(self, workers: int, n_splits: int) -> Rules:

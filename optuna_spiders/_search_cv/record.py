@@ -14,9 +14,10 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_spiders._base import attributes
 from optuna_spiders._base.identity import list_changed
 from optuna_spiders._base.state import check_version
+from optuna_spiders._older_formats import names
 from optuna_spiders._samplers import storage
+from optuna_spiders._samplers.folds import ESTIMATED, FOLDS, SECONDS, SHARE_OF_FOLDS
 from optuna_spiders._samplers.hooks import Sampler
-from optuna_spiders._samplers.results import ESTIMATED, SHARE_OF_FOLDS
 from optuna_spiders._search_cv.candidate import Candidate
 from optuna_spiders._search_cv.evaluation import FoldResult
 from optuna_spiders._search_cv.own_settings import find_own_settings
@@ -24,14 +25,9 @@ from optuna_spiders._search_cv.space import SearchSpace
 
 _VERSION = 1
 _SETUP = "optuna_spiders:search"  # the study's attribute that describes the search's inputs
-_FOLDS = "optuna_spiders:folds"  # a trial's attribute with its results
 # A trial's user attribute, present if the trial is a family's estimator exactly as it was given.
 _AS_GIVEN = "as_given"
-
-
-def get_seconds(trial: FrozenTrial) -> float:
-    """Return the time that a candidate would take for all of its folds."""
-    return float(trial.user_attrs["seconds"] / trial.user_attrs.get(SHARE_OF_FOLDS, 1))
+__getattr__ = names.build_lookup(__name__)
 
 
 def read_setup(study: optuna.Study) -> dict[str, Any] | None:
@@ -59,8 +55,8 @@ def check_or_write_setup(
             study.set_user_attr(name, text)
         return
     changed = list_changed(stored["inputs"], inputs)
-    names = sorted({*list_changed(stored["space"], space), *list_changed(space, stored["space"])})
-    changed += [f"param_distributions ({name})" for name in names]
+    moved = sorted({*list_changed(stored["space"], space), *list_changed(space, stored["space"])})
+    changed += [f"param_distributions ({name})" for name in moved]
     if changed:
         hint = " A splitter that shuffles needs a random_state." if changed == ["folds"] else ""
         raise ValueError(
@@ -120,13 +116,13 @@ class Record:
         """Store the folds that a candidate has run so far."""
         folds = {fold: dataclasses.asdict(result) for fold, result in candidate.results.items()}
         stored = {"version": _VERSION, "ending": candidate.ending, "folds": folds}
-        storage.write_trial_attribute(self.study, self._open[candidate.number], _FOLDS, stored)
+        storage.write_trial_attribute(self.study, self._open[candidate.number], FOLDS, stored)
 
     def tell(self, candidate: Candidate, score: float) -> None:
         """Finish a candidate's trial. `score` is its mean, or an estimate of that, or NaN."""
         trial, count = self._open[candidate.number], len(candidate.results)
         self.save(candidate)
-        trial.set_user_attr("seconds", candidate.seconds)
+        trial.set_user_attr(SECONDS, candidate.seconds)
         if 0 < count < self._n_splits:
             trial.set_user_attr(SHARE_OF_FOLDS, count / self._n_splits)
         is_stopped = candidate.ending in ("behind", "late")
@@ -161,7 +157,7 @@ def _to_key(params: Mapping[str, Any]) -> str:
 
 def _read_results(trial: FrozenTrial) -> tuple[dict[int, FoldResult], Any]:
     """Return a trial's results by fold, and its ending."""
-    stored: Mapping[str, Any] | None = attributes.decode(trial.system_attrs, _FOLDS)
+    stored: Mapping[str, Any] | None = attributes.decode(trial.system_attrs, FOLDS)
     if stored is None:
         return {}, None
     check_version(f"trial {trial.number}", stored.get("version"), _VERSION)

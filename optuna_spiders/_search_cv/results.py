@@ -42,7 +42,8 @@ def build_table(
     if count_folds or not ran.all():
         table["n_folds"] = ran.sum(axis=1)
     for metric in list_metrics(candidates) or ["score"]:
-        for rows in ("test", "train") if cv.return_train_score else ("test",):
+        scored_on = ("test", "train") if cv.return_train_score else ("test",)
+        for rows in scored_on:
             scores = np.array(
                 [[_get_score(cv, each, rows, metric) for each in row] for row in folds]
             )

@@ -18,8 +18,8 @@ from optuna_spiders._search_cv.preprocessing import FoldCache
 from optuna_spiders._search_cv.progress import Progress
 from optuna_spiders._search_cv.racing import Leaders, estimate_mean
 from optuna_spiders._search_cv.record import Record
-from optuna_spiders._search_cv.sklearn_versions import Task
-from optuna_spiders._search_cv.workers import Workers
+from optuna_spiders._search_cv.sklearn_versions import CallbackTask
+from optuna_spiders._search_cv.workers import FoldWorkers
 
 _WORTH_SAVING = 0.5  # seconds; a quicker fold is stored only with its finished candidate
 
@@ -51,10 +51,10 @@ class Scheduler:
         record: Record,
         budget: Budget,
         rules: Rules,
-        workers: Workers,
+        workers: FoldWorkers,
         progress: Progress,
         pool: Pool | None,
-        task: Task,
+        task: CallbackTask,
     ) -> None:
         self._cv, self._record, self._budget, self._rules = cv, record, budget, rules
         self._workers, self._progress, self._pool, self._task = workers, progress, pool, task
@@ -256,7 +256,7 @@ class Scheduler:
         while missing or running:
             while missing and running < self._workers.capacity:
                 (candidate, fold), running = missing.pop(), running + 1
-                arguments = self._cache.get(fold), False, candidate.params, fold, Task()
+                arguments = self._cache.get(fold), False, candidate.params, fold, CallbackTask()
                 self._workers.submit((candidate, fold), self._cv, *arguments)
             for (candidate, fold), outcome in self._workers.collect():
                 candidate.predictions[fold], running = outcome.predictions, running - 1

@@ -17,10 +17,11 @@ from optuna.distributions import BaseDistribution
 from sklearn.base import BaseEstimator, _fit_context
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.utils._param_validation import Interval
+from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.metaestimators import available_if
 
 from optuna_spiders._base.public import public
+from optuna_spiders._older_formats import names, pickles
 from optuna_spiders._samplers.storage import allow_stop
 from optuna_spiders._search_cv import preparation, results
 from optuna_spiders._search_cv.budget import Budget, StopReason
@@ -29,22 +30,21 @@ from optuna_spiders._search_cv.ensemble import Pool, choose_members, fit_voting
 from optuna_spiders._search_cv.evaluation import CrossValidation, fit_estimator
 from optuna_spiders._search_cv.preprocessing import count_untuned_steps
 from optuna_spiders._search_cv.progress import Progress
-from optuna_spiders._search_cv.record import get_seconds
 from optuna_spiders._search_cv.scheduler import Scheduler
-from optuna_spiders._search_cv.sklearn_versions import Task, unpack_scorers
+from optuna_spiders._search_cv.sklearn_versions import CallbackTask, unpack_scorers
 from optuna_spiders._search_cv.workers import open_workers
 
 Scorer = str | Callable[..., float | Mapping[str, float]]
 _OF_VOTING = ("predict", "predict_proba")  # the methods that a voting estimator has
-_get_seconds = get_seconds  # older pickles name it here
+__getattr__ = names.build_lookup(__name__)
 
 
-class _ScipyDistribution(Protocol):
+class _Sampled(Protocol):
     @property
     def rvs(self) -> Callable[..., object]: ...
 
 
-ParamDistributions = Mapping[str, Iterable[object] | _ScipyDistribution | BaseDistribution]
+ParamDistributions = Mapping[str, Iterable[object] | _Sampled | BaseDistribution]
 
 
 def _offers(method: str) -> Callable[[SpiderSearchCV], bool]:
@@ -71,8 +71,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         estimator: The scikit-learn estimator to tune.
         param_distributions: A dict from parameter names to lists, scipy distributions or Optuna
             distributions, or a list of such dicts. By default `search_space(estimator)`.
-        n_iter: The most candidates to try, including those of a resumed study. By default 50, but
-            with a `timeout` and a built-in space there is no limit. None also means no limit.
+        n_iter: The most candidates to try, including those of a resumed study. "auto" is 50, or
+            no limit with a `timeout` and a built-in space. None always means no limit.
         sampler: An Optuna sampler, which is copied at each `fit`. By default `SWOSampler`.
         random_state: Seeds the default sampler.
         scoring: As in `RandomizedSearchCV`.
@@ -119,19 +119,10 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         True n_iter
     """
 
-    # Defaults for pickles that were written before these arguments existed.
-    n_points: int | None = None
-    timeout: float | None = None
-    racing: bool | None = None
-    fit_timeout: float | None = None
-    ensemble: bool = False
-    progress: bool = False
-    storage: str | optuna.storages.BaseStorage | None = None
-    study_name: str | None = None
     _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
         **BaseSearchCV._parameter_constraints,
         "param_distributions": [dict, list, None],
-        "n_iter": [Interval(Integral, 1, None, closed="left"), None],
+        "n_iter": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
         "timeout": [Interval(Real, 0, None, closed="neither"), None],
         "fit_timeout": [Interval(Real, 0, None, closed="neither"), None],
         "n_points": [Interval(Integral, 1, None, closed="left"), None],
@@ -149,7 +140,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         estimator: BaseEstimator,
         param_distributions: ParamDistributions | Sequence[ParamDistributions] | None = None,
         *,
-        n_iter: int | None = preparation.DEFAULT_N_ITER,
+        n_iter: int | Literal["auto"] | None = "auto",
         sampler: optuna.samplers.BaseSampler | None = None,
         random_state: int | np.random.RandomState | None = None,
         scoring: Scorer | Sequence[str] | Mapping[str, Scorer] | None = None,
@@ -193,6 +184,9 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             return_train_score=return_train_score,
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(pickles.upgrade_search(state))
+
     @_fit_context(prefer_skip_nested_validation=False)  # type: ignore[untyped-decorator]
     def fit(self, X: ArrayLike, y: ArrayLike | None = None, **params: Any) -> Self:
         """Search for the best parameters, and refit the estimator with them on all rows.
@@ -221,7 +215,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         cv.quiet = setup.space.is_built_in
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)  # an earlier fit's model must not outlive its results
-        task = Task.start(self, 1 + bool(self.refit))
+        self._meanings = setup.space.list_meanings()
+        task = CallbackTask.start(self, 1 + bool(self.refit))
         with task.report(cv.X, cv.y, params):
             pool = self._search(cv, setup, Budget(setup.count, self.timeout, started), task)
             if self.refit:
@@ -229,7 +224,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         return self
 
     def _search(
-        self, cv: CrossValidation, setup: preparation.Setup, budget: Budget, task: Task
+        self, cv: CrossValidation, setup: preparation.Setup, budget: Budget, task: CallbackTask
     ) -> Pool | None:
         """Run the candidates and set the results. Return those that may join an ensemble."""
         n_splits, pool = len(cv.folds), Pool() if self.ensemble else None
@@ -281,7 +276,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
                 self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
             self._best_number = candidates[self.best_index_].number
 
-    def _refit(self, cv: CrossValidation, pool: Pool | None, task: Task) -> None:
+    def _refit(self, cv: CrossValidation, pool: Pool | None, task: CallbackTask) -> None:
         best, started = cv.build(self.best_params_), time.monotonic()
         with task.report(cv.X, cv.y, cv.fit_params, best):
             self.best_estimator_ = fit_estimator(best, cv.X, cv.y, cv.fit_params)

@@ -54,24 +54,26 @@ def list_param_columns(search: Any, params: list[dict[str, Any]]) -> dict[str, A
     return {name: column for name, column in table.items() if name.startswith("param_")}
 
 
-class Task(NamedTuple):
+class CallbackTask(NamedTuple):
     """A part of a search, as scikit-learn's callbacks see it. Without any, it does nothing."""
 
     search: Any = None
     context: Any = None
 
     @classmethod
-    def start(cls, search: Any, subtasks: int) -> Task:
+    def start(cls, search: Any, subtasks: int) -> CallbackTask:
         """Return the task of the whole `fit`."""
         if not (hasattr(search, "_skl_callbacks") or hasattr(search, "_parent_callback_ctx")):
             return cls()
         return cls(search, search._init_callback_context(max_subtasks=subtasks))
 
-    def add(self, name: str, subtasks: int | None = 0) -> Task:
+    def add(self, name: str, subtasks: int | None = 0) -> CallbackTask:
         """Return a new part of this task."""
         if self.context is None:
             return self
-        return Task(self.search, self.context.subcontext(task_name=name, max_subtasks=subtasks))
+        return CallbackTask(
+            self.search, self.context.subcontext(task_name=name, max_subtasks=subtasks)
+        )
 
     @contextlib.contextmanager
     def report(

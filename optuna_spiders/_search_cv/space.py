@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -16,10 +15,10 @@ from optuna_spiders._base.identity import digest
 from optuna_spiders._base.variables import to_axis
 from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.estimators import find_estimator
-from optuna_spiders._samplers.priors.option import KnownParameters
+from optuna_spiders._priors.option import KnownParameters
 from optuna_spiders._search_cv import built_in
 from optuna_spiders._search_cv.fingerprint import describe_value
-from optuna_spiders._search_cv.parameters import Parameter, convert, suggest
+from optuna_spiders._search_cv.parameters import EstimatorParameter, convert, suggest
 
 _ATTEMPTS = 256  # random draws for each distinct point that is wanted
 _MAX_LISTED = 1000  # a longer list gets no prior
@@ -28,11 +27,6 @@ _MAX_LISTED = 1000  # a longer list gets no prior
 def configure(estimator: Any, params: Mapping[str, Any]) -> Any:
     """Return a copy of the estimator with these parameters, which may be estimators themselves."""
     return clone(estimator).set_params(**clone(dict(params), safe=False))
-
-
-def parse_study_name(name: str) -> str:
-    """Return the estimator's parameter that one of the study's names stands for."""
-    return re.sub(r"^\d+: | \((index|choice|quantile)\)$", "", name)
 
 
 class Branch:
@@ -74,6 +68,7 @@ class Branch:
             yield configure(estimator, {names[0]: model}), {names[0]: choice}
 
     def name_in_study(self, name: str) -> str:
+        """Return a parameter's label in the study, which needs another one for each dict."""
         return self._prefix + name + self.parameters[name].suffix
 
     def list_known(self) -> Iterator[tuple[str, str, str, list[Any] | None]]:
@@ -130,7 +125,7 @@ class SearchSpace:
             for name, parameter in branch.parameters.items():
                 if parameter.suffix and (values := named.get(prefix + name)):
                     choices = CategoricalDistribution(values)
-                    branch.parameters[name] = Parameter("", choices, listed=True)
+                    branch.parameters[name] = EstimatorParameter("", choices, listed=True)
 
     @property
     def size(self) -> float:
@@ -154,7 +149,18 @@ class SearchSpace:
 
     def list_known(self) -> KnownParameters:
         """Return the parameters that have a built-in prior."""
-        return tuple(known for branch in self.branches for known in branch.list_known())
+        return KnownParameters(tuple(each for b in self.branches for each in b.list_known()))
+
+    def list_meanings(self) -> dict[str, tuple[str, bool]]:
+        """Return, by the study's names, the estimator's name and whether the values are its own.
+
+        They are not if the study holds an index, a label or a quantile.
+        """
+        return {
+            branch.name_in_study(name): (name, not parameter.suffix)
+            for branch in self.branches
+            for name, parameter in branch.parameters.items()
+        }
 
     def describe(self) -> dict[str, str]:
         """Return for each of the study's parameters a digest of what its values stand for.
@@ -162,7 +168,7 @@ class SearchSpace:
         A plain range of numbers stands for itself, so it may change when a search is resumed.
         """
 
-        def describe_meaning(parameter: Parameter) -> str:
+        def describe_meaning(parameter: EstimatorParameter) -> str:
             if parameter.values is not None:
                 return describe_value(parameter.values)
             if isinstance(parameter.distribution, CategoricalDistribution):

@@ -19,15 +19,15 @@ from joblib.parallel import (
 )
 from sklearn.utils.parallel import Parallel, delayed
 
-from optuna_spiders._engine.process_pool import share_threads
+from optuna_spiders._processes.cores import share_threads
+from optuna_spiders._processes.killable import Crashed, Hung, Process
 from optuna_spiders._search_cv.evaluation import CrossValidation, FoldResult, Outcome, evaluate
-from optuna_spiders._search_cv.processes import Crashed, Hung, Process
 
 _SHARED = 2  # the first arguments of `evaluate` are large, and are the same for many fits
 _WAKE_SECONDS = 0.5  # an endless wait would keep Ctrl-C out on Windows, and the progress bar still
 
 
-class Workers:
+class FoldWorkers:
     """Runs each fit in this process, when its outcome is asked for.
 
     Attributes:
@@ -50,7 +50,7 @@ class Workers:
         yield key, evaluate(*arguments)
 
 
-class _Batched(Workers):
+class _Batched(FoldWorkers):
     """Runs the submitted fits together, through a joblib backend such as Dask.
 
     joblib cannot add work to a running call, so each batch waits for its slowest fit.
@@ -66,7 +66,7 @@ class _Batched(Workers):
         yield from zip(waiting, outcomes, strict=True)
 
 
-class _Threads(Workers):
+class _Threads(FoldWorkers):
     """Runs each fit in a thread, as soon as it is submitted."""
 
     def __init__(self, count: int) -> None:
@@ -125,7 +125,7 @@ class _Processes(_Threads):
 @contextlib.contextmanager
 def open_workers(
     n_jobs: int | None, pre_dispatch: int | str, fit_timeout: float | None
-) -> Iterator[Workers]:
+) -> Iterator[FoldWorkers]:
     """Yield the workers that `n_jobs` and the active joblib backend call for."""
     backend, count = get_active_backend()[0], int(joblib.effective_n_jobs(n_jobs))
     local = type(backend) in (LokyBackend, MultiprocessingBackend, ThreadingBackend) or count == 1
@@ -135,7 +135,7 @@ def open_workers(
             "daemon process, or with a joblib backend such as Dask"
         )
     if count == 1 and fit_timeout is None:
-        yield Workers()
+        yield FoldWorkers()
     elif not local:
         with Parallel(n_jobs=n_jobs, pre_dispatch=pre_dispatch) as parallel:
             yield _Batched(parallel, count)

@@ -1,11 +1,7 @@
 """Learns from the first few costs whether each count makes an evaluation slower or faster.
 
 A count is a variable that takes whole numbers. Cost grows with most of them, such as trees or
-epochs, but falls with others, such as a batch size. The model is a power law,
-
-    log cost = constant + sum of exponent * log(count) + noise,
-
-with a normal prior on each exponent, so it can be fitted to as few as two results.
+epochs, but falls with others, such as a batch size. The model is a power law in the counts.
 """
 
 from __future__ import annotations
@@ -16,8 +12,9 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Space
+from optuna_spiders._surrogate.power_law import PowerLaw
 
-_PRIOR_MEAN, _PRIOR_DEVIATION = 0.5, 1.0  # of an exponent
+_PRIOR_MEAN = 0.5  # of an exponent
 _NOISE = 0.6  # the deviation in log cost that the other variables and chance cause
 _FALLING = -0.4  # an exponent is taken as negative this many standard deviations below zero
 _MIN_TO_BE_SURE = 3  # costs; two may differ because of other variables
@@ -48,21 +45,19 @@ class CostTrend(NamedTuple):
 
     @classmethod
     def fit(cls, space: Space, points: Floats, costs: Floats) -> CostTrend | None:
-        """Fit by Bayesian linear regression. Return None if no cost is known."""
+        """Fit the power law. Return None if no cost is known."""
         costs = replace_zeros(costs)
         if not (known := costs > 0).any():
             return None
         logs, targets = _take_logs(space, points[known]), np.log(costs[known])
-        logs -= logs.mean(axis=0)
-        precision = logs.T @ logs / _NOISE**2 + np.eye(logs.shape[1]) / _PRIOR_DEVIATION**2
-        covariance = np.linalg.inv(precision)
-        means = covariance @ (logs.T @ targets / _NOISE**2 + _PRIOR_MEAN / _PRIOR_DEVIATION**2)
-        return cls(space, means < _FALLING * np.sqrt(covariance.diagonal()), len(targets))
+        law = PowerLaw.fit(logs - logs.mean(axis=0), targets, _NOISE, _PRIOR_MEAN)
+        falling = law.exponents < _FALLING * np.sqrt(law.covariance.diagonal())
+        return cls(space, falling, len(targets))
 
     def predict(self, points: Floats) -> Floats:
         """Return a prior mean for the log cost, up to a constant.
 
-        It uses only the exponents' signs. Their fitted sizes are too noisy, and gave worse results.
+        It uses only the exponents' signs, because a few costs give their sizes too poorly.
         """
         exponents = np.where(self.falling, -_PRIOR_MEAN, _PRIOR_MEAN)
         log_costs: Floats = _take_logs(self.space, points) @ exponents

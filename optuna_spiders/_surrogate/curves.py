@@ -41,7 +41,7 @@ class Reports(NamedTuple):
     planned: bool = False
 
 
-class Estimates(NamedTuple):
+class FinalValues(NamedTuple):
     """Some results' rows, and their values and work as in `Observations`."""
 
     rows: Indices
@@ -49,7 +49,7 @@ class Estimates(NamedTuple):
     work: Floats
 
 
-class _Entry(NamedTuple):
+class _KeptCurve(NamedTuple):
     curve: Curve
     violation: float
     pruned: bool
@@ -68,8 +68,8 @@ class CurveModel:
 
     def __init__(self, ordered: bool = True) -> None:
         self.ordered = ordered
-        self._suspects: dict[int, _Entry] = {}  # by number, the trials that may be stopped
-        self._finished: list[_Entry] = []
+        self._suspects: dict[int, _KeptCurve] = {}  # by number, the trials that may be stopped
+        self._finished: list[_KeptCurve] = []
         self._best: Curve | None = None
         self._longest: Curve | None = None
         self._stopped_levels: deque[float] = deque(maxlen=_STOPPED_KEPT)
@@ -82,14 +82,14 @@ class CurveModel:
             return
         curve = self._build_curve(reports, value)
         if reports.pruned:
-            self._suspects[number] = _Entry(curve, violation, True, True)
+            self._suspects[number] = _KeptCurve(curve, violation, True, True)
             if math.isfinite(curve.level):
                 self._stopped_levels.append(curve.level)
         elif math.isfinite(curve.level):
             if self._longest is None or len(curve.steps) > len(self._longest.steps):
                 self._longest = curve
             may_be_stopped = not reports.planned and self._is_unfinished(curve, self._longest)
-            self._add_completed(number, _Entry(curve, violation, False, may_be_stopped))
+            self._add_completed(number, _KeptCurve(curve, violation, False, may_be_stopped))
 
     def _build_curve(self, reports: Reports, value: float) -> Curve:
         steps, values = np.array(sorted(reports.by_step.items()), dtype=float).T
@@ -109,7 +109,7 @@ class CurveModel:
         gain = curve.reports[:-1].min(initial=np.inf) - curve.reports[-1]
         return bool(curve.value == curve.reports[-1] and gain > _MIN_GAIN * np.ptp(longest.reports))
 
-    def _add_completed(self, number: int, entry: _Entry) -> None:
+    def _add_completed(self, number: int, entry: _KeptCurve) -> None:
         curve = entry.curve
         if entry.may_be_stopped:
             self._suspects[number] = entry
@@ -134,7 +134,7 @@ class CurveModel:
         fewer = len(curve.steps) < len(other.steps)
         return fewer and (not self.ordered or bool(curve.steps[-1] < other.steps[-1]))
 
-    def _is_stopped(self, entry: _Entry) -> bool:
+    def _is_stopped(self, entry: _KeptCurve) -> bool:
         if entry.pruned:
             return True
         if not (entry.may_be_stopped and self._longest):
@@ -149,7 +149,7 @@ class CurveModel:
         is_beaten = self._best is not None and entry.curve.value > self._best.value
         return has_scheduler and is_beaten and self._is_shorter(entry.curve, self._longest)
 
-    def estimate(self, numbers: Sequence[int]) -> Estimates:
+    def estimate(self, numbers: Sequence[int]) -> FinalValues:
         """Return the values and the work of those of these trials that may have been stopped.
 
         A pruned trial that diverged, or that was behind no finished one, has no estimate. Its work
@@ -173,7 +173,7 @@ class CurveModel:
             counts = np.array([len(curve.steps) for curve in stopped.values()])[known]
             typical = np.median([len(each.curve.steps) for each in self._finished])
             work[places] = counts / np.maximum(typical, counts + 1)
-        return Estimates(np.array(rows, dtype=np.intp), values, work)
+        return FinalValues(np.array(rows, dtype=np.intp), values, work)
 
     def _extrapolate(self, stopped: Mapping[int, Curve], best: Curve) -> Floats:
         references = [each.curve for each in self._finished]

@@ -71,7 +71,7 @@ class Measurements(NamedTuple):
         return int(rows[self.values[rows].argmin()])
 
 
-class Fit:
+class LocalFit:
     """A Gaussian process, fitted to the warped values of some rows.
 
     Attributes:
@@ -88,9 +88,9 @@ class Fit:
         self.process.fit(self.warp.fitted)
         self.log_likelihood = self.process.log_marginal_likelihood() + self.warp.log_jacobian
 
-    def with_kernel(self, kernel: Kernel) -> Fit:
+    def with_kernel(self, kernel: Kernel) -> LocalFit:
         """Return the fit of the same rows with another kernel."""
-        return Fit(self.data, kernel, self.rows, self.centre)
+        return LocalFit(self.data, kernel, self.rows, self.centre)
 
     def find_best(self, before: float = np.inf) -> int:
         """Return the eligible row before this one with the lowest posterior mean, or else -1."""
@@ -122,7 +122,7 @@ class Denoiser:
 
     def __init__(self, data: Measurements) -> None:
         self.data, self.best, self.noisy = data, data.find_best_observed(), False
-        self.fit: Fit | None = None
+        self.fit: LocalFit | None = None
         usable = data.find_measured()
         if data.space is None or usable.sum() < _MIN_POINTS or not data.eligible[usable].any():
             return
@@ -138,20 +138,20 @@ class Denoiser:
             if self.noisy and usable[self.best]:
                 self.best = wide.find_best()
 
-    def _fit_nearest(self, kernel: Kernel, count: int, steps: int) -> Fit:
+    def _fit_nearest(self, kernel: Kernel, count: int, steps: int) -> LocalFit:
         """Learn the kernel on the points nearest to the best value, which change as it learns."""
         points, centre = self.data.points[self._rows], self.data.points[self._anchor]
         centre = np.where(np.isnan(centre), 0.5, centre)
         for step in range(steps + 1):
             nearest = self._rows[kernel.find_nearest(points, centre, count)]
             rows = np.union1d(nearest, [self._anchor])
-            fit = Fit(self.data, kernel, rows, centre)
+            fit = LocalFit(self.data, kernel, rows, centre)
             if step < steps:
                 fit.process.learn()
         return fit
 
 
-def _shows_noise(fit: Fit) -> bool:
+def _shows_noise(fit: LocalFit) -> bool:
     """Return whether noise explains the values clearly better than an exact function does."""
     if fit.process.noise_variance[0] <= _MIN_NOISE_SHARE * fit.process.targets.var():
         return False

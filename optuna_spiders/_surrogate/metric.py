@@ -94,10 +94,10 @@ class Metric:
         if not len(self._categories):
             return _NO_CATEGORIES
         pairs = [
-            (column, mean_log_weight)
+            (column, category)
             for column in self._categories
-            for mean_log_weight in np.unique(points[:, column])
-            if not np.isnan(mean_log_weight)
+            for category in np.unique(points[:, column])
+            if not np.isnan(category)
         ]
         columns, levels = np.array(pairs).reshape(-1, 2).T
         return columns, levels

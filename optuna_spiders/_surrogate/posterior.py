@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.random import make_rng
-from optuna_spiders._surrogate.denoising import Fit
+from optuna_spiders._surrogate.denoising import LocalFit
 from optuna_spiders._surrogate.gaussian_process import Kernel
 
 DRAWS = 1000
@@ -56,7 +56,7 @@ class Posterior:
         LinAlgError: No kernel could be fitted.
     """
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: LocalFit) -> None:
         kernel = _simplify(fit.kernel)
         grid = [*itertools.product(_LOG_NOISES, _LOG_SHRINKAGES), (_PURE_LOG_NOISE, 0.0)]
         fits, log_weights = {}, np.full(len(grid), -np.inf)

@@ -81,8 +81,10 @@ class Tuned:
         return "\n".join([str(self.validation), f"Recommended: {', '.join(shown)}", *notes])
 
     def _list_tuned_names(self) -> list[str]:
-        varied = any(POPULATION in trial.params for trial in self.study.trials)
-        return [*vars(self)["best_params"], *[POPULATION] * varied]
+        names = list(vars(self)["best_params"])
+        if any(POPULATION in trial.params for trial in self.study.trials):
+            names.append(POPULATION)
+        return names
 
     def _describe_lack_of_effect(self, name: str) -> str:
         """Return a note if the parameter shows no effect, and otherwise an empty string."""

@@ -10,6 +10,7 @@ import optuna
 
 from optuna_spiders._base import attributes, identity
 from optuna_spiders._base.arrays import Floats
+from optuna_spiders._older_formats import tuning as older
 from optuna_spiders._tuning import setup
 from optuna_spiders._tuning.trials import Runner
 
@@ -29,11 +30,8 @@ class RunCache:
     def _read(self, params: Mapping[str, Any], seeds: Sequence[int]) -> list[Any]:
         """Return the stored outcomes of as many of the first seeds as there are."""
         found = attributes.decode(self._attributes, self._make_key(params, seeds))
-        if found is None and (old := self._attributes.get(_KEY)):
-            # Version 2 kept all runs in one attribute, with their number as part of the key.
-            setting = sorted(params.items())
-            keys = (identity.digest((setting, seeds[0], n)) for n in range(len(seeds), 0, -1))
-            found = next((old[key] for key in keys if key in old), None)
+        if found is None:
+            found = older.read_runs(self._attributes, params, seeds)
         return (found or [])[: len(seeds)]
 
     def count_done(self, params: Mapping[str, Any], seeds: Sequence[int]) -> int:

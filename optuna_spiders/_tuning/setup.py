@@ -14,6 +14,7 @@ from optuna_spiders._base import attributes, checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.recheck import recheck
 from optuna_spiders._base.state import check_version
+from optuna_spiders._older_formats import tuning as older
 from optuna_spiders._support.fingerprints import Fingerprint, evaluate
 from optuna_spiders.problems import Problem
 
@@ -98,8 +99,7 @@ def record_or_check(
 def read_baseline(study: optuna.Study) -> dict[str, Any]:
     """Return the scales and reference points that the first runs set, or {} before those runs."""
     found: dict[str, Any] | None = attributes.decode(study.user_attrs, BASELINE_KEY)
-    # Before version 3, they were the user attributes of the first trial.
-    return found or next((trial.user_attrs for trial in study.get_trials(False)), {})
+    return found or older.read_baseline(study.get_trials(deepcopy=False))
 
 
 def _still_holds(problem: Problem, rows: list[list[float]], values: list[float]) -> bool:
@@ -109,6 +109,6 @@ def _still_holds(problem: Problem, rows: list[list[float]], values: list[float])
 
 def _list_changes(stored: str | Mapping[str, str], now: Fingerprint) -> list[str]:
     """Return the aspects of a problem that differ, among those that its format version stored."""
-    if isinstance(stored, str):  # version 1, which could not recognize a noisy problem
-        return [] if now.version_1 in (stored, None) else ["name, bounds or values"]
+    if isinstance(stored, str):
+        return older.list_changes(stored, now.version_1)
     return [name for name, digest in now.aspects.items() if stored.get(name, digest) != digest]

@@ -14,8 +14,8 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.fronts import choose_reference_point, hypervolume
 from optuna_spiders._engine.minimize import minimize
+from optuna_spiders._processes.jobs import run_jobs
 from optuna_spiders._search.settings import UNUSED_OPTIONS
-from optuna_spiders._support.jobs import run_jobs
 from optuna_spiders.problems import Problem
 
 _MAX_SCORE = 100.0

@@ -19,7 +19,7 @@ from optuna_spiders._base.public import public
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.engines import ALGORITHMS
 from optuna_spiders._engine.minimize import Method, check_method
-from optuna_spiders._engine.workers import count_jobs
+from optuna_spiders._processes.cores import count_jobs
 from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._samplers.storage import allow_stop
 from optuna_spiders._search.settings import Mode

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -127,6 +128,15 @@ def suite(
 def _build(
     entry: Entry, dim: int, shift: int | None, seed: int, objectives: int | None = None
 ) -> Problem:
+    """Return a problem that knows its name in the catalogue, by which it is pickled."""
+    problem = _define(entry, dim, shift, seed, objectives)
+    problem._lookup = partial(get, entry.name, dim=problem.dim, n_objectives=problem.n_objectives)
+    return problem
+
+
+def _define(
+    entry: Entry, dim: int, shift: int | None, seed: int, objectives: int | None
+) -> Problem:
     name = entry.name
     if name in ZDT or name in DTLZ:  # a dimension of 0 selects the problem's usual one
         return zdt(name, dim or None) if name in ZDT else dtlz(name, dim or None, objectives)
@@ -163,6 +173,15 @@ class _Placed:
     def __init__(self, name: str, usual: Floats, moved: Floats | None, seed: int) -> None:
         self._name, self._usual, self._moved = name, usual, moved
         self._rng = np.random.default_rng(seed)
+
+    @property
+    def placement(self) -> tuple[Floats | None, np.random.Generator]:
+        """The shifted optimum and the source of noise, which the function's name does not give."""
+        return self._moved, self._rng
+
+    @placement.setter
+    def placement(self, value: tuple[Floats | None, np.random.Generator]) -> None:
+        self._moved, self._rng = value
 
     def __call__(self, rows: Floats) -> Any:
         function = SCALABLE[self._name]

@@ -15,9 +15,13 @@ from optuna_spiders._base.fronts import MAX_OBJECTIVES
 from optuna_spiders._base.optuna_versions import set_constraint
 from optuna_spiders._base.protocols import BoundsLike
 from optuna_spiders._base.public import public
+from optuna_spiders._base.state import check_version
+from optuna_spiders._older_formats.pickles import ADDED_TO_PROBLEMS
 
 if TYPE_CHECKING:
     from optuna import Trial
+
+_PICKLED, _PICKLE_VERSION = "optuna_spiders", 2  # the key of our state in a pickle
 
 
 @public
@@ -50,10 +54,6 @@ class Problem:
         25.0
     """
 
-    # Defaults for pickles that were written before these attributes existed.
-    n_objectives = 1
-    reference_point: Floats | None = None
-
     def __init__(
         self,
         name: str,
@@ -74,11 +74,13 @@ class Problem:
             raise TypeError("fun and constraints must be callables that take points as rows")
         self.name, self.source, self.best_known = name, source, best_known
         self._fun, self._constraints = fun, constraints
+        self._lookup: Callable[[], Problem] | None = None  # gets it from the catalogue again
         self.bounds = [(low, high) for low, high in checks.bounds(bounds).tolist()]
         self.dim = len(self.bounds)
         self.integrality = checks.integrality(integrality, self.dim)
         self.best_x = None if best_x is None else checks.float_array("best_x", best_x)
         self.n_objectives = checks.whole_number("n_objectives", n_objectives, 1, MAX_OBJECTIVES)
+        self.reference_point: Floats | None = None
         if reference_point is not None:
             corner = self.reference_point = checks.float_array("reference_point", reference_point)
             if corner.shape != (self.n_objectives,) or not np.isfinite(corner).all():
@@ -92,6 +94,30 @@ class Problem:
             raise ValueError(
                 f"variables (all different) and units must each have {self.dim} entries"
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the attributes, without the functions of a problem from the catalogue.
+
+        Those are private, so the pickle names the problem instead. It keeps what a shifted or noisy
+        function holds.
+        """
+        state = dict(vars(self))
+        if self._lookup is not None:
+            function = state.pop("_fun")
+            del state["_constraints"]
+            state[_PICKLED] = _PICKLE_VERSION, getattr(function, "placement", None)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes = ADDED_TO_PROBLEMS | state
+        if _PICKLED in attributes:
+            version, placement = attributes.pop(_PICKLED)
+            check_version("this pickled problem", version, _PICKLE_VERSION)
+            original = attributes["_lookup"]()
+            if placement is not None:
+                original._fun.placement = placement
+            attributes |= {"_fun": original._fun, "_constraints": original._constraints}
+        vars(self).update(attributes)
 
     def __repr__(self) -> str:
         several = f", {self.n_objectives} objectives" if self.n_objectives > 1 else ""
@@ -127,7 +153,9 @@ class Problem:
                 f"{self.name}'s fun must take rows (n, d) and give shape "
                 f"(n,{f' {each[0]}' if each else ''}); for {len(rows)} rows it gave {values.shape}"
             )
-        return values if np.ndim(X) == 2 else values[0] if each else float(values[0])
+        if np.ndim(X) == 2:
+            return values
+        return values[0] if each else float(values[0])
 
     def constraints(self, X: ArrayLike) -> Floats:
         """Evaluate the constraints, which are satisfied where <= 0.

@@ -52,7 +52,7 @@ class IVCurve:
         (1.0, 0.5)
     """
 
-    # Defaults for pickles that were written before these attributes existed.
+    # What a curve has unless its file or its maker says more.
     label = ""
     area_cm2: float | None = None
     temperature_c: float | None = None

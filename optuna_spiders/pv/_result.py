@@ -263,10 +263,11 @@ class Fit:
             A matplotlib figure.
         """
         name, rmse = f"{self.model} diode", self._format_rmse(self.rmse, ".3g")
-        remarks = (
-            f"{'dark, ' * self.dark}{self.temperature_c:.3g} \u00b0C, {self.objective} RMSE {rmse}"
-        )
-        remarks += f"; {len(self._faults)} warning(s)" * bool(self._faults)
+        remarks = f"{self.temperature_c:.3g} \u00b0C, {self.objective} RMSE {rmse}"
+        if self.dark:
+            remarks = f"dark, {remarks}"
+        if self._faults:
+            remarks += f"; {len(self._faults)} warning(s)"
         drawn = self.curve, self.dark, self.current, self._compute_residuals()
         return draw_fit(Drawing(*drawn, name, remarks, self.efficiency), path)
 
@@ -288,7 +289,10 @@ class Fit:
             remark = " (on a bound)" if name in self.on_bounds else remark
             error = f" +- {self.stderr[name]:.2g}" if self.stderr[name] else ""
             lines.append(f"  {name:<22}{value:.7g}{error} {unit}".rstrip() + remark)
-        for name, of in () if self.dark else (("Measured:", self.curve), ("Model:", self)):
+        lit: dict[str, IVCurve | Fit] = (
+            {} if self.dark else {"Measured:": self.curve, "Model:": self}
+        )
+        for name, of in lit.items():
             lines.append(
                 f"  {name:<10}Isc {of.isc:.6g} A, Voc {of.voc:.6g} V, "
                 f"maximum power {of.pmp:.6g} W, fill factor {of.fill_factor:.4f}"

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.public import public
-from optuna_spiders._engine.workers import count_jobs
+from optuna_spiders._processes.cores import count_jobs
 from optuna_spiders.problems._diode import parameter_names
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._files.figures import CONDITIONS
-from optuna_spiders.pv._files.read import PathLike, Reader, choose
+from optuna_spiders.pv._files.read import CurveReader, PathLike, choose
 from optuna_spiders.pv._fit import Fitter, Model
 from optuna_spiders.pv._measured import looks_dark
 from optuna_spiders.pv._physics import compute_efficiency
@@ -86,8 +86,8 @@ def fit_all(
     dark = None if dark is None else checks.flag("dark", dark)
     fitting: dict[str, Any] = dict(arguments)
     curve, jobs = fitting.pop("curve", None), count_jobs("n_jobs", n_jobs)
-    reading = {k: fitting.pop(k) for k in inspect.signature(Reader).parameters if k in fitting}
-    reader, fitter = Reader(**reading), Fitter(model, irradiance=irradiance, **fitting)
+    reading = {k: fitting.pop(k) for k in inspect.signature(CurveReader).parameters if k in fitting}
+    reader, fitter = CurveReader(**reading), Fitter(model, irradiance=irradiance, **fitting)
     sources = _list_sources(paths_or_curves)
     rows: list[_Row] = []
     try:
@@ -148,7 +148,7 @@ def plot_all(
     """
     reading: dict[str, Any] = dict(arguments)
     chosen, curves, sources = reading.pop("curve", None), [], _list_sources(paths_or_curves)
-    reader = Reader(**reading)
+    reader = CurveReader(**reading)
     for row, curve in (entry for source in sources for entry in _read(source, reader, chosen)):
         name = f"{Path(row['file']).stem * (len(sources) > 1)} {row['label']}".strip()
         if curve is None:
@@ -176,7 +176,9 @@ def _describe_error(error: Exception) -> str:
     return (error.strerror if isinstance(error, OSError) else None) or str(error) or repr(error)
 
 
-def _read(source: Any, reader: Reader, curve: int | None) -> Iterator[tuple[_Row, IVCurve | None]]:
+def _read(
+    source: Any, reader: CurveReader, curve: int | None
+) -> Iterator[tuple[_Row, IVCurve | None]]:
     if isinstance(source, IVCurve):
         yield {"file": "", "label": source.label}, source
         return

@@ -12,8 +12,8 @@ import openpyxl
 import pytest
 from openpyxl.chart import LineChart, Reference
 
-from optuna_spiders._cli.lab import suggest as command
 from optuna_spiders._cli.main import main
+from optuna_spiders._lab import campaign as command
 
 SPACE = """
 [variables]
@@ -120,6 +120,8 @@ def test_the_sheet_is_the_only_state(suggest):
         ("cp1252", ";", ",", "\r\n"),
         ("utf-16", "\t", ",", "\r\n"),
         ("utf-16-be", "\t", ".", "\n"),
+        ("utf-16-be", ";", ".", "\n"),
+        ("utf-32-be", ";", ".", "\n"),
         ("utf-8", ",", ",", "\n"),
         ("utf-8", "|", ".", "\r"),
     ],
@@ -134,6 +136,8 @@ def test_a_sheet_as_people_save_it_gets_the_same_runs_in_its_own_form(
     shouted = [[*row[:3], row[3].upper(), *row[4:]] for row in RUNS[1:]]
     rows = [["Campaign 7"], [], header, *shouted[:2], [""] * 6, header, *shouted[2:]]
     before = to_text(rows, separator, newline, decimal).removesuffix(newline)
+    if encoding.endswith("-be") and separator == ";":
+        before = "\ufeff" + before  # a byte-order mark
     Path("other.csv").write_bytes(before.encode(encoding))
     assert suggest("other.csv")["best"][0]["row"] == 5
     expected = before + newline + to_text(new, separator, newline, decimal)

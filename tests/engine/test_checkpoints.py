@@ -25,14 +25,16 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("surrogate", [False, True])
-def test_a_loaded_engine_goes_on_exactly(engine, mode, surrogate, path):
+def test_a_loaded_engine_goes_on_exactly(every_engine, mode, surrogate, path):
     budget, batches = (45, 12) if surrogate else (3000, 40)
-    opt = engine(BOX, max_evals=budget, seed=0, mode=mode, surrogate=surrogate, population_size=8)
+    opt = every_engine(
+        BOX, max_evals=budget, seed=0, mode=mode, surrogate=surrogate, population_size=8
+    )
     drive(opt, batches=batches)
     rows = opt.ask(5)
     opt.tell(rows[3:], bowl(rows[3:]))
     opt.save(path)
-    loaded = engine.load(path)
+    loaded = every_engine.load(path)
     assert_array_equal(loaded.open_asks, opt.open_asks)
     # A converged population may ask for one point twice, and a tell then closes the older ask.
     assert sorted(loaded.open_asks.tolist()) == sorted(rows[:3].tolist())

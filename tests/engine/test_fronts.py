@@ -15,8 +15,8 @@ ZDT1 = problems.get("zdt1", dim=5)
 PLAIN = {"seed": 0, "surrogate": False}
 
 
-def test_every_algorithm_gives_a_bounded_front_near_the_true_one(engine):
-    result = minimize(ZDT1, method=engine.__name__, max_evals=6000, **PLAIN)
+def test_every_algorithm_gives_a_bounded_front_near_the_true_one(every_engine):
+    result = minimize(ZDT1, method=every_engine.__name__, max_evals=6000, **PLAIN)
     assert len(result.x) == len(result.fun) <= 500
     assert_allclose(ZDT1.fun(result.x), result.fun)
     assert is_nondominated(result.fun).all()

@@ -85,12 +85,12 @@ def test_inequalities_and_equalities(constraints, optimum):
     assert_allclose(result.x, optimum, atol=5e-3)
 
 
-def test_every_algorithm_meets_a_curved_equality(engine):
+def test_every_algorithm_meets_a_curved_equality(every_engine):
     circle = NonlinearConstraint(lambda X: (X**2).sum(axis=1), 2, 2)
     result = minimize(
         lambda X: X.sum(axis=1),
         [(-3, 4)] * 2,
-        method=engine.__name__,
+        method=every_engine.__name__,
         constraints=circle,
         vectorized=True,
         max_evals=10_000,

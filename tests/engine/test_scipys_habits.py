@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from optuna_spiders import SWO, minimize, scipy_method
-from optuna_spiders._engine import process_pool
+from optuna_spiders._processes import cores
 from tests.helpers import bowl
 
 BOX = [(-5, 5)] * 3
@@ -171,4 +171,4 @@ def test_a_locked_checkpoint_ends_no_run(tmp_path, monkeypatch, recwarn, locked)
 
 def test_the_workers_thread_limits_are_joblibs():
     theirs = joblib.parallel.ParallelBackendBase.MAX_NUM_THREADS_VARS
-    assert set(theirs) <= set(process_pool._THREAD_LIMITS)
+    assert set(theirs) <= set(cores._THREAD_LIMITS)

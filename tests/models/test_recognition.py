@@ -2,7 +2,6 @@ import json
 from importlib import resources
 
 import pytest
-from optuna.distributions import CategoricalDistribution
 
 from optuna_spiders._models.catalogue import MODELS, find_model
 from optuna_spiders._models.learnt import get_best_values
@@ -109,7 +108,7 @@ def test_the_data_file_is_small_credited_and_matches_the_catalogue():
     for title, model in MODELS.items():
         for name, of in model.ranges.items():
             assert (values := get_best_values(title, name))
-            if isinstance(of, CategoricalDistribution):
+            if of.choices:
                 assert set(values) <= set(of.choices)
             else:
-                assert of.low <= min(values) < max(values) <= of.high
+                assert of.axis.low <= min(values) < max(values) <= of.axis.high

@@ -1,11 +1,11 @@
 import zlib
 
+from tests.conftest import IN_FULL
 from tests.samplers.studies import GUIDED, SETUPS, WITH_PAPER, fixture_of
 
 bench, any_mode, guided = fixture_of(SETUPS), fixture_of(WITH_PAPER), fixture_of(GUIDED)
 
-IN_FULL = ("SWO", "MBWO")
-SAMPLED = 5  # the other samplers get one in this many of Optuna's tests
+SAMPLED = 5  # the other variants get one in this many of Optuna's tests
 
 
 def pytest_collection_modifyitems(items):

@@ -9,22 +9,21 @@ import pytest
 
 import optuna_spiders
 from optuna_spiders._base.optuna_versions import get_constraints
-from tests.conftest import NAMES
+from tests.conftest import IN_FULL
 from tests.storages import open_storage
 
 PLAIN, PAPER = {"surrogate": False}, {"mode": "paper", "population_size": 8}
 SEVERAL = {"objectives": 2}
-# Every sampler runs in memory, with and without the surrogate. The fronts of several objectives are
-# shared code, so fewer samplers cover them. A storage changes no point, which has its own test.
-GUIDED = [*((name, {}, "memory") for name in NAMES), ("SWO", SEVERAL, "memory")]
+# A storage changes no point, which has its own test, so most setups run in memory.
+GUIDED = [*((name, {}, "memory") for name in IN_FULL), ("SWO", SEVERAL, "memory")]
 MESSY = [*GUIDED, ("SWO", PLAIN, "memory"), ("SWO", {}, "journal")]
 SETUPS = [
     *GUIDED,
-    *((name, PLAIN, "memory") for name in NAMES),
+    *((name, PLAIN, "memory") for name in IN_FULL),
     ("JSOA", PLAIN | SEVERAL, "memory"),
 ]
-STORED = [("SWO", {}, "journal"), ("SWO", {}, "sqlite"), ("SWO", PAPER, "sqlite")]
-WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in NAMES), *STORED]
+STORED = [("SWO", {}, "journal"), ("SWO", {}, "sqlite"), ("SWO", PAPER, "journal")]
+WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in IN_FULL), *STORED]
 
 
 class TwoObjectives(optuna.Study):

@@ -1,4 +1,4 @@
-"""Optuna's own sampler suite: in full on two samplers, and a sample of it on the others.
+"""Optuna's own sampler suite: in full on two samplers, and a sample of it on SWO's other modes.
 
 The sample is drawn in `conftest.py`.
 """
@@ -6,12 +6,12 @@ The sample is drawn in `conftest.py`.
 import pytest
 
 import optuna_spiders
-from tests.conftest import NAMES
+from tests.conftest import IN_FULL
 
 suite = pytest.importorskip("optuna.testing.pytest_samplers", reason="older Optuna has no suite")
 # One of Optuna's tests runs more trials than its space has points.
 pytestmark = pytest.mark.filterwarnings("ignore:Every point of the search space has been tried")
-VARIANTS = {name: (name, {}) for name in NAMES} | {
+VARIANTS = {name: (name, {}) for name in IN_FULL} | {
     "SWO, paper": ("SWO", {"mode": "paper"}),
     "SWO, no surrogate": ("SWO", {"surrogate": False}),
 }
@@ -25,12 +25,12 @@ class TestSamplers(suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase):
 
 
 class TestSeveralObjectives(suite.MultiObjectiveSamplerTestCase):
-    @pytest.fixture(params=NAMES)
+    @pytest.fixture(params=IN_FULL)
     def sampler(self, request):
         return getattr(optuna_spiders, f"{request.param}Sampler")
 
 
 class TestPaperMode(suite.SingleOnlySamplerTestCase):
-    @pytest.fixture(params=NAMES)
+    @pytest.fixture(params=IN_FULL)
     def sampler(self, request):
         return lambda: getattr(optuna_spiders, f"{request.param}Sampler")(mode="paper")

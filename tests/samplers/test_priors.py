@@ -83,8 +83,15 @@ def test_the_prior_steers_the_model_while_results_say_little():
         trial.suggest_float("x", 0, 1)
         return (trial.suggest_float("y", 0, 1) - 0.5) ** 2
 
-    later = [p["x"] for s in range(4) for p in params(run(objective, 14, s, prior={"x": 0.8}))[4:]]
-    assert np.mean(np.abs(np.array(later) - 0.8) < 0.2) > 0.8
+    follows = {True: [], False: []}  # by whether the best trial so far agrees with the prior
+    for seed in range(12):
+        trials = run(objective, 14, seed, prior={"x": 0.8}).trials
+        near = [abs(trial.params["x"] - 0.8) < 0.2 for trial in trials]
+        for number in range(4, 14):
+            best = min(trials[:number], key=lambda trial: trial.value)
+            follows[near[best.number]].append(near[number])
+    assert np.mean(follows[True]) > 0.8
+    assert np.mean(follows[False]) < np.mean(follows[True])
 
 
 @pytest.mark.parametrize(

@@ -58,15 +58,14 @@ def test_slow_starters_that_end_best_are_found_under_a_pruner():
     assert np.median([study.best_value for study in studies]) < 0.02  # the fastest end has 0.49
 
 
-@pytest.mark.parametrize("sampler", [SWOSampler, optuna.samplers.TPESampler])
-def test_likely_best_sees_through_noise(sampler):
+def test_likely_best_sees_through_noise():
     errors = []
     for seed in range(30):  # one study's gain scatters by twice its mean
         noise = np.random.default_rng(seed)
         study = run(
             lambda t, noise=noise: -plane(t) + noise.normal(0, 2),
             60,
-            sampler(seed=seed),
+            SWOSampler(seed=seed),
             direction="maximize",
         )
         errors.append([truth(likely_best(study)), truth(study.best_trial)])

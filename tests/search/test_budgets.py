@@ -64,9 +64,9 @@ def test_a_quadratic_step_solves_a_steep_rotated_bowl():
     assert result.fun < 1e-6
 
 
-def test_moves_flip_bits_and_repeat_no_point(engine):
+def test_moves_flip_bits_and_repeat_no_point(every_engine):
     wanted = np.random.default_rng(0).integers(2, size=60)
-    opt = engine([(0, 1)] * 60, integrality=True, max_evals=2500, seed=0, surrogate=False)
+    opt = every_engine([(0, 1)] * 60, integrality=True, max_evals=2500, seed=0, surrogate=False)
     rows = drive(opt, lambda X: (wanted != X).sum(axis=1))
     assert opt.result.fun == 0
     assert len(np.unique(rows, axis=0)) == 2500

@@ -23,9 +23,11 @@ def test_it_is_on_for_small_budgets_and_off_in_paper_mode():
     assert not (on(max_evals=6000) or on() or on(max_evals=100, mode="paper"))
 
 
-def test_it_gains_orders_of_magnitude_for_every_algorithm(engine):
+def test_it_gains_orders_of_magnitude_for_every_algorithm(every_engine):
     found = [
-        minimize(cup, [(-5, 5)] * 5, method=engine.__name__, max_evals=70, seed=0, surrogate=s).fun
+        minimize(
+            cup, [(-5, 5)] * 5, method=every_engine.__name__, max_evals=70, seed=0, surrogate=s
+        ).fun
         for s in (True, False)
     ]
     assert found[0] < found[1] / 100

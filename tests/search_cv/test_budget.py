@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 from sklearn.exceptions import FitFailedWarning
 
-from optuna_spiders._engine.process_pool import share_threads
-from optuna_spiders._search_cv import budget, evaluation, processes, search
+from optuna_spiders._processes import killable
+from optuna_spiders._processes.cores import share_threads
+from optuna_spiders._search_cv import budget, evaluation, search
 from tests.search_cv.toys import FITS, ROWS, UNIT, Toy, misbehave, toy_search
 
 
@@ -80,9 +81,9 @@ def test_a_timeout_that_is_far_too_short_wastes_only_one_more_fit(clock):
 
 
 def test_a_worker_process_that_loky_has_replaced_gets_the_data_again():
-    process, data = processes.Process.acquire(share_threads(1)), [1, 2, 3]
+    process, data = killable.Process.acquire(share_threads(1)), [1, 2, 3]
     assert process.call(sum, [data], [10], None) == 16
-    process.call(processes._forget, [], [], None)
+    process.call(killable._forget, [], [], None)
     assert process.call(sum, [data], [20], None) == 26
     process.release()
 
@@ -95,7 +96,7 @@ def test_a_timeout_takes_listed_fractions_for_no_sizes(clock):
 
 def test_the_default_count_holds_under_a_timeout_with_the_users_own_space(clock):
     fitted = toy_search(clock.toy(lambda toy: 0.01), timeout=600, cv=2)
-    assert fitted.n_iter == 50
+    assert fitted.n_iter == "auto"
     assert (len(fitted.fit(ROWS).cv_results_["params"]), fitted.stop_reason_) == (50, "n_iter")
 
 

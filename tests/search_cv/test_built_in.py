@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler, scale
 
 from optuna_spiders import SpiderSearchCV, search_space
 from optuna_spiders._models.catalogue import MODELS
-from optuna_spiders._models.estimators import ESTIMATORS
+from optuna_spiders._models.estimators import ESTIMATORS, find_estimator
 from optuna_spiders._search_cv import early_stopping
 
 WINE = scale(load_wine().data), np.array(list("abc"))[load_wine().target]
@@ -42,7 +42,8 @@ def few_rounds(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("name", CLASSES)
-def test_every_known_model_is_searched_and_starts_as_it_was_given(name):
+def test_every_known_model_is_searched_and_starts_as_it_was_given(name, caplog):
+    caplog.set_level(logging.INFO, "optuna_spiders")
     model = make_pipeline(StandardScaler(), build(name))
     X, y = WINE if is_classifier(model) else DIABETES
     y = np.unique(y, return_inverse=True)[1] if name == "XGBClassifier" else y
@@ -51,14 +52,14 @@ def test_every_known_model_is_searched_and_starts_as_it_was_given(name):
     assert table["mean_test_score"][0] == pytest.approx(cross_val_score(model, X, y, cv=2).mean())
     assert table["params"][0].items() <= model.get_params().items()
     assert table["params"][1].keys() == search_space(model).keys()
-    assert "prior=<built-in" in repr(search.study_.sampler)
+    assert f"Using the built-in prior for {find_estimator(model[-1]).model} (" in caplog.text
     refitted = clone(model).set_params(**search.best_params_).fit(X, y)
     assert refitted.score(X, y) == pytest.approx(search.score(X, y))
 
 
 def test_each_built_in_space_has_a_prior():
     assert {each.model for each in ESTIMATORS} == set(MODELS)
-    assert all(each.space.keys() & MODELS[each.model].ranges.keys() for each in ESTIMATORS)
+    assert all(each.space.keys() & each.ranges.keys() for each in MODELS.values())
 
 
 def test_the_space_follows_the_estimators_other_settings():

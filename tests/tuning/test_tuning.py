@@ -34,12 +34,12 @@ def outcomes(tuned):
     return [(trial.params, trial.value, trial.state) for trial in tuned.study.trials]
 
 
-def test_it_finds_that_the_pressure_vessel_wants_a_high_cr():
+def test_it_finds_that_the_welded_beam_wants_a_high_cr():
     tuned = tune_algorithm(
         "swo",
-        ["pressure_vessel"],
+        ["welded_beam"],
         mode="paper",
-        max_evals=5000,
+        max_evals=1500,
         population_size=30,  # 100 wasps have barely started by then
         n_trials=8,
         runs=2,

@@ -49,11 +49,10 @@ def detect_decimal_mark(cells: Iterable[tuple[Place, str]], separator: str) -> s
     certain: dict[str, tuple[Place, str]] = {}
     ambiguous: dict[str, tuple[Place, str]] = {}
     for line, cell in cells:
-        mark = "." if cell.rfind(".") > cell.rfind(",") else "," if "," in cell else ""
-        if mark and mark not in certain and not isinstance(cell, NativeNumber):
-            (ambiguous if _MAYBE_THOUSANDS[mark].fullmatch(cell) else certain).setdefault(
-                mark, (line, cell)
-            )
+        mark = max(".,", key=cell.rfind)
+        if mark in cell and mark not in certain and not isinstance(cell, NativeNumber):
+            examples = ambiguous if _MAYBE_THOUSANDS[mark].fullmatch(cell) else certain
+            examples.setdefault(mark, (line, cell))
     if len(certain) == 2:
         (first, dotted), (second, other) = certain["."], certain[","]
         raise ValueError(

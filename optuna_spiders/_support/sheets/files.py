@@ -6,19 +6,17 @@ import codecs
 import re
 from pathlib import Path
 
+import charset_normalizer
+
 MAX_BYTES = 20 * 2**20
 MAX_ROWS = 510_000
 MAX_COLUMNS = 16_384  # a spreadsheet's own limits
-LEGACY_ENCODING = "cp1252"  # for text that is not Unicode
+# Code pages agree on digits and separators, so text that is not Unicode is taken for Windows-1252,
+# or for Latin-1 if it has a byte that Windows-1252 lacks. More candidates would garble short files.
+CODE_PAGES = ("cp1252", "iso8859-1")
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _STRAY_NULS = 0.02  # the share of NULs allowed in text, as instruments pad names with them
 _CONTROLS = re.compile("[\x01-\x08]")
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _TIDY = str.maketrans(
     {
         "\u2212": "-",
@@ -60,22 +58,21 @@ def tidy(text: str) -> str:
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     """Return the tidied text, and its encoding. By default the encoding is found from the bytes."""
-    encoding = encoding or next((name for bom, name in _BOMS if data.startswith(bom)), None)
-    head = data[:2000]
-    if encoding is None and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
+        if found is None:
+            raise ValueError("this is a binary file; expected text or xlsx")
+        encoding = found.encoding
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding)
     except LookupError:
         raise ValueError(f"encoding must name a text encoding, got {encoding!r}") from None
     except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(
-                f"the file is not {encoding} text ({error.reason}); set encoding"
-            ) from None
-        text, encoding = data.decode(LEGACY_ENCODING, errors="replace"), LEGACY_ENCODING
+        raise ValueError(
+            f"the file is not {encoding} text ({error.reason}); set encoding"
+        ) from None
     text = tidy(text).rstrip("\0")
     if text.count("\0") > _STRAY_NULS * len(text) or (text.count("\0") and _CONTROLS.search(text)):
         raise ValueError("this is a binary file; expected text or xlsx")
     # A NUL inside a number then causes a clear error.
-    return text.replace("\0", "\ufffd"), encoding or "utf-8"
+    return text.replace("\0", "\ufffd"), codecs.lookup(encoding).name

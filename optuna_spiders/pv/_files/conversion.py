@@ -19,14 +19,14 @@ from optuna_spiders.pv._files.cross_check import (
 )
 from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, suggests_a_density
-from optuna_spiders.pv._files.points import Candidate, format_lines
+from optuna_spiders.pv._files.points import CandidateCurve, format_lines
 from optuna_spiders.pv._measured import looks_dark
 from optuna_spiders.pv._physics import ONE_SUN, list_impossible_figures
 
 _QUANTITIES, _UNITS = (VOLTAGE, CURRENT), (VOLTAGE_UNITS, CURRENT_UNITS)
 
 
-def _get_file_unit(chosen: Candidate, side: int) -> tuple[Unit | None, str]:
+def _get_file_unit(chosen: CandidateCurve, side: int) -> tuple[Unit | None, str]:
     """Return the unit of the voltage (side 0) or the current (side 1), and an error message.
 
     The message is empty unless the unit is missing and V or A cannot be assumed.
@@ -45,7 +45,7 @@ def _get_file_unit(chosen: Candidate, side: int) -> tuple[Unit | None, str]:
 
 
 def _is_impossible(
-    chosen: Candidate, reading: Interpretation, area: float | None, light: float | None
+    chosen: CandidateCurve, reading: Interpretation, area: float | None, light: float | None
 ) -> bool:
     if math.isnan(amperes := reading.amperes(area)):
         return False
@@ -55,7 +55,7 @@ def _is_impossible(
 
 
 def _choose_interpretation(
-    chosen: Candidate,
+    chosen: CandidateCurve,
     options: ReadOptions,
     check: CrossCheck,
     area: float | None,
@@ -109,7 +109,7 @@ def _choose_interpretation(
 
 
 def to_curve(
-    chosen: Candidate, options: ReadOptions, limit: float | None, notes: list[str]
+    chosen: CandidateCurve, options: ReadOptions, limit: float | None, notes: list[str]
 ) -> IVCurve:
     """Convert a candidate to a curve, whose notes say what was assumed and dropped."""
     if chosen.error:

@@ -80,10 +80,11 @@ def read_labels(table: Table, rows: list[Row]) -> dict[int, str]:
     """
     columns = [column for column, each in enumerate(table.headings) if names_a_label(each.text)]
     columns = [c for c in columns if len({row.cell(c) for row in rows}) * MIN_POINTS <= len(rows)]
+    if not columns:
+        return {}
     labels, latest = {}, [""] * len(columns)
-    for row in rows if columns else ():
-        latest = [
-            row.cell(c) or last for c, last in zip(columns, latest, strict=True)
-        ]  # merged cells
+    for row in rows:
+        # A merged cell has its text only in its first row.
+        latest = [row.cell(c) or last for c, last in zip(columns, latest, strict=True)]
         labels[row.line] = " ".join(filter(None, latest))
     return labels

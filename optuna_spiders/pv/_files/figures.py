@@ -94,8 +94,14 @@ def _to_marker(found: re.Match[str]) -> str:
     top, per, times, *squares, degrees, scale, plain, share = (
         part or "" for part in found.groups()
     )
-    spelt = f"{top}/{per or times}2" if top else f"{''.join(squares)}2" if any(squares) else plain
-    spelt = spelt or degrees or scale[:1].replace("℃", "c") or "%" * bool(share)
+    if top:
+        spelt = f"{top}/{per or times}2"
+    elif any(squares):
+        spelt = f"{''.join(squares)}2"
+    elif share:
+        spelt = "%"
+    else:
+        spelt = plain or degrees or scale[:1].replace("℃", "c")
     unit = _SPELLINGS.get(re.sub("[µμ]", "u", spelt.lower()).removesuffix("s"))
     return f" {_MARKERS.get(unit or '', _OTHER_UNIT)} "
 

@@ -148,7 +148,11 @@ def parse_heading(text: str, below: str = "") -> Heading:
     ]
     # Catch an ending that looks like an unknown unit, such as a micro sign in another code page.
     odd = re.search(r"[\s_/](\S{1,2}[av](?:/\S+)?)$|/\s*(\S+)$", plain)
-    unknown = below or (bracketed[-1] if bracketed else odd[1] or odd[2] if odd else "")
+    unknown = below
+    if not unknown and bracketed:
+        unknown = bracketed[-1]
+    elif not unknown and odd:
+        unknown = odd[1] or odd[2]
     return Heading(text, named, None, unknown, named=named is not None)
 
 

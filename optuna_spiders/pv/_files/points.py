@@ -25,7 +25,7 @@ _MISSING |= {"inf", "-inf", "+inf", "ovf", "overflow", "ol"}
 _OVERFLOW = 1e30  # instruments write 9.9e37 for a reading out of range
 
 
-class Candidate(NamedTuple):
+class CandidateCurve(NamedTuple):
     """A curve's raw numbers and what the file says about it, before conversion."""
 
     label: str
@@ -113,7 +113,7 @@ def _read_cell_units(cells: list[tuple[int, str]], usual: Unit | None) -> tuple[
 
 def find_candidates(
     table: Table, stated: TableStatements, options: ReadOptions, merging: bool
-) -> list[Candidate]:
+) -> list[CandidateCurve]:
     """Return a table's curves. With `merging`, sweeps that repeat each other are one curve."""
     pairs, assumed = find_column_pairs(table, options)
     points = [row for row in table.rows if not is_comment(row)]
@@ -200,7 +200,7 @@ def _build_candidate(
     assumed: bool,
     options: ReadOptions,
     notes: list[str],
-) -> Candidate:
+) -> CandidateCurve:
     sheet, notes = f"sheet {table.sheet.name!r}, " if table.sheet.name else "", list(notes)
     try:
         numbers, (first, second) = _parse_numbers(table, rows, pair, options, notes)
@@ -213,13 +213,13 @@ def _build_candidate(
             "No heading names the columns, so their order was judged from the curve's shape; "
             "set voltage_column if it is wrong."
         )
-    return Candidate(
+    return CandidateCurve(
         sheet + describe(table, pair[1]), table, pair, numbers, notes, "", (first, second)
     )
 
 
-def make_unreadable(table: Table, label: str, error: ValueError) -> Candidate:
-    return Candidate(label, table, (0, 0), np.empty((0, 3)), [], error=str(error))
+def make_unreadable(table: Table, label: str, error: ValueError) -> CandidateCurve:
+    return CandidateCurve(label, table, (0, 0), np.empty((0, 3)), [], error=str(error))
 
 
 def _split_curves(

@@ -16,7 +16,7 @@ from optuna_spiders.pv._curve import MIN_POINTS, IVCurve
 from optuna_spiders.pv._files.columns import ReadOptions, select_curve_tables
 from optuna_spiders.pv._files.conversion import to_curve
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, parse_unit
-from optuna_spiders.pv._files.points import Candidate, find_candidates, make_unreadable
+from optuna_spiders.pv._files.points import CandidateCurve, find_candidates, make_unreadable
 from optuna_spiders.pv._files.sheets import read_sheets
 from optuna_spiders.pv._files.statements import collect
 from optuna_spiders.pv._files.tables import find_tables
@@ -71,7 +71,7 @@ def read_iv(
         >>> len(pv.read_iv("examples/curves/rtc_france.csv"))
         26
     """
-    reader = Reader(
+    reader = CurveReader(
         voltage_column,
         current_column,
         voltage_unit,
@@ -122,7 +122,7 @@ def read_curves(
         >>> [len(curve) for curve in pv.read_curves("examples/curves/rtc_france.csv")]
         [26]
     """
-    reader = Reader(
+    reader = CurveReader(
         voltage_column,
         current_column,
         voltage_unit,
@@ -137,7 +137,7 @@ def read_curves(
 
 
 def _convert_all(
-    path: PathLike, reader: Reader, found: list[Candidate], notes: list[str]
+    path: PathLike, reader: CurveReader, found: list[CandidateCurve], notes: list[str]
 ) -> list[IVCurve]:
     """Convert the candidates. Warn of each unreadable one, or raise an error if all are."""
     curves, errors, messages = [], [], []
@@ -167,11 +167,11 @@ def _name_file_in_errors(path: PathLike) -> Iterator[None]:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
-def choose(found: list[Candidate], curve: int) -> Candidate:
+def choose(found: list[CandidateCurve], curve: int) -> CandidateCurve:
     return found[checks.whole_number("curve", curve, 1, len(found)) - 1]
 
 
-class Reader:
+class CurveReader:
     """Holds the checked arguments of `read_iv`, for reading any number of files."""
 
     def __init__(
@@ -199,7 +199,7 @@ class Reader:
 
     def read_candidates(
         self, path: PathLike, merging: bool = False
-    ) -> tuple[list[Candidate], list[str]]:
+    ) -> tuple[list[CandidateCurve], list[str]]:
         """Return the file's curves, each with a unique name, and the notes that apply to all."""
         notes: list[str] = []
         sheets = read_sheets(Path(path), self._encoding, notes)
@@ -231,7 +231,7 @@ class Reader:
             for n, each in enumerate(found, 1)
         ], notes
 
-    def convert(self, candidate: Candidate, notes: list[str]) -> IVCurve:
+    def convert(self, candidate: CandidateCurve, notes: list[str]) -> IVCurve:
         return to_curve(candidate, self._choices, self._limit, notes)
 
 

@@ -189,7 +189,8 @@ def _to_cell(value: Any) -> str:
 def _make_heading(key: str, unit: str, settings: Settings) -> str:
     """Return a column's heading with its unit, which a setting like "voltage_unit" may give."""
     quantity = parse_heading(key).quantity
-    for name, value in settings.items() if not unit else ():
+    candidates = {} if unit else settings
+    for name, value in candidates.items():
         about, found = re.subn(r"(?i)[\s_-]*units?[\s_-]*", "", name)
         same = about.lower() == key.lower() or (
             quantity and parse_heading(about).quantity == quantity

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import csv
-import re
 from pathlib import Path
 
 from optuna_spiders._support.sheets import files
 from optuna_spiders._support.sheets.cells import Row, Sheet, is_number, unquote
-from optuna_spiders._support.sheets.files import MAX_COLUMNS
+from optuna_spiders._support.sheets.text import SEPARATORS, list_lines, split_line
 from optuna_spiders._support.sheets.workbooks import read_workbook
 from optuna_spiders.pv._files.headers import parse_unit
 from optuna_spiders.pv._files.logs import bracket_joined_lists, convert_rows_of_currents
@@ -23,23 +21,21 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
             each for sheet in read_workbook(data, parse_quantity) for each in _unpack_lists(sheet)
         ]
     text, found = files.decode(data, encoding)
-    if encoding is None and found == files.LEGACY_ENCODING:
-        # Legacy code pages agree on digits, so a wrong one can only garble a unit, and an unknown
-        # unit is an error. There is therefore no need to detect the code page.
+    if encoding is None and found in files.CODE_PAGES:
+        # A wrong code page can only garble a unit, and an unknown unit is an error.
         notes.append("The file is not UTF-8, so it was read as Windows-1252.")
     if (sheets := convert_json(text)) is not None:
         return sheets
     text, lists = take_out_lists(bracket_joined_lists(text))
-    lines = [(n, line) for n, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()]
-    files.check_length(len(lines))
+    lines = list_lines(text)
     if lists:
-        separator = max("\t;,|", key=lines[-1][1].count)
+        separator = max(SEPARATORS, key=lines[-1][1].count)
         if sheets := convert_listed_rows(
             [Row(n, _split(line, separator)) for n, line in lines], lists
         ):
             return sheets
     sample = [line[:2000] for _, line in lines[:: max(1, len(lines) // 300)]]
-    separator = max("\t;,| ", key=lambda each: _rate_separator(sample, each))
+    separator = max(SEPARATORS + " ", key=lambda each: _rate_separator(sample, each))
     rows = (
         Row(number, list(map(parse_quantity, _split(line, separator)))) for number, line in lines
     )
@@ -48,20 +44,9 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
 
 
 def _split(line: str, separator: str) -> list[str]:
+    cells = split_line(line, separator)
     if separator == " ":
-        cells = (
-            re.findall(r'"[^"]{0,200}"|\S+', line) if '"' in line else line.split(None, MAX_COLUMNS)
-        )
         cells = _attach_units(cells)
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:  # a field too long to be a number or a heading
-            cells = line.split(separator, MAX_COLUMNS)
-    else:
-        cells = line.split(separator, MAX_COLUMNS)
-    if len(cells) > MAX_COLUMNS:
-        raise ValueError(f"a line has more columns than the limit of {MAX_COLUMNS:,}")
     return list(map(unquote, cells))
 
 

@@ -73,11 +73,11 @@ def fit_module(
     gap, slope = coefficients.check_band_gap(
         desoto.BAND_GAP if band_gap is None else band_gap, band_gap_slope
     )
-    data = _Measurements.from_curves(checked)
+    data = _MeasuredCurves.from_curves(checked)
     fixed = {} if band_gap is None else {_GAP: gap}
     if alpha_sc is not None:
         fixed[_ALPHA] = coefficients.check_alpha(alpha_sc, data.isc)
-    model = _Model(data, slope, fixed)
+    model = _CurvesModel(data, slope, fixed)
     thinned = model._replace(data=data.thin(_SEARCHED_POINTS))
     point = minimize_squares(thinned.compute_residuals, model.bounds, _EVALUATIONS, seed)
     point = polish(model.compute_residuals, model.bounds, point)
@@ -107,7 +107,8 @@ def fit_module(
 
 
 def _name(index: int, curve: IVCurve) -> str:
-    return f"curve {index + 1}" + f" ({curve.label})" * bool(curve.label)
+    name = f"curve {index + 1}"
+    return f"{name} ({curve.label})" if curve.label else name
 
 
 def _check_curves(curves: Iterable[IVCurve]) -> tuple[IVCurve, ...]:
@@ -137,7 +138,7 @@ def _check_curves(curves: Iterable[IVCurve]) -> tuple[IVCurve, ...]:
 
 
 def _describe_undetermined(
-    params: dict[str, float], stderr: dict[str, float], assumed: list[str], data: _Measurements
+    params: dict[str, float], stderr: dict[str, float], assumed: list[str], data: _MeasuredCurves
 ) -> list[str]:
     notes = []
     if assumed:
@@ -163,7 +164,7 @@ def _describe_poor_fits(curves: tuple[IVCurve, ...], rmse: Floats) -> list[str]:
     ]
 
 
-class _Measurements(NamedTuple):
+class _MeasuredCurves(NamedTuple):
     """The points of all curves, and two rough figures that set the search's bounds."""
 
     isc: float  # at one sun
@@ -176,7 +177,7 @@ class _Measurements(NamedTuple):
     temperature_c: Floats
 
     @classmethod
-    def from_curves(cls, curves: tuple[IVCurve, ...]) -> _Measurements:
+    def from_curves(cls, curves: tuple[IVCurve, ...]) -> _MeasuredCurves:
         index = np.repeat(np.arange(len(curves)), list(map(len, curves)))
         figures = np.array([(c.current.max(), c.irradiance, c.temperature_c) for c in curves])
         return cls(
@@ -188,20 +189,20 @@ class _Measurements(NamedTuple):
             *figures[index].T,
         )
 
-    def thin(self, count: int) -> _Measurements:
+    def thin(self, count: int) -> _MeasuredCurves:
         """Return at most this many of the points. A regular stride could miss every knee."""
         kept = np.random.default_rng(0).permutation(len(self.curve))[:count]
         return self._replace(**{name: getattr(self, name)[kept] for name in self._fields[2:]})
 
 
-class _Model(NamedTuple):
+class _CurvesModel(NamedTuple):
     """The search for the parameters. Its variables have no units, and are in `UNITS`' order.
 
     Voc stands in for I_o_ref, which would trade off with a_ref along a narrow valley. The shunt's
     conductance stands in for R_sh_ref, which may be nearly infinite.
     """
 
-    data: _Measurements
+    data: _MeasuredCurves
     band_gap_slope: float
     fixed: dict[int, float]  # by their place in `UNITS`
 

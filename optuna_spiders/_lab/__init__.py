@@ -1,0 +1,1 @@
+"""Optimizes over a space file: a campaign in a sheet of runs, or the user's own function."""

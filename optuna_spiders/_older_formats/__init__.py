@@ -1,0 +1,1 @@
+"""Opens what earlier releases stored. See docs/reference/formats.md."""

@@ -1,0 +1,1 @@
+"""Beliefs about where good settings lie, and the density that a search gets from them."""

@@ -1,0 +1,1 @@
+"""Every worker process that the package starts."""

@@ -1,1 +1,0 @@
-"""The `prior=` option: from what the user gives to the density that the search sees."""
