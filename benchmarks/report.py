@@ -18,7 +18,16 @@ CACHE = ROOT / "benchmarks" / ".cache"
 MEASUREMENTS = "how-it-works/measurements.md"
 # The data folders reach the worker processes as variables of the environment.
 _FOLDERS = {"yahpo": "YAHPO Gym's data", "curves": "TaskSet's and the translation models' curves"}
-SEARCH_LAYERS = ("_base", "_algorithms", "_surrogate", "_search", "_models", "_samplers", "_engine")
+SEARCH_LAYERS = (
+    "_base",
+    "_algorithms",
+    "_surrogate",
+    "_search",
+    "_models",
+    "_priors",
+    "_samplers",
+    "_engine",
+)
 
 
 def digest_of(layers: Iterable[str]) -> str:
