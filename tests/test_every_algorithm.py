@@ -8,7 +8,7 @@ import pytest
 
 import optuna_spiders
 from tests.conftest import NAMES
-from tests.helpers import bowl
+from tests.helpers import bowl, drive
 from tests.samplers.studies import branching, params
 
 KINDS = pytest.mark.parametrize(
@@ -63,3 +63,13 @@ def test_a_sampler_resumes_an_untidy_study_exactly(name, options):
     straight = run(30)
     assert params(run(17, 13)) == params(straight)
     assert {each["model"] for each in params(straight)} == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("name", ["SWO", "JSOA", "ESOA"])  # widows replace whole generations
+def test_a_failed_point_replaces_no_member(name, mode):
+    engine = getattr(optuna_spiders, name)
+    opt = engine([(-5, 5)] * 3, seed=0, mode=mode, surrogate=False, population_size=8)
+    drive(opt, batches=3)
+    members = set(map(tuple, opt._population()))
+    drive(opt, lambda X: np.full(len(X), math.nan), batches=3)
+    assert set(map(tuple, opt._population())) <= members
