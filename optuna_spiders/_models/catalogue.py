@@ -36,12 +36,14 @@ class Model:
         signatures: Pairs of lists of parameters. The model is recognised from two different
             parameters, one from each list of a pair. "*" stands for all of the model's parameters.
         others: Further parameters, which help to recognise the model.
+        not_aliases: Usual aliases that mean something else to this model.
     """
 
     parameters: dict[str, Ranges]
     titles: str = ""
     signatures: tuple[tuple[str, str], ...] = ()
     others: str = ""
+    not_aliases: str = ""
 
     @functools.cached_property
     def ranges(self) -> dict[str, Variable]:
@@ -58,6 +60,8 @@ class Model:
         """Each parameter's usual name, by all of its spellings."""
         names = [*self.parameters, *self.others.split()]
         aliases = {alias: name for name in names for alias in _ALIASES.get(name, "").split()}
+        for name in self.not_aliases.split():
+            del aliases[name]
         return aliases | {name: name for name in names}
 
     def is_identified_by(self, spellings: Iterable[str]) -> bool:
@@ -141,6 +145,7 @@ MODELS: dict[str, Model] = {
             ("num_leaves min_child_samples min_split_gain min_child_weight colsample_bytree", "*"),
         ),
         others="boosting_type max_bin extra_trees",
+        not_aliases="alpha",  # it is the parameter of the Huber and quantile losses
     ),
     "xgboost": Model(
         {

@@ -43,7 +43,9 @@ def _rule_out_for_xgboost(params: Params) -> tuple[str, ...]:
 
 
 def _rule_out_for_logistic(params: Params) -> tuple[str, ...]:
-    """Only the solver saga can mix the two penalties."""
+    """Without a penalty there is nothing to tune, and only the solver saga can mix two."""
+    if params.get("penalty", "l2") is None:
+        return "C", "l1_ratio"
     mixes = params["solver"] == "saga" and params.get("penalty") in ("deprecated", "elasticnet")
     return () if mixes else ("l1_ratio",)
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+import threading
+import time
 
 from optuna_spiders._base import checks
 
-IDLE_SECONDS = 300  # idle workers exit after this, so that a killed run leaves none behind
+IDLE_SECONDS = 300  # idle workers exit after this
+_WATCH_SECONDS = 0.5  # between a worker's looks at its parent
 _THREAD_LIMITS = [
     f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 ] + ["VECLIB_MAXIMUM_THREADS"]
@@ -24,6 +27,21 @@ def count_jobs(name: str, jobs: object) -> int:
     if jobs == -1:
         return _count_cores()
     return checks.whole_number(f"{name} (or -1 for all cores)", jobs, 1, _MAX_JOBS)
+
+
+def exit_with_parent(parent: int) -> None:
+    """Make this worker exit once its parent has gone, even in the middle of a call.
+
+    On Windows a process keeps its parent's id, so there it exits only once it is idle.
+    """
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def share_threads(jobs: int) -> dict[str, str]:

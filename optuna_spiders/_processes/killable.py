@@ -13,7 +13,7 @@ import joblib
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from optuna_spiders._processes.cores import IDLE_SECONDS
+from optuna_spiders._processes.cores import IDLE_SECONDS, exit_with_parent
 
 # In a worker process:
 _shared: dict[int, Any] = {}  # the large arguments that it has received, by their id in the parent
@@ -126,7 +126,13 @@ class Process:
             if self._executor is not None:
                 with contextlib.suppress(BrokenProcessPool):  # it was killed while it was idle
                     return self._executor.submit(function, *arguments)
-            self._executor = ProcessPoolExecutor(1, timeout=IDLE_SECONDS, env=self._origin[1])
+            self._executor = ProcessPoolExecutor(
+                1,
+                timeout=IDLE_SECONDS,
+                initializer=exit_with_parent,
+                initargs=(os.getpid(),),
+                env=self._origin[1],
+            )
             return self._executor.submit(function, *arguments)
 
     def _kill(self) -> None:

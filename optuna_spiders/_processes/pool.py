@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -9,16 +10,17 @@ from concurrent.futures import Future
 from joblib.externals.loky import ProcessPoolExecutor
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._processes.cores import IDLE_SECONDS, share_threads
+from optuna_spiders._processes.cores import IDLE_SECONDS, exit_with_parent, share_threads
 
 Objective = Callable[[Floats], Floats]
 _objective: Objective
 
 
-def _set_objective(objective: Objective) -> None:
+def _set_objective(objective: Objective, parent: int) -> None:
     """Store the objective in a worker, so that large arguments are sent only once."""
     global _objective
     _objective = objective
+    exit_with_parent(parent)
 
 
 def _evaluate(rows: Floats) -> Floats:
@@ -36,7 +38,7 @@ class ProcessPool:
             jobs,
             timeout=IDLE_SECONDS,
             initializer=_set_objective,
-            initargs=(objective,),
+            initargs=(objective, os.getpid()),
             env=share_threads(jobs),
         )
         self._unfinished: set[Future[Floats]] = set()

@@ -130,6 +130,11 @@ class Sampler(BaseSampler):
         """Take note of the parameters' models, which `prior="auto"` then need not guess."""
         self._known = known
 
+    def _weigh_time(self) -> None:
+        """Prefer quick trials, unless there is another cost or no surrogate to weigh it."""
+        if self._cost is None and self._settings.surrogate:
+            self._set_cost("time")
+
     def _choose_prior(self) -> CheckedPrior:
         if not self._settings.adaptive:
             return None

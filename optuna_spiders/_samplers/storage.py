@@ -8,8 +8,8 @@ from typing import Any
 
 from optuna.pruners import WilcoxonPruner
 from optuna.samplers import BaseSampler, BruteForceSampler, GridSampler, PartialFixedSampler
-from optuna.storages import BaseStorage
-from optuna.study import Study
+from optuna.storages import BaseStorage, InMemoryStorage
+from optuna.study import Study, copy_study
 from optuna.trial import FrozenTrial, Trial
 
 from optuna_spiders._base import attributes
@@ -21,6 +21,15 @@ _OPTUNAS_STORAGES = "optuna.storages."
 def identify(study: Study) -> tuple[object, tuple[int, str]]:
     """Return the study's storage and its key there, which a pruner's wrapper shares."""
     return study._storage, (study._study_id, study.study_name)
+
+
+def copy_to_memory(study: Study) -> Study:
+    """Return the study if it is in memory, and otherwise a copy that is."""
+    if isinstance(study._storage, InMemoryStorage):
+        return study
+    memory, name = InMemoryStorage(), study.study_name
+    copy_study(from_study_name=name, from_storage=study._storage, to_storage=memory)
+    return Study(name, memory, study.sampler, study.pruner)
 
 
 def read_all(study: Study) -> list[FrozenTrial]:
@@ -50,6 +59,11 @@ def get_fixed_params(study: Study) -> dict[str, Any]:
     while isinstance(sampler, PartialFixedSampler):
         fixed, sampler = {**sampler._fixed_params, **fixed}, sampler._base_sampler
     return fixed
+
+
+def has_constraints(sampler: BaseSampler) -> bool:
+    """Return whether one of our samplers, or of Optuna's, was given a `constraints_func`."""
+    return getattr(sampler, "_constraints_func", None) is not None
 
 
 def get_given_values(sampler: BaseSampler | None) -> dict[str, Any] | None:

@@ -23,6 +23,8 @@ class Candidate:
         ending: Why no more folds will run, or None while some may.
         running: The folds that are being fitted.
         predictions: By fold, while the candidate may join an ensemble.
+        feasible: False once it is known to violate the sampler's constraints.
+        retried: A later `fit` has taken it up again, as another candidate.
     """
 
     number: int
@@ -31,6 +33,12 @@ class Candidate:
     ending: Ending | None = None
     running: set[int] = field(default_factory=set)
     predictions: dict[int, Predictions | None] = field(default_factory=dict)
+    feasible: bool = True
+    retried: bool = False
+
+    @property
+    def can_win(self) -> bool:
+        return self.ending == "complete" and self.feasible
 
     @property
     def is_finished(self) -> bool:

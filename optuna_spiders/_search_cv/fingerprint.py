@@ -55,6 +55,13 @@ def _describe_scorer(scorer: Any) -> Any:
     return identity.describe("", scorer, captured_objects=False)
 
 
+def is_harmless(described: str) -> bool:
+    """Return whether an input of `describe_inputs` is an argument that changes no score."""
+    return described.endswith(
+        tuple(f"{start}{name})" for name in _HARMLESS for start in ("(", "__"))
+    )
+
+
 def describe_inputs(
     estimator: Any,
     data: Mapping[str, Any],

@@ -17,13 +17,15 @@ class OwnSettings(NamedTuple):
     Attributes:
         trial_params: The study's values for those settings that the space holds. The sampler
             chooses the others.
-        exact: The estimator's parameters, if the candidate lies outside a built-in space. Its trial
-            then has no parameters.
+        exact: The candidate lies outside a built-in space. It is then the estimator as given, and
+            its trial has no parameters.
+        origin: The dict's place, and the family's place in that dict.
         share: The share of the dict's parameters that keep the user's settings.
     """
 
     trial_params: dict[str, Any]
-    exact: dict[str, Any] | None
+    exact: bool
+    origin: tuple[int, int]
     share: float
 
 
@@ -31,20 +33,27 @@ def find_own_settings(space: SearchSpace) -> list[OwnSettings]:
     """Return each family's settings, from the dict that holds most of them, closest first."""
     found: dict[str, OwnSettings] = {}
     for place, branch in enumerate(space.branches):
-        for estimator, choice in branch.families:
-            family, own = (
-                repr(find_final_step(estimator)[1]),
-                _match(space, place, estimator, choice),
-            )
+        for index, (estimator, _) in enumerate(branch.families):
+            family = repr(find_final_step(estimator)[1])
+            own = _match(space, place, index)
             if own is not None and (family not in found or own.share > found[family].share):
                 found[family] = own
     return sorted(found.values(), key=lambda own: -own.share)
 
 
-def _match(
-    space: SearchSpace, place: int, estimator: Any, choice: dict[str, Any]
-) -> OwnSettings | None:
-    branch, given = space.branches[place], estimator.get_params()
+def list_as_given(space: SearchSpace, place: int, index: int) -> dict[str, Any]:
+    """Return a family's own values for the parameters of a dict, whatever their ranges are."""
+    branch = space.branches[place]
+    estimator, choice = branch.families[index]
+    given = estimator.get_params()
+    own = {name: given[name] for name in branch.parameters if name in given}
+    return own | {name: branch.parameters[name].to_value(value) for name, value in choice.items()}
+
+
+def _match(space: SearchSpace, place: int, index: int) -> OwnSettings | None:
+    branch = space.branches[place]
+    estimator, choice = branch.families[index]
+    given = estimator.get_params()
     current = given | _fill_in_defaults(estimator)
     held = {
         name: value
@@ -54,13 +63,11 @@ def _match(
     } | choice
     outside = branch.parameters.keys() - held.keys()
     if outside and outside <= set(branch.built_in_names):
-        exact = {name: given[name] for name in branch.parameters if name in given}
-        exact |= {name: branch.parameters[name].to_value(value) for name, value in choice.items()}
-        return OwnSettings({}, exact, 1.0)
+        return OwnSettings({}, True, (place, index), 1.0)
     if outside and not held:
         return None
     share = (len(held) + 1) / (len(branch.parameters) + 1)
-    return OwnSettings(space.to_trial_params(place, held), None, share)
+    return OwnSettings(space.to_trial_params(place, held), False, (place, index), share)
 
 
 def is_as_given(estimator: Any, params: Mapping[str, Any]) -> bool:

@@ -48,6 +48,12 @@ class EstimatorParameter(NamedTuple):
             return 1 if distribution.single() else math.inf
         return 1 + round((distribution.high - distribution.low) / distribution.step)
 
+    def holds(self, value: Any) -> bool:
+        """Return whether a study's value is within the bounds. Choices never change."""
+        if isinstance(self.distribution, IntDistribution | FloatDistribution):
+            return bool(self.distribution.low <= value <= self.distribution.high)
+        return True
+
     def pick(self, share: float) -> Any:
         """Return the study's value at this share of the way through a grid, or the lowest."""
         low, _, step = to_range(self.distribution)
@@ -64,6 +70,8 @@ class EstimatorParameter(NamedTuple):
             return [] if at is None else [at]
         assert isinstance(distribution, IntDistribution | FloatDistribution)
         if not _is_number(value):
+            return []
+        if value == 1 and _is_another_one(distribution, value):
             return []
         found: Any = self.from_value(value) if self.from_value else value
         if math.isnan(found):
@@ -85,6 +93,13 @@ class EstimatorParameter(NamedTuple):
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value
+
+
+def _is_another_one(distribution: IntDistribution | FloatDistribution, value: Any) -> bool:
+    """Return whether a 1 is a count where the range has shares, or the reverse."""
+    if isinstance(distribution, IntDistribution):
+        return not isinstance(value, numbers.Integral)
+    return isinstance(value, numbers.Integral) and distribution.high <= 1
 
 
 def is_same(value: Any, other: Any) -> bool:

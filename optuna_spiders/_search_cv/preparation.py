@@ -113,17 +113,22 @@ class Setup:
             )
         # Another library's sampler may repeat points, and so may need more candidates for a range.
         covers = space.is_listed or search.sampler is None or isinstance(search.sampler, Sampler)
-        return int(min(n_iter, space.size if covers and not space.is_built_in else math.inf))
+        if not covers or space.is_built_in:
+            return int(n_iter)
+        earlier = self.study.get_trials(deepcopy=False)
+        moved_out = sum(not space.holds(trial.params) for trial in earlier)
+        return int(min(n_iter, space.size + moved_out))
 
     def _build_sampler(self, seed: int) -> optuna.samplers.BaseSampler:
         timed = self._search.timeout is not None
         sampler = copy.deepcopy(self._search.sampler) or SWOSampler(
             n_trials=None if timed else int(self.count),
             seed=seed,
-            cost="time" if timed else None,
         )
         if isinstance(sampler, Sampler):
             sampler._note_models(self.space.list_known())
+            if timed:
+                sampler._weigh_time()
         return sampler
 
     def choose_rules(self, workers: int, n_splits: int) -> Rules:
@@ -140,9 +145,11 @@ class Setup:
         return Rules(search.n_points or window, bool(racing))
 
     def open_record(self, n_splits: int, window: int) -> record.Record:
-        """Return the study's record, with the first candidates enqueued if the study is new."""
+        """Return the study's record, with the candidates enqueued that come first."""
         found = record.Record(self.study, self.space, n_splits)
         # A sampler that is limited to given values must choose every candidate itself.
-        if self._named is None and not self.study.get_trials(deepcopy=False):
+        if self._named is None and self.study.get_trials(deepcopy=False):
+            found.enqueue_unscored()
+        elif self._named is None:
             found.enqueue_first(self.count, window, self._rng)
         return found

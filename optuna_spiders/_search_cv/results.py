@@ -41,6 +41,9 @@ def build_table(
     table |= list_param_columns(search, params) | {"params": params}
     if count_folds or not ran.all():
         table["n_folds"] = ran.sum(axis=1)
+    feasible = np.array([each.feasible for each in candidates])
+    if not feasible.all():
+        table["feasible"] = feasible
     for metric in list_metrics(candidates) or ["score"]:
         scored_on = ("test", "train") if cv.return_train_score else ("test",)
         for rows in scored_on:
@@ -51,8 +54,8 @@ def build_table(
             means, deviations = _average(scores, ran)
             table[f"mean_{rows}_{metric}"], table[f"std_{rows}_{metric}"] = means, deviations
             if rows == "test":
-                _estimate_stopped(means, scores, ran)
-                table[f"rank_test_{metric}"] = _rank(means, np.asarray(ran.all(axis=1)))
+                _estimate_stopped(means, scores, ran, feasible)
+                table[f"rank_test_{metric}"] = _rank(means, ran.all(axis=1) & feasible)
     return table
 
 
@@ -72,9 +75,9 @@ def _average(values: Floats, ran: Mask) -> tuple[Floats, Floats]:
         return means, np.sqrt(squares.sum(axis=1) / ran.sum(axis=1))
 
 
-def _estimate_stopped(means: Floats, scores: Floats, ran: Mask) -> None:
+def _estimate_stopped(means: Floats, scores: Floats, ran: Mask, feasible: Mask) -> None:
     """Replace the stopped candidates' means, since an easy first fold would flatter them."""
-    usable = ran.all(axis=1) & np.isfinite(means)
+    usable = ran.all(axis=1) & feasible & np.isfinite(means)
     if usable.any():
         best = scores[np.where(usable, means, -np.inf).argmax()]
         for row in np.flatnonzero(ran.any(axis=1) & ~ran.all(axis=1)):
@@ -83,7 +86,7 @@ def _estimate_stopped(means: Floats, scores: Floats, ran: Mask) -> None:
 
 
 def _rank(means: Floats, complete: Mask) -> Any:
-    """Rank the complete candidates first, and within each kind those without a score last."""
+    """Rank those that can win first, and within each kind those without a score last."""
     keys = [
         (not full, m != m, 0 if m != m else -m) for full, m in zip(complete, means, strict=True)
     ]
@@ -102,6 +105,7 @@ def select_rows(table: dict[str, Any], rows: Any) -> dict[str, Any]:
 
 def report_failures(candidates: Sequence[Candidate], error_score: float | str) -> None:
     """Warn of failed fits and scores. Raise an error if no candidate can win."""
+    candidates = [each for each in candidates if not each.retried]
     results = [result for each in candidates for result in each.results.values()]
     errors = Counter(result.error for result in results if result.error is not None)
     details = "\n".join(f"{n} fits failed with:\n{error}" for error, n in errors.most_common(10))
@@ -112,6 +116,11 @@ def report_failures(candidates: Sequence[Candidate], error_score: float | str) -
             else "No candidate ran every fold"
         )
         raise ValueError(f"{summary}. Set error_score='raise' to debug it.\n{details}")
+    if not any(each.can_win for each in candidates):
+        raise ValueError(
+            "No candidate meets the sampler's constraints, so there is no best one. cv_results_ "
+            "has them all; raise n_iter, or change the space."
+        )
     if errors:
         warnings.warn(
             f"{errors.total()} fits failed out of a total of {len(results)}, and were scored "

@@ -65,8 +65,9 @@ class Scheduler:
         self._any_complete = False
         self._exempt: Candidate | None = None  # it may run past the deadline
         for candidate in record.read_finished():
-            budget.asked += 1
-            self._learn(candidate)
+            if not candidate.retried:
+                budget.asked += 1
+                self._learn(candidate)
 
     def run(self, sampler_has_stopped: Callable[[], bool]) -> StopReason:
         """Run candidates until the search is over, and return why it is.
@@ -99,7 +100,7 @@ class Scheduler:
 
     def _find_stop_reason(self) -> StopReason | None:
         if self._record.is_exhausted:
-            return "exhausted"
+            return "timeout" if self._record.any_late else "exhausted"
         return "sampler" if self._sampler_has_stopped() else self._budget.find_stop_reason()
 
     def _tell_and_ask(self) -> None:
@@ -242,9 +243,10 @@ class Scheduler:
 
     def _learn(self, candidate: Candidate) -> None:
         self._budget.learn(candidate)
-        if candidate.ending == "complete":
+        self._any_complete |= candidate.ending == "complete"
+        if candidate.can_win:
             scores = np.array([self._cv.get_score(r) for _, r in sorted(candidate.results.items())])
-            self._any_complete, self._leaders = True, self._leaders.add(scores)
+            self._leaders = self._leaders.add(scores)
             self._progress.best = float(np.fmax(self._progress.best, scores.mean()))
             if self._pool is not None:
                 self._pool.add(candidate, float(scores.mean()))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,7 +21,7 @@ from sklearn.utils.metaestimators import available_if
 
 from optuna_spiders._base.public import public
 from optuna_spiders._older_formats import names, pickles
-from optuna_spiders._samplers.storage import allow_stop
+from optuna_spiders._samplers.storage import allow_stop, copy_to_memory
 from optuna_spiders._search_cv import preparation, results
 from optuna_spiders._search_cv.budget import Budget, StopReason
 from optuna_spiders._search_cv.candidate import Candidate
@@ -73,7 +72,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             distributions, or a list of such dicts. By default `search_space(estimator)`.
         n_iter: The most candidates to try, including those of a resumed study. "auto" is 50, or
             no limit with a `timeout` and a built-in space. None always means no limit.
-        sampler: An Optuna sampler, which is copied at each `fit`. By default `SWOSampler`.
+        sampler: An Optuna sampler, which is copied at each `fit`. By default `SWOSampler`. A
+            candidate that violates its `constraints_func` cannot win.
         random_state: Seeds the default sampler.
         scoring: As in `RandomizedSearchCV`.
         n_jobs: The number of parallel fits, or -1 for all cores.
@@ -87,7 +87,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         n_points: The most candidates to try at once. By default, enough to keep `n_jobs` busy. Set
             it if results must not depend on the number of cores.
         timeout: The seconds that this call of `fit` may search. A fit starts only if it is expected
-            to end in time, and the default sampler prefers cheap candidates. A running fit is not
+            to end in time, and our samplers prefer cheap candidates. A running fit is not
             interrupted, one candidate is always completed, and the refit takes extra time.
         racing: Stop a candidate after a few folds if it is clearly behind. By default on with a
             `timeout`. Only a candidate that ran every fold can win.
@@ -184,6 +184,15 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             return_train_score=return_train_score,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the attributes, in a form that loads where the database is out of reach."""
+        state = dict(super().__getstate__())
+        if "study_" in state:
+            state["study_"] = copy_to_memory(self.study_)
+        if isinstance(self.storage, optuna.storages.RDBStorage):  # it would connect as it loads
+            state["storage"] = self.storage.url
+        return state
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(pickles.upgrade_search(state))
 
@@ -249,7 +258,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
                 if candidates := record.read_finished():
                     may_stop = rules.racing or self.timeout is not None
                     self._set_results(cv, candidates, may_stop)
-            if not any(each.ending == "complete" for each in candidates):
+            if not any(each.can_win for each in candidates):
                 self.stop_reason_ = "error"
             results.report_failures(candidates, self.error_score)
             if pool is not None:
@@ -262,13 +271,15 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         table = self.cv_results_ = results.build_table(self, cv, candidates, may_stop)
         self.scorer_, metrics = unpack_scorers(cv.scorers), results.list_metrics(candidates)
         self.multimetric_ = metrics is not None
-        if not any(each.ending == "complete" for each in candidates):
+        if not any(each.can_win for each in candidates):
             return
         if metrics is not None:
             self._check_refit_for_multimetric(metrics)
         if self.refit or metrics is None:
             metric = self.refit if metrics else "score"
-            rows = np.flatnonzero([len(each.results) == len(cv.folds) for each in candidates])
+            rows = np.flatnonzero(
+                [len(c.results) == len(cv.folds) and c.feasible for c in candidates]
+            )
             complete = table if len(rows) == len(candidates) else results.select_rows(table, rows)
             self.best_index_ = rows[self._select_best_index(self.refit, metric, complete)]
             self.best_params_ = table["params"][self.best_index_]
@@ -301,8 +312,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         """Return the base class's view of this search, in which any ensemble is the best model."""
         view = self
         if getattr(self, "ensemble_", None) is not None:
-            view = copy.copy(self)
-            view.best_estimator_ = self.ensemble_
+            view = object.__new__(type(self))  # `copy.copy` would copy a stored study
+            view.__dict__ = {**self.__dict__, "best_estimator_": self.ensemble_}
         return super(SpiderSearchCV, view)
 
     def score(self, X: ArrayLike, y: ArrayLike | None = None, **params: Any) -> float:

@@ -198,6 +198,15 @@ class SearchSpace:
             for name, parameter in branch.parameters.items()
         }
 
+    def holds(self, trial_params: Mapping[str, Any]) -> bool:
+        """Return whether a trial lies within the ranges, which may have moved since it ran."""
+        return all(
+            parameter.holds(trial_params[label])
+            for branch in self.branches
+            for name, parameter in branch.parameters.items()
+            if (label := branch.name_in_study(name)) in trial_params
+        )
+
     def suggest(self, trial: optuna.Trial) -> dict[str, Any]:
         """Ask a trial for its parameters, and return the estimator's."""
         count = len(self.branches)

@@ -82,6 +82,10 @@ def test_a_similar_name_is_no_parameter_of_a_network(name):
     assert list(models_of(["dropout", "batch_size", name])) == ["batch_size", "dropout"]
 
 
+def test_lightgbms_alpha_is_no_penalty():
+    assert "alpha" not in models_of(["num_leaves", "learning_rate", "alpha"])
+
+
 def test_several_models_in_one_trial_are_told_apart():
     found = models_of(["a__C", "a__gamma", "n_estimators", "max_depth", "alpha", "l1_ratio", "x"])
     assert [*found.values()].count("svm") == 2
