@@ -21,9 +21,6 @@ def assert_median_within(low, high, problem, runs=3, **arguments):
     ("method", "number", "max_evals", "low", "high"),
     [
         ("swo", 5, 50_000, 39, 44),  # the paper has 41.89
-        ("swo", 6, 50_000, 1e-10, 5e-8),  # 3.1e-9
-        ("swo", 8, 50_000, -20_000, -16_500),  # -18,500
-        ("swo", 12, 50_000, 1e-13, 3e-10),  # 1.4e-11
         ("jsoa", 7, 6030, 1e-80, 1e-60),  # 3.6e-66
         ("jsoa", 15, 6030, 0, 0),
         ("jsoa", 16, 6030, 0, 2),  # 0.33
@@ -38,16 +35,26 @@ def test_paper_mode_reproduces_its_paper(method, number, max_evals, low, high):
     assert_median_within(low, high, problem, method=method, mode="paper", max_evals=max_evals)
 
 
-@pytest.mark.parametrize("method", ["bwo", "mbwo"])
-def test_the_other_widows_reproduce_their_order_of_magnitude(method):
-    arguments = {"method": method, "mode": "paper", "max_evals": 320_100, "runs": 5}
-    assert_median_within(0, 1e-8, problems.get("sphere"), **arguments)  # published: 6e-12, 8e-13
-    assert_median_within(10, 600, problems.get("schwefel"), **arguments)  # 127 and 95
+# What release 0.4.0 found. `benchmarks.papers` compares paper mode with all the published figures.
+RELEASED = {
+    "swo": 3.1499264,
+    "jsoa": 20.668233,
+    "esoa": 9.8861464,
+    "bwo": 8.8317224,
+    "ibwo": 2.3470072,
+    "mbwo": 4.4335171,
+}
 
 
-@pytest.mark.parametrize("name", ["welded_beam", "pressure_vessel", "pv_single"])
-def test_paper_swo_reproduces_tables_10_11_and_13(name):
-    problem = problems.get(name)
+@pytest.mark.parametrize("method", RELEASED)
+def test_paper_mode_has_not_changed(method):
+    problem = problems.get("rastrigin", dim=5, shift=1)
+    options = {"mode": "paper", "max_evals": 1500, "population_size": 20, "seed": 0}
+    assert minimize(problem, method=method, **options).fun == pytest.approx(RELEASED[method], 1e-4)
+
+
+def test_paper_swo_reproduces_table_10():
+    problem = problems.get("welded_beam")
     settings = {"population_size": 50, "n_min": 25, "tr": 0.06, "cr": 0.99}
     low, high = problem.best_known * (1 - 1e-7), problem.best_known * (1 + 1e-7)
     assert_median_within(low, high, problem, mode="paper", max_evals=50_000, **settings)

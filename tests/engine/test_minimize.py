@@ -85,6 +85,7 @@ def test_inequalities_and_equalities(constraints, optimum):
     assert_allclose(result.x, optimum, atol=5e-3)
 
 
+@pytest.mark.statistical  # over so long a run, rounding acts like another seed
 def test_every_algorithm_meets_a_curved_equality(every_engine):
     circle = NonlinearConstraint(lambda X: (X**2).sum(axis=1), 2, 2)
     result = minimize(

@@ -15,7 +15,8 @@ from tests.storages import open_storage
 PLAIN, PAPER = {"surrogate": False}, {"mode": "paper", "population_size": 8}
 SEVERAL = {"objectives": 2}
 # A storage changes no point, which has its own test, so most setups run in memory.
-GUIDED = [*((name, {}, "memory") for name in IN_FULL), ("SWO", SEVERAL, "memory")]
+# The surrogate takes only candidates from an algorithm, so one algorithm covers it.
+GUIDED = [("SWO", {}, "memory"), ("SWO", SEVERAL, "memory")]
 MESSY = [*GUIDED, ("SWO", PLAIN, "memory"), ("SWO", {}, "journal")]
 SETUPS = [
     *GUIDED,

@@ -83,6 +83,6 @@ def play(seed, resumed):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))  # one for each algorithm
 def test_no_point_repeats_while_others_remain_and_resuming_changes_nothing(seed):
     assert play(seed, resumed=True) == play(seed, resumed=False)
