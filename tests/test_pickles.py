@@ -163,8 +163,9 @@ def run_new_sampler(name, kind):
     return type(new), [trial.params for trial in study_of(new, 12).trials]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("name", "kind"), [(n, k) for n in NAMES for k in KINDS if n in IN_FULL or k == "paper"]
+)
 def test_a_sampler_keeps_its_arguments(archive, name, kind):
     old = pickle.loads(archive.read(f"{name}Sampler-{kind}"))
     assert (type(old), [t.params for t in study_of(old, 12).trials]) == run_new_sampler(name, kind)

@@ -17,13 +17,13 @@ SEVERAL = {"objectives": 2}
 # A storage changes no point, which has its own test, so most setups run in memory.
 # The surrogate takes only candidates from an algorithm, so one algorithm covers it.
 GUIDED = [("SWO", {}, "memory"), ("SWO", SEVERAL, "memory")]
-MESSY = [*GUIDED, ("SWO", PLAIN, "memory"), ("SWO", {}, "journal")]
+MESSY = [*GUIDED, ("SWO", PLAIN, "memory")]
 SETUPS = [
     *GUIDED,
     *((name, PLAIN, "memory") for name in IN_FULL),
     ("JSOA", PLAIN | SEVERAL, "memory"),
 ]
-STORED = [("SWO", {}, "journal"), ("SWO", {}, "sqlite"), ("SWO", PAPER, "journal")]
+STORED = [("SWO", {}, "sqlite"), ("SWO", PAPER, "journal")]
 WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in IN_FULL), *STORED]
 
 

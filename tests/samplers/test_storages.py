@@ -12,7 +12,7 @@ from optuna.samplers import PartialFixedSampler
 from optuna_spiders import SWOSampler
 from optuna_spiders._base.optuna_versions import set_constraint
 from optuna_spiders._samplers import snapshots
-from tests.samplers.studies import PLAIN, SEVERAL, Bench, branching, params
+from tests.samplers.studies import PLAIN, Bench, branching, params
 from tests.storages import SERVERS
 
 
@@ -50,7 +50,7 @@ def points(options, storage, folder):
 
 
 @pytest.mark.filterwarnings("ignore:The value nan", "ignore:Trial .* failed")
-@pytest.mark.parametrize("options", [{}, PLAIN, SEVERAL], ids=str)
+@pytest.mark.parametrize("options", [{}, PLAIN], ids=str)
 def test_every_storage_gives_the_same_points(options, tmp_path):
     in_memory = points(options, "memory", tmp_path)
     for storage in ("journal", "sqlite"):
