@@ -36,6 +36,13 @@ def _to_numbers(values: Sequence[Any]) -> Floats:
     return np.array([value if is_number(value) else math.nan for value in values], dtype=float)
 
 
+def find_edges(ordered: Floats) -> Floats:
+    """Return the edges half way between two or more ordered numbers, and as far beyond the ends."""
+    padded = np.array([2 * ordered[0] - ordered[1], *ordered, 2 * ordered[-1] - ordered[-2]])
+    edges: Floats = (padded[1:] + padded[:-1]) / 2
+    return edges
+
+
 class Cells:
     """A parameter's range, cut into cells. A choice or a point of a small grid has its own."""
 
@@ -164,11 +171,7 @@ class Distributed(Belief):
         """Give each numeric choice the probability of the numbers that are nearest to it."""
         masses, rows = np.zeros(len(choices)), np.argsort(choices)[: np.isfinite(choices).sum()]
         if len(rows) > 1:
-            ordered = choices[rows]
-            padded = np.array(
-                [2 * ordered[0] - ordered[1], *ordered, 2 * ordered[-1] - ordered[-2]]
-            )
-            masses[rows] = np.diff(self._distribution.cdf((padded[1:] + padded[:-1]) / 2))
+            masses[rows] = np.diff(self._distribution.cdf(find_edges(choices[rows])))
         return masses
 
 

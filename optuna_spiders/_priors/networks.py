@@ -13,7 +13,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.variables import Variable
 from optuna_spiders._models import network_settings as known
 from optuna_spiders._models.networks import COMPLEMENT, OPTIMIZER, RATE, find_parameter, split_words
-from optuna_spiders._priors.beliefs import Belief, Cells, Marginal, is_number
+from optuna_spiders._priors.beliefs import Belief, Cells, Marginal, find_edges, is_number
 
 # How likely each kind of training is, before the range of its rate is seen.
 _ANY_TRAINING = {known.ADAPTIVE: 0.6, known.SGD: 0.2, known.FINE_TUNING: 0.2}
@@ -110,9 +110,8 @@ class _GoodValues(Belief):
         rows = values.argsort()
         places = (np.arange(len(rows)) + 0.5) / len(rows)
         centres = places if self._scale == "position" else self._to_scale(values[rows])
-        padded = np.array([2 * centres[0] - centres[1], *centres, 2 * centres[-1] - centres[-2]])
         masses = np.empty(len(rows))
-        masses[rows] = self._integrate((padded[1:] + padded[:-1]) / 2)
+        masses[rows] = self._integrate(find_edges(centres))
         if masses.sum() < _MIN_MASS:
             return None
         masses[rows] *= self._weigh_by_place(places)

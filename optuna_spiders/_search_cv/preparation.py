@@ -148,8 +148,10 @@ class Setup:
         """Return the study's record, with the candidates enqueued that come first."""
         found = record.Record(self.study, self.space, n_splits)
         # A sampler that is limited to given values must choose every candidate itself.
-        if self._named is None and self.study.get_trials(deepcopy=False):
+        if self._named is not None:
+            return found
+        if self.study.get_trials(deepcopy=False):
             found.enqueue_unscored()
-        elif self._named is None:
+        else:
             found.enqueue_first(self.count, window, self._rng)
         return found
