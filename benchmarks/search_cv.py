@@ -70,30 +70,29 @@ def _to_scipy(space: Any) -> dict[str, Any]:
     return {name: convert(of) for name, of in space.items()}
 
 
-def _timeout(seconds: float, refits: int) -> float:
-    """Return a timeout that leaves time for this many refits. The table shows the true times."""
-    return seconds - refits * (0.1 + 0.01 * seconds)
+def build_lightgbm(classes: bool) -> Any:
+    import lightgbm
+
+    kind = lightgbm.LGBMClassifier if classes else lightgbm.LGBMRegressor
+    return kind(n_jobs=1, verbose=-1, subsample_freq=1)
 
 
 def build(method: str, classes: bool, seconds: float, seed: int, X: Any, y: Any) -> Any:
     """Return an unfitted search that should take about `seconds`, with its refit."""
     import flaml
-    import lightgbm
     import optuna_integration
 
-    kind = lightgbm.LGBMClassifier if classes else lightgbm.LGBMRegressor
-    model = kind(n_jobs=1, verbose=-1, subsample_freq=1)
+    model = build_lightgbm(classes)
     space = dict(usual.space("lightgbm:").distributions)
     shared = {
         "scoring": "neg_log_loss" if classes else "neg_mean_squared_error",
         "random_state": seed,
     }
     if method in (SAME, THIRD):
-        timeout = _timeout(seconds / (3 if method == THIRD else 1), 1)
+        timeout = seconds / (3 if method == THIRD else 1)
         return SpiderSearchCV(model, space, n_iter=None, timeout=timeout, **shared)
     if method in (NO_SPACE, ENSEMBLE):
-        timeout = _timeout(seconds, 4 if method == ENSEMBLE else 1)
-        return SpiderSearchCV(model, timeout=timeout, ensemble=method == ENSEMBLE, **shared)
+        return SpiderSearchCV(model, timeout=seconds, ensemble=method == ENSEMBLE, **shared)
     if method == OPTUNA:
         return optuna_integration.OptunaSearchCV(
             model, space, n_trials=None, timeout=seconds, **shared
@@ -120,7 +119,7 @@ def build(method: str, classes: bool, seconds: float, seed: int, X: Any, y: Any)
 
 
 @functools.cache
-def _warm_up() -> None:
+def warm_up() -> None:
     """Imports are not charged to the search that happens to come first."""
     X = np.random.default_rng(0).random((100, 2))
     for method in (ENSEMBLE, OPTUNA, FLAML):
@@ -144,13 +143,13 @@ def _run(method: str, table: str, seconds: float, seed: int) -> dict[str, float]
         return float(mean_squared_error(y[test], model.predict(X[test])))
 
     with threadpool_limits(1):
-        _warm_up()
+        warm_up()
         search, began = build(method, classes, seconds, seed, X[train], y[train]), time.monotonic()
         search.fit(X[train], y[train])
         found = {"seconds": time.monotonic() - began, "loss": loss_of(search)}
         if isinstance(search, SpiderSearchCV):
             found["best single"] = loss_of(search.best_estimator_)
-            found["used"] = (found["seconds"] - search.refit_time_) / search.timeout
+            found["used"] = found["seconds"] / search.timeout
             found["longest fit"] = np.nanmax(search.cv_results_["mean_fit_time"]) / search.timeout
             found["candidates"] = int(np.count_nonzero(search.cv_results_["n_folds"]))
     return found

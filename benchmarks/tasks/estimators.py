@@ -26,6 +26,11 @@ def build(model: str, params: dict[str, Any], classes: bool) -> Any:
         import xgboost
 
         return getattr(xgboost, f"XGB{kind}")(n_jobs=1, max_bin=_BINS, **params)
+    if model == "catboost":
+        import catboost
+
+        fixed = {"thread_count": 1, "border_count": _BINS, "allow_writing_files": False}
+        return getattr(catboost, f"CatBoost{kind}")(verbose=False, **fixed, **params)
     if model == "svm":
         return (svm.SVC if classes else svm.SVR)(**{"max_iter": _SVM_ITERATIONS, **params})
     if model == "neighbors":

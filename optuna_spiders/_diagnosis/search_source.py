@@ -11,19 +11,44 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from optuna.trial import FrozenTrial, TrialState
 from sklearn.base import is_classifier, is_regressor
 
 from optuna_spiders._base.arrays import Floats, Mask
+from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Axis
 from optuna_spiders._diagnosis.study_source import StudySource
-from optuna_spiders._search_cv.built_in import find_final_step
 from optuna_spiders._search_cv.own_settings import is_as_given
 from optuna_spiders._search_cv.racing import Leaders
 from optuna_spiders._search_cv.search import SpiderSearchCV
+from optuna_spiders._search_cv.stage import Stage
+from optuna_spiders._search_cv.stored import read_folds
+from optuna_spiders._search_cv.wrappers import find_inner_model
 from optuna_spiders._surrogate.posterior import DRAWS
 
 _LOG_RATIO = 30  # listed values that span more than this factor are extended on a log scale
+
+
+def _choose_stage(
+    trials: Sequence[FrozenTrial], table: dict[str, Any], n_splits: int
+) -> tuple[Stage, set[int]]:
+    """Return the stage in which candidates were compared, and the numbers of the other trials.
+
+    That is the highest one, unless only the winner was run again in it.
+    """
+    whole = Stage(tuple(range(n_splits)))
+    stored = {trial.number: read_folds(trial, n_splits) for trial in trials}
+    stages = {number: each.stage if each else whole for number, each in stored.items()}
+    in_space = table.get("feasible", np.ones(len(trials), dtype=bool))
+    complete = [row for row, trial in enumerate(trials) if trial.state == TrialState.COMPLETE]
+    allowed = check_feasibility([trials[row] for row in complete])
+    moved_out = {
+        trials[r].number for r, ok in zip(complete, allowed, strict=True) if ok and not in_space[r]
+    }
+    counts = Counter(stages[trials[row].number] for row in complete if in_space[row])
+    stage = max(counts, key=lambda each: (counts[each] > 1, each.rank), default=whole)
+    return stage, moved_out | {number for number, each in stages.items() if each.rank != stage.rank}
 
 
 class SearchSource(StudySource):
@@ -38,20 +63,22 @@ class SearchSource(StudySource):
     def __init__(self, search: SpiderSearchCV) -> None:
         if not hasattr(search, "cv_results_"):
             raise ValueError("the search has no results yet; call its fit first")
-        super().__init__(search.study_)
         self._search, table = search, search.cv_results_
         self._meanings = {"space": ("space", True)} | search._meanings
-        finished = [t.number for t in search.study_.get_trials(False) if t.state.is_finished()]
+        finished = [t for t in search.study_.get_trials(False) if t.state.is_finished()]
         if len(finished) != len(table["params"]):
             raise ValueError(
                 "the search's study has changed since its fit; call fit again, or pass its study_"
             )
-        rows = np.searchsorted(finished, [trial.number for trial in self.outcomes.trials])
+        self._stage, ignored = _choose_stage(finished, table, search.n_splits_)
+        super().__init__(search.study_, ignored)
+        in_order = [trial.number for trial in finished]
+        rows = np.searchsorted(in_order, [trial.number for trial in self.outcomes.trials])
         self._rows, self._params = rows, [table["params"][row] for row in rows]
         metrics = [key.removeprefix("mean_test_") for key in table if key.startswith("mean_test_")]
         metric = search.refit if search.refit in metrics else metrics[0]
         self.objectives = [search.scoring if isinstance(search.scoring, str) else metric]
-        folds = [table[f"split{fold}_test_{metric}"] for fold in range(search.n_splits_)]
+        folds = [table[f"split{fold}_test_{metric}"] for fold in self._stage.folds]
         self._scores = np.array(folds).T[rows]
         # Accuracy, R2 and their like end at 1. A scorer that has passed 1 is of another kind.
         is_model = is_classifier(search.estimator) or is_regressor(search.estimator)
@@ -62,12 +89,12 @@ class SearchSource(StudySource):
 
     def _name_families(self) -> list[str]:
         """Return for each row the class of its model, and its dict if that is needed too."""
-        step = find_final_step(self._search.estimator)[0].removesuffix("__")
+        step = find_inner_model(self._search.estimator)[0].removesuffix("__")
         models = [type(each[step]).__name__ if step in each else "" for each in self._params]
         places = [trial.params.get("space") for trial in self.outcomes.trials]
         pairs = list(zip(models, places, strict=True))
         dicts = Counter(model for model, place in set(pairs) if place is not None)
-        own = type(find_final_step(self._search.estimator)[1]).__name__
+        own = type(find_inner_model(self._search.estimator)[1]).__name__
         return [
             f"{model or own}, dict {place}"
             if dicts[model] > 1 and place is not None
@@ -134,6 +161,12 @@ class SearchSource(StudySource):
         chosen, notes = getattr(self._search, "best_index_", self._rows[best]), []
         if chosen != self._rows[best]:
             notes.append("The search's own best_params_ are another candidate's.")
+        if self._stage.share < 1:
+            notes.append(
+                f"To save time, candidates were compared on {self._stage.share:.1%} of the rows."
+            )
+        if (used := len(self._stage.folds)) < (given := self._search.n_splits_):
+            notes.append(f"To save time, candidates were compared on {used} of the {given} folds.")
         if self._scores.shape[1] < 2:
             notes.append(
                 "There is only one split, so this holds for its rows and not for new data."

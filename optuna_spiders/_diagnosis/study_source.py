@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,8 @@ class StudySource:
 
     noun, pruned, ceiling = "trial", "pruned", np.inf
 
-    def __init__(self, study: Study) -> None:
-        self.outcomes = read_outcomes(study)
+    def __init__(self, study: Study, ignored: Container[int] = ()) -> None:
+        self.outcomes = read_outcomes(study, ignored)
         count = len(study.directions)
         unnamed = [f"objective {place}" for place in range(count)] if count > 1 else ["value"]
         self.objectives = list(study.metric_names or unnamed)

@@ -75,7 +75,7 @@ class Model:
         return False
 
 
-ROUNDS = ("n_estimators", "max_iter")  # more of these usually help, and always cost time
+ROUNDS = ("n_estimators", "max_iter", "iterations")  # more usually help, and always cost time
 
 # Other names that LightGBM and XGBoost accept, and a few that people often choose.
 _ALIASES = {
@@ -91,6 +91,10 @@ _ALIASES = {
     "reg_alpha": "lambda_l1 alpha",
     "reg_lambda": "lambda_l2 lambda",
     "gamma": "min_split_loss",
+    "depth": "max_depth",
+    "l2_leaf_reg": "reg_lambda",
+    "rsm": "colsample_bylevel",
+    "iterations": "n_estimators num_boost_round num_trees",
     "C": "c",
     "n_layers": "num_layers",
     "n_units": "units hidden_units hidden_size",
@@ -162,6 +166,19 @@ MODELS: dict[str, Model] = {
         titles="xgb",
         signatures=(*_BOOSTING, ("min_child_weight colsample_bytree colsample_bylevel", "*")),
         others="booster colsample_bylevel colsample_bynode grow_policy max_bin max_delta_step",
+    ),
+    "catboost": Model(
+        {
+            "iterations": Ranges(_count(20, 400), [EARLY_STOPPING]),
+            "learning_rate": _RATE,
+            "depth": Ranges(_count(2, 9, log=False), _count(3, 9, log=False)),
+            "l2_leaf_reg": Ranges(_log(0.03, 100.0), _log(0.1, 50.0)),
+            "random_strength": Ranges(_log(0.01, 30.0), _log(0.02, 10.0)),
+            "rsm": _COLUMNS,
+        },
+        titles="catb",
+        signatures=(("random_strength bagging_temperature border_count", "*"),),
+        others="bagging_temperature border_count subsample",
     ),
     "hist_gradient_boosting": Model(
         {
@@ -272,6 +289,55 @@ MODELS: dict[str, Model] = {
         others="solver",
     ),
 }
+
+LARGE_ROWS = 8000  # a table with so many rows gets the ranges and the priors below
+
+
+def _in_both(variable: Variable) -> Ranges:
+    return Ranges(variable, variable)
+
+
+def _for_large_tables(model: str, **changes: Ranges) -> Model:
+    """Return a model's built-in space with these changes, and with a prior for all of it."""
+    searched = {name: each for name, each in MODELS[model].parameters.items() if each.searched}
+    kept = {
+        name: _in_both(each.searched)
+        if isinstance(each.searched, Variable)
+        else Ranges(None, each.searched)
+        for name, each in searched.items()
+    }
+    return Model(kept | changes)
+
+
+_MANY_LEAVES = _in_both(_count(4, 1024))
+_LARGE_LEAF, _LARGE_L2 = _in_both(_count(2, 600)), _in_both(_log(1e-3, 300.0))
+FOR_CATEGORIES = ("cat_smooth", "cat_l2", "min_data_per_group")  # tuned if a column is categorical
+ON_LARGE_TABLES = {
+    "lightgbm": _for_large_tables(
+        "lightgbm",
+        num_leaves=_MANY_LEAVES,
+        min_child_samples=_LARGE_LEAF,
+        reg_lambda=_LARGE_L2,
+        cat_smooth=_in_both(_log(1.0, 500.0)),
+        cat_l2=_in_both(_log(1.0, 1000.0)),
+        min_data_per_group=_in_both(_count(5, 1000)),
+    ),
+    "xgboost": _for_large_tables(
+        "xgboost",
+        max_depth=_in_both(_count(2, 16)),
+        min_child_weight=_in_both(_log(0.05, 500.0)),
+        reg_lambda=_LARGE_L2,
+    ),
+    "catboost": _for_large_tables("catboost", depth=_in_both(_count(3, 11, log=False))),
+    "hist_gradient_boosting": _for_large_tables(
+        "hist_gradient_boosting",
+        max_leaf_nodes=_MANY_LEAVES,
+        min_samples_leaf=_LARGE_LEAF,
+        l2_regularization=_LARGE_L2,
+    ),
+}
+LARGE = " on large tables"  # ends the name of such a model's prior
+WITH_PRIORS = MODELS | {name + LARGE: model for name, model in ON_LARGE_TABLES.items()}
 
 
 def find_model(title: str) -> str | None:

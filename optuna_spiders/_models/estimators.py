@@ -16,30 +16,36 @@ class Estimator(NamedTuple):
         classes: The classes' names, separated by spaces.
         model: The model in the catalogue, whose space and prior they use. A parameter that a
             class lacks is left out.
-        rounds: The parameter that early stopping can set, if any.
         list_unusable: Returns the parameters that the estimator's other settings rule out.
         defaults: The values that a parameter of None stands for.
+        unlimited: The parameters for which a number of 0 or less means no limit.
+        unlisted: The parameters of the catalogue that `get_params` has only once they are set.
     """
 
     classes: str
     model: str
-    rounds: str = ""
     list_unusable: Callable[[Params], tuple[str, ...]] = lambda params: ()
     defaults: Params = MappingProxyType({})
+    unlimited: tuple[str, ...] = ()
+    unlisted: tuple[str, ...] = ()
 
 
 def _rule_out_for_lightgbm(params: Params) -> tuple[str, ...]:
-    """DART and forests cannot stop early, and GOSS draws its own samples."""
+    """More rounds do not hurt DART and forests, and GOSS draws its own samples."""
     boosting = params.get("boosting") or params["boosting_type"]
-    if "goss" in (boosting, params.get("data_sample_strategy")):
-        return "subsample", "subsample_freq"
-    return () if boosting == "gbdt" else ("n_estimators",)
+    is_goss = "goss" in (boosting, params.get("data_sample_strategy"))
+    sampling = ("subsample", "subsample_freq") if is_goss else ()
+    return sampling if boosting in ("gbdt", "goss") else ("n_estimators", *sampling)
 
 
 def _rule_out_for_xgboost(params: Params) -> tuple[str, ...]:
     if params["booster"] == "gblinear":
         return "max_depth", "min_child_weight", "subsample", "colsample_bytree"
     return ()
+
+
+def _rule_out_for_catboost(params: Params) -> tuple[str, ...]:
+    return ("rsm",) if params.get("task_type") == "GPU" else ()
 
 
 def _rule_out_for_logistic(params: Params) -> tuple[str, ...]:
@@ -54,13 +60,13 @@ ESTIMATORS = [
     Estimator(
         "LGBMClassifier LGBMRegressor",
         "lightgbm",
-        "n_estimators",
         _rule_out_for_lightgbm,
+        unlimited=("max_depth",),
+        unlisted=("cat_smooth", "cat_l2", "min_data_per_group"),
     ),
     Estimator(
         "XGBClassifier XGBRegressor",
         "xgboost",
-        "n_estimators",
         _rule_out_for_xgboost,
         {
             **{"n_estimators": 100, "learning_rate": 0.3, "max_depth": 6, "max_bin": 256},
@@ -69,16 +75,22 @@ ESTIMATORS = [
             **dict.fromkeys(["subsample", "colsample_bytree", "colsample_bylevel"], 1.0),
             **{"colsample_bynode": 1.0, "booster": "gbtree", "grow_policy": "depthwise"},
         },
+        unlimited=("max_depth", "max_leaves"),
+    ),
+    Estimator(
+        "CatBoostClassifier CatBoostRegressor",
+        "catboost",
+        _rule_out_for_catboost,
+        {"depth": 6, "l2_leaf_reg": 3, "random_strength": 1, "rsm": 1.0},
+        unlisted=("iterations", "learning_rate", "depth", "l2_leaf_reg", "random_strength", "rsm"),
     ),
     Estimator(
         "HistGradientBoostingClassifier HistGradientBoostingRegressor",
         "hist_gradient_boosting",
-        "max_iter",
     ),
     Estimator(
         "GradientBoostingClassifier GradientBoostingRegressor",
         "gradient_boosting",
-        "n_estimators",
     ),
     Estimator(
         "RandomForestClassifier RandomForestRegressor ExtraTreesClassifier ExtraTreesRegressor",
@@ -114,7 +126,18 @@ ESTIMATORS = [
     ),
 ]
 _BY_CLASS = {name: each for each in ESTIMATORS for name in each.classes.split()}
-_LIBRARIES = ("sklearn", "lightgbm", "xgboost")
+_LIBRARIES = ("sklearn", "lightgbm", "xgboost", "catboost")
+
+
+def _find_library_class(estimator: object) -> type | None:
+    kinds = type(estimator).__mro__
+    return next((kind for kind in kinds if kind.__module__.partition(".")[0] in _LIBRARIES), None)
+
+
+def find_library(estimator: object) -> str | None:
+    """Return the package of an estimator's class, or of the class that the user's one extends."""
+    kind = _find_library_class(estimator)
+    return kind.__module__.partition(".")[0] if kind else None
 
 
 def find_estimator(estimator: object) -> Estimator | None:
@@ -122,7 +145,5 @@ def find_estimator(estimator: object) -> Estimator | None:
 
     A library's own subclass does not count, since `LogisticRegressionCV` is another model.
     """
-    for kind in type(estimator).__mro__:
-        if kind.__module__.partition(".")[0] in _LIBRARIES:
-            return _BY_CLASS.get(kind.__name__)
-    return None
+    kind = _find_library_class(estimator)
+    return _BY_CLASS.get(kind.__name__) if kind else None

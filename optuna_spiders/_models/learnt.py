@@ -17,4 +17,4 @@ def _read_file() -> dict[str, Any]:
 
 def get_best_values(model: str, parameter: str) -> list[Any]:
     """Return a parameter's values in the best settings of all tables. It is empty if unknown."""
-    return [value for value in _read_file()[model].get(parameter, ()) if value is not None]
+    return [value for value in _read_file().get(model, {}).get(parameter, ()) if value is not None]

@@ -15,7 +15,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.prior import Histogram
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.variables import Variable
-from optuna_spiders._models.catalogue import MODELS
+from optuna_spiders._models.catalogue import WITH_PRIORS
 from optuna_spiders._models.learnt import get_best_values
 
 _CELLS = 200  # in a histogram, unless the parameter has fewer values
@@ -189,9 +189,9 @@ class Learnt(Belief):
     def __init__(self, parameters: Mapping[str, str], listed: Sequence[Any] | None = None) -> None:
         self._listed = listed
         self._samples = [
-            (MODELS[model].ranges[name], get_best_values(model, name))
+            (WITH_PRIORS[model].ranges[name], get_best_values(model, name))
             for model, name in parameters.items()
-            if name in MODELS[model].ranges
+            if name in WITH_PRIORS[model].ranges
         ]
 
     def cut_to(self, variable: Variable) -> Marginal | None:

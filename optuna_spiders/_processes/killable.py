@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import threading
 import warnings
@@ -10,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import joblib
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, process_executor
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from optuna_spiders._processes.cores import IDLE_SECONDS, exit_with_parent
@@ -21,7 +22,13 @@ _next_call: list[Any] = []
 
 
 class _Forgotten(Exception):
-    """The worker lacks what it was sent. loky replaces one that was idle, or has grown much."""
+    """The worker lacks what it was sent. loky replaces one that was idle for long."""
+
+
+def _start_worker(parent: int) -> None:
+    exit_with_parent(parent)
+    # loky would take the shared arguments for a leak, and replace the worker after each call.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
 
 def _receive(new: Mapping[int, Any], keys: Sequence[int], filters: list[Any], *call: Any) -> None:
@@ -129,7 +136,7 @@ class Process:
             self._executor = ProcessPoolExecutor(
                 1,
                 timeout=IDLE_SECONDS,
-                initializer=exit_with_parent,
+                initializer=_start_worker,
                 initargs=(os.getpid(),),
                 env=self._origin[1],
             )

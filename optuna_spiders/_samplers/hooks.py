@@ -130,6 +130,10 @@ class Sampler(BaseSampler):
         """Take note of the parameters' models, which `prior="auto"` then need not guess."""
         self._known = known
 
+    def _translate_prior(self, translate: Callable[[CheckedPrior], CheckedPrior]) -> None:
+        """Put the prior into the names and values of a study that stands for other ones."""
+        self._prior = translate(self._prior)
+
     def _weigh_time(self) -> None:
         """Prefer quick trials, unless there is another cost or no surrogate to weigh it."""
         if self._cost is None and self._settings.surrogate:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 from optuna.study import Study, StudyDirection
@@ -17,13 +17,14 @@ from optuna_spiders._surrogate.curves import CurveModel
 from optuna_spiders._surrogate.outcomes import Evaluated, Outcomes
 
 
-def read_outcomes(study: Study) -> Outcomes:
-    """Return a study's completed and pruned trials.
+def read_outcomes(study: Study, ignored: Container[int] = ()) -> Outcomes:
+    """Return a study's completed and pruned trials, without those of the `ignored` numbers.
 
     Raises:
         ValueError: The study has no completed, feasible trial.
     """
     every = sorted(study.get_trials(deepcopy=False), key=lambda trial: trial.number)
+    every = [each for each in every if each.number not in ignored]
     trials = [each for each in every if each.state in (TrialState.COMPLETE, TrialState.PRUNED)]
     is_pruned = np.array([trial.state == TrialState.PRUNED for trial in trials], dtype=bool)
     eligible = ~is_pruned

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from optuna.study import Study, StudyDirection
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.fronts import is_nondominated
 from optuna_spiders._base.optuna_versions import check_feasibility
@@ -20,6 +20,7 @@ from optuna_spiders._priors.option import (
     check_beliefs,
     check_name,
 )
+from optuna_spiders._samplers import folds
 
 _BEST_SHARE, _MAX_BEST = 0.1, 10  # an earlier study gives this share of its trials, up to so many
 
@@ -29,11 +30,17 @@ class ScipyDistribution(Protocol):
     def cdf(self) -> Any: ...
 
 
+@runtime_checkable
+class FittedSearch(Protocol):
+    cv_results_: dict[str, Any]
+
+
 Choice: TypeAlias = float | str | bool | None
 PriorOption: TypeAlias = (
     str
     | Study
-    | Sequence[Study]
+    | FittedSearch
+    | Sequence[Study | FittedSearch]
     | Mapping[str, Choice | ScipyDistribution | Mapping[Any, float]]
     | None
 )
@@ -54,13 +61,39 @@ def _read(prior: object) -> CheckedPrior:
         return check_name(prior)
     if isinstance(prior, Mapping):
         return check_beliefs(prior) if prior else None
-    studies = [prior] if isinstance(prior, Study) else prior
-    if not (isinstance(studies, Sequence) and all(isinstance(s, Study) for s in studies)):
+    earlier = prior if isinstance(prior, Sequence) else [prior]
+    if not all(isinstance(each, Study | FittedSearch) for each in earlier):
         raise TypeError(
-            'prior must be "auto", the name of a model, a dict of beliefs, a study, a list of '
-            f"studies or None; got {prior!r}"
+            'prior must be "auto", the name of a model, a dict of beliefs, a study, a fitted '
+            f"search, a list of studies and searches, or None; got {prior!r}"
         )
-    return BestSettings([_find_best_params(study) for study in studies]) if studies else None
+    best = [_find_best_params(e) if isinstance(e, Study) else _read_search(e) for e in earlier]
+    return BestSettings(best) if best else None
+
+
+def _count_best(count: int) -> int:
+    return min(math.ceil(_BEST_SHARE * count), _MAX_BEST)
+
+
+def _read_search(search: Any) -> list[dict[str, Any]]:
+    """Return the best settings of a search such as `SpiderSearchCV`, its own choice first."""
+    table = search.cv_results_
+    metrics = [key.removeprefix("rank_test_") for key in table if key.startswith("rank_test_")]
+    metric = search.refit if search.refit in metrics else metrics[0]
+    rows = np.argsort(table[f"rank_test_{metric}"], kind="stable")
+    usable = np.isfinite(table[f"mean_test_{metric}"]) & table.get("feasible", True)
+    if not (ranked := rows[usable[rows]].tolist()):
+        raise ValueError("prior has a search without a scored and feasible candidate")
+    ranked.sort(key=lambda row: row != getattr(search, "best_index_", None))
+    best = [table["params"][row] for row in ranked[: _count_best(len(ranked))]]
+    return [{name: folds.to_plain_value(v) for name, v in each.items()} for each in best]
+
+
+def _get_settings(trial: FrozenTrial) -> dict[str, Any]:
+    """Return a trial's parameters. Those of a search's candidate are the estimator's own."""
+    if folds.FOLDS in trial.system_attrs:
+        return dict(trial.user_attrs.get(folds.VALUES, trial.params))
+    return dict(trial.params)
 
 
 def _find_best_params(study: Study) -> list[dict[str, Any]]:
@@ -70,7 +103,7 @@ def _find_best_params(study: Study) -> list[dict[str, Any]]:
     usable = [
         trial
         for trial, feasible in zip(trials, check_feasibility(trials), strict=True)
-        if feasible and trial.params and np.isfinite(trial.values).all()
+        if feasible and _get_settings(trial) and np.isfinite(trial.values).all()
     ]
     if not usable:
         raise ValueError(
@@ -79,11 +112,11 @@ def _find_best_params(study: Study) -> list[dict[str, Any]]:
     values = np.array([trial.values for trial in usable]) * signs
     rows = values[:, 0].argsort(kind="stable")
     if len(signs) == 1:
-        rows = rows[: min(math.ceil(_BEST_SHARE * len(rows)), _MAX_BEST)]
+        rows = rows[: _count_best(len(rows))]
     else:
         front = rows[is_nondominated(values)[rows]]
         rows = front[np.linspace(0, len(front) - 1, min(len(front), _MAX_BEST)).round().astype(int)]
-    return [dict(usable[row].params) for row in rows]
+    return [_get_settings(usable[row]) for row in rows]
 
 
 def to_plain(prior: CheckedPrior) -> Any:

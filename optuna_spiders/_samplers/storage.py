@@ -61,9 +61,18 @@ def get_fixed_params(study: Study) -> dict[str, Any]:
     return fixed
 
 
-def has_constraints(sampler: BaseSampler) -> bool:
-    """Return whether one of our samplers, or of Optuna's, was given a `constraints_func`."""
-    return getattr(sampler, "_constraints_func", None) is not None
+@contextlib.contextmanager
+def wrap_functions(sampler: BaseSampler, wrap: Callable[[Any], Any]) -> Iterator[None]:
+    """Wrap a sampler's `constraints_func` and `cost` meanwhile, be it ours or one of Optuna's."""
+    while isinstance(sampler, PartialFixedSampler):
+        sampler = sampler._base_sampler
+    given = {name: getattr(sampler, name, None) for name in ("_constraints_func", "_cost")}
+    functions = {name: each for name, each in given.items() if callable(each)}
+    vars(sampler).update({name: wrap(each) for name, each in functions.items()})
+    try:
+        yield
+    finally:
+        vars(sampler).update(functions)
 
 
 def get_given_values(sampler: BaseSampler | None) -> dict[str, Any] | None:

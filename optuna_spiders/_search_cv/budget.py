@@ -1,4 +1,4 @@
-"""Decides whether a search may start another candidate or another fit."""
+"""Decides whether a search may start another candidate, and how long a fit may take."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ StopReason = Literal["n_iter", "timeout", "exhausted", "sampler", "interrupted",
 # their settings are not the cause, or with any errors.
 _SAME_FAILURES, _ANY_FAILURES = 10, 25
 _MAX_SKIPPED = 10  # candidates in a row that are too slow for the time left
+# A fit whose rounds are still to be chosen can end early, and starts with this share of its time.
+_WORTH_STARTING = 0.5
 
 
 class Budget:
@@ -22,13 +24,18 @@ class Budget:
 
     Args:
         count: The most candidates, including those of earlier calls.
-        timeout: The seconds that the search may take, or None.
+        timeout: The seconds that the whole `fit` may take, or None.
         started: When it began, by `time.monotonic`.
+
+    Attributes:
+        reserved: The seconds that are kept for the last candidate and the refit.
+        set_aside: Those that are kept, beyond that, for an ensemble's other members.
     """
 
     def __init__(self, count: float, timeout: float | None, started: float) -> None:
         self.count, self.timeout, self._started = count, timeout, started
         self.asked = self.finished = 0
+        self.reserved = self.set_aside = 0.0
         self._times, self._skipped = FitTimes(), 0
         self._failures, self._errors, self._any_fitted = 0, set[str](), False
 
@@ -36,8 +43,13 @@ class Budget:
     def seconds_left(self) -> float:
         return self._started + (self.timeout or math.inf) - time.monotonic()
 
-    def learn(self, candidate: Candidate) -> None:
-        """Take note of a finished candidate's times and failures."""
+    @property
+    def is_first_failure(self) -> bool:
+        """Whether one candidate has failed, and none has been fitted."""
+        return self._failures == 1 and not self._any_fitted
+
+    def learn(self, candidate: Candidate, share: float) -> None:
+        """Take note of a finished candidate's failures, and of its times if it had this `share`."""
         results = list(candidate.results.values())
         self.finished += 1
         self._skipped = 0 if results else self._skipped + 1
@@ -45,8 +57,17 @@ class Budget:
         if results and not self._any_fitted:
             self._failures += 1
             self._errors.add(str(results[0].error).strip().splitlines()[-1])
-        if timed := [each.seconds for each in results if each.error is None or each.killed]:
+        timed = [each.seconds for each in results if each.error is None or each.killed]
+        if candidate.needed_seconds is not None:
+            timed.append(candidate.needed_seconds)
+        if timed and candidate.stage.share == share:
             self._times.add(candidate.params, sum(timed) / len(timed))
+
+    def release(self, reserved: float, keep_times: bool) -> None:
+        """Keep only these seconds from now on, so that the search may go on."""
+        self.reserved, self._skipped = reserved, 0
+        if not keep_times:
+            self._times = FitTimes()
 
     def find_stop_reason(self) -> StopReason | None:
         """Return why no further candidate should start, or None if one may."""
@@ -55,15 +76,25 @@ class Budget:
             return "error"
         if self.asked >= self.count:
             return "n_iter"
-        no_time = self.timeout is not None and self.seconds_left <= self._times.quick
+        no_time = self.seconds_left - self.set_aside - self.reserved <= self._times.quick
         return "timeout" if self.asked and (no_time or self._skipped >= _MAX_SKIPPED) else None
 
-    def has_time_for(self, candidate: Candidate, fits: int) -> bool:
-        """Return whether so many of the candidate's fits, one after another, would end in time."""
-        if self.timeout is None:
-            return True
+    def allow(self, fits: int, refit_ratio: float) -> float:
+        """Return the seconds for each of a candidate's next fits, which run one after another.
+
+        Afterwards there is time for what is reserved or, if the candidate wins, for its own refit.
+        That takes `refit_ratio` times as long as one of the fits.
+        """
+        left = self.seconds_left - self.set_aside
+        return min((left - self.reserved) / fits, left / (fits + refit_ratio))
+
+    def predict(self, candidate: Candidate) -> float:
+        """Return the seconds that the candidate's next fit needs to be of use."""
+        if candidate.needed_seconds is not None:
+            return candidate.needed_seconds
         if candidate.results:
             # The first fit may have had to warm up, or to preprocess its fold.
-            each = min(result.seconds for result in candidate.results.values())
-            return fits * each < self.seconds_left
-        return self._times.predict(candidate.params) < self.seconds_left
+            seconds = min(result.useful_seconds for result in candidate.results.values())
+        else:
+            seconds = self._times.predict(candidate.params)
+        return _WORTH_STARTING * seconds if candidate.chooses_rounds else seconds

@@ -5,41 +5,52 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+from numpy.typing import ArrayLike
 from optuna.distributions import BaseDistribution, IntDistribution
 from sklearn.base import BaseEstimator
-from sklearn.pipeline import Pipeline
 
 from optuna_spiders._base.public import public
-from optuna_spiders._models.catalogue import MODELS
+from optuna_spiders._models.catalogue import FOR_CATEGORIES, LARGE_ROWS, MODELS, ON_LARGE_TABLES
 from optuna_spiders._models.estimators import ESTIMATORS, find_estimator
 from optuna_spiders._samplers.distributions import to_distribution
+from optuna_spiders._search_cv.boosters import find_booster
+from optuna_spiders._search_cv.sklearn_versions import count_rows
+from optuna_spiders._search_cv.wrappers import find_inner_model, list_layers
 
 
-def find_final_step(estimator: Any) -> tuple[str, Any]:
-    """Return the model at the end of any pipelines, and the prefix of its parameters' names."""
-    prefix = ""
-    while isinstance(estimator, Pipeline):
-        name, estimator = estimator.steps[-1]
-        prefix += f"{name}__"
-    return prefix, estimator
+def is_large(X: Any) -> bool:
+    """Return whether a table has so many rows that it gets other ranges and priors."""
+    return count_rows(X) >= LARGE_ROWS
 
 
-def _find_space(estimator: Any) -> dict[str, Any] | None:
-    prefix, model = find_final_step(estimator)
+def _gets_categories(estimator: Any, X: Any) -> bool:
+    """Return whether the model is given a categorical column. A pipeline's step may encode it."""
+    has_steps = any(len(getattr(layer, "steps", ())) > 1 for _, layer in list_layers(estimator))
+    kinds = X.dtypes if isinstance(X, pd.DataFrame) and not has_steps else ()
+    return any(isinstance(kind, pd.CategoricalDtype) for kind in kinds)
+
+
+def _find_space(estimator: Any, large: bool, categories: bool) -> dict[str, Any] | None:
+    prefix, model = find_inner_model(estimator)
     if (known := find_estimator(model)) is None:
         return None
-    params = model.get_params()
-    usable = params.keys() - known.list_unusable(params)
-    return {
-        prefix + name: list(each) if isinstance(each, list) else to_distribution(each)
-        for name, each in MODELS[known.model].space.items()
+    params, booster = model.get_params(), find_booster(model)
+    usable = {*params, *known.unlisted} - {*known.list_unusable(params)}
+    if not categories:
+        usable -= {*FOR_CATEGORIES}
+    ranges = (MODELS | ON_LARGE_TABLES if large else MODELS)[known.model].space
+    space = {
+        name: list(each) if isinstance(each, list) else to_distribution(each)
+        for name, each in ranges.items()
         if name in usable
     }
+    return {prefix + (booster.spell(name) if booster else name): space[name] for name in space}
 
 
 @public
 def search_space(
-    estimator: BaseEstimator, prefix: str = ""
+    estimator: BaseEstimator, prefix: str = "", *, X: ArrayLike | None = None
 ) -> dict[str, BaseDistribution | list[object]]:
     """Return the space that `SpiderSearchCV` searches for this estimator, if it is given none.
 
@@ -47,9 +58,12 @@ def search_space(
     boosting model, the number of rounds is `["early_stopping"]`.
 
     Args:
-        estimator: A well-known model, or a pipeline that ends in one. Its settings that are not
-            in the space, such as an SVM's kernel, decide which parameters are worth tuning.
+        estimator: A well-known model: alone, at the end of a pipeline, or inside a wrapper such as
+            `TransformedTargetRegressor`. Its settings that are not in the space, such as an SVM's
+            kernel, decide which parameters are worth tuning.
         prefix: Put before each name, such as "model__" for the step "model" of a pipeline.
+        X: The table to tune on. From 8,000 rows, boosting models get wider ranges, and LightGBM
+            also its parameters for any categorical columns. By default the table is a small one.
 
     Returns:
         A new dict from parameter names to Optuna distributions and lists.
@@ -67,11 +81,12 @@ def search_space(
         raise TypeError(f"estimator must be an instance, such as {estimator.__name__}()")
     if not isinstance(prefix, str):
         raise TypeError(f'prefix must be a string such as "model__", got {prefix!r}')
-    if (space := _find_space(estimator)) is None:
+    large = X is not None and is_large(X)
+    if (space := _find_space(estimator, large, _gets_categories(estimator, X))) is None:
         known = ", ".join(name for each in ESTIMATORS for name in each.classes.split())
         raise ValueError(
-            f"{type(find_final_step(estimator)[1]).__name__} has no built-in search space, so give "
-            f"param_distributions. These have one, alone or at the end of a pipeline: {known}."
+            f"{type(find_inner_model(estimator)[1]).__name__} has no built-in search space, so "
+            f"give param_distributions. These have one, even inside a wrapper: {known}."
         )
     return {prefix + name: each for name, each in space.items()}
 
@@ -81,9 +96,13 @@ def list_built_in_names(estimator: Any, space: Mapping[str, Any]) -> list[str]:
 
     Fewer are taken for a coincidence in a space that the user wrote.
     """
-    ours = _find_space(estimator) or {}
-    same = [n for n, each in ours.items() if type(space.get(n)) is type(each) and space[n] == each]
-    return same if 2 * len(same) >= len(ours) else []
+    small = _find_space(estimator, large=False, categories=False) or {}
+    large = _find_space(estimator, large=True, categories=True) or {}
+    pairs = [*small.items(), *large.items()]
+    same = {
+        name for name, each in pairs if type(space.get(name)) is type(each) and space[name] == each
+    }
+    return sorted(same) if 2 * len(same) >= len(small) else []
 
 
 def fit_to_rows(space: Mapping[str, Any], names: list[str], rows: int) -> dict[str, Any]:

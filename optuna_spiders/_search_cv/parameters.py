@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
@@ -17,6 +18,7 @@ from optuna.distributions import (
 )
 
 from optuna_spiders._samplers.distributions import to_param, to_range
+from optuna_spiders._samplers.folds import to_plain_value
 
 _TAIL = 1e-3  # an unbounded distribution is cut at its 0.1% and 99.9% quantiles
 # This share is cut from each end of a range. scipy never draws the ends, and estimators often
@@ -90,6 +92,40 @@ class EstimatorParameter(NamedTuple):
         )
         return [type(distribution.low)(inside)] if matching else []
 
+    def find_nearest(self, value: Any, clip: bool) -> list[Any]:
+        """Like `find_matching`, but a value may be its text, and a number goes to the nearest.
+
+        Without `clip`, a number that lies outside the range has no nearest.
+        """
+        if not self.suffix:
+            known = self.distribution
+            is_foreign = isinstance(known, CategoricalDistribution) and value not in known.choices
+            return [] if is_foreign and not _is_number(value) else [value]
+        if matching := self.find_matching(value):
+            return matching
+        if self.values is None:  # the study holds a quantile
+            is_low = _is_number(value) and value < self.to_value(_TAIL)
+            return [_TAIL if is_low else 1 - _TAIL] if clip and _is_number(value) else []
+        return [
+            found
+            for near in _list_nearest(self.values, value, clip)
+            for found in self.find_matching(near)
+        ]
+
+
+def _list_nearest(values: Sequence[Any], value: Any, clip: bool) -> list[Any]:
+    """Return a list with the value that has this text, or that is nearest to this number."""
+    if not _is_number(value):
+        return [each for each in values[:_LONG] if to_plain_value(each) == value][:1]
+    if len(values) > _LONG and _is_number(values[0]):  # they are in order
+        at = bisect.bisect(values, value) if values[0] < values[-1] else 0
+        values = values[max(at - 1, 0) : at + 1]
+    numbers = [each for each in values if _is_number(each)]
+    if not numbers or not (clip or min(numbers) <= value <= max(numbers)):
+        return []
+    scale = math.log if min(value, *numbers) > 0 else float
+    return [min(numbers, key=lambda each: abs(scale(each) - scale(value)))]
+
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == value
@@ -142,7 +178,7 @@ def _by_index(values: Any) -> EstimatorParameter:
     return EstimatorParameter(" (index)", distribution, lambda at: values[round(at)], values)
 
 
-def _from_list(name: str, given: Iterable[Any]) -> EstimatorParameter:
+def _from_list(name: str, given: Iterable[Any], unlimited: bool = False) -> EstimatorParameter:
     if isinstance(given, Sequence | np.ndarray) and len(given) > _LONG:
         # Sort numbers. A range is sorted already, and may be too long to copy.
         sortable = isinstance(given[0], numbers.Real) and not isinstance(given, range)
@@ -158,7 +194,8 @@ def _from_list(name: str, given: Iterable[Any]) -> EstimatorParameter:
     # which suits None, since it usually means no limit.
     others = [value for value in values if not _is_number(value)]
     if len(values) - len(others) > max(2, 2 * len(others)):
-        return _by_index(sorted(filter(_is_number, values)) + others)
+        ordered = sorted(filter(_is_number, values), key=lambda v: (unlimited and v <= 0, v))
+        return _by_index(ordered + others)
     native = all(type(value) in (str, int, float, bool, type(None)) for value in values)
     if native and len(set(values)) == len(values):
         return EstimatorParameter("", CategoricalDistribution(values))
@@ -221,8 +258,13 @@ def _from_scipy(name: str, given: Any, random_state: np.random.RandomState) -> E
     )
 
 
-def convert(name: str, given: Any, random_state: np.random.RandomState) -> EstimatorParameter:
-    """Return the parameter for a list, a scipy distribution or an Optuna distribution."""
+def convert(
+    name: str, given: Any, random_state: np.random.RandomState, unlimited: bool = False
+) -> EstimatorParameter:
+    """Return the parameter for a list, a scipy distribution or an Optuna distribution.
+
+    With `unlimited`, a listed number of 0 or less means no limit, and so counts as the largest.
+    """
     if isinstance(given, BaseDistribution):
         return EstimatorParameter("", given)
     if hasattr(given, "rvs"):
@@ -233,7 +275,7 @@ def convert(name: str, given: Any, random_state: np.random.RandomState) -> Estim
             f"a scipy.stats distribution or an Optuna distribution, got {given!r}"
         )
     values = sorted(given, key=repr) if isinstance(given, set | frozenset) else given
-    return _from_list(name, values)._replace(listed=True)
+    return _from_list(name, values, unlimited)._replace(listed=True)
 
 
 def suggest(trial: optuna.Trial, name: str, distribution: BaseDistribution) -> Any:

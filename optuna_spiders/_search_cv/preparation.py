@@ -9,19 +9,23 @@ from typing import Any
 
 import numpy as np
 import optuna
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
+from optuna_spiders._base.log import logger
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.hooks import Sampler
 from optuna_spiders._samplers.samplers import SWOSampler
-from optuna_spiders._search_cv import record
-from optuna_spiders._search_cv.evaluation import CrossValidation
+from optuna_spiders._search_cv import built_in, record, stored
+from optuna_spiders._search_cv.boosters import find_booster
+from optuna_spiders._search_cv.by_name import translate_prior
+from optuna_spiders._search_cv.cross_validation import CrossValidation
 from optuna_spiders._search_cv.fingerprint import describe_inputs
-from optuna_spiders._search_cv.scheduler import Rules
+from optuna_spiders._search_cv.pacer import Rules
 from optuna_spiders._search_cv.sklearn_versions import select_rows
-from optuna_spiders._search_cv.space import SearchSpace
+from optuna_spiders._search_cv.space import SearchSpace, TableFacts
+from optuna_spiders._search_cv.wrappers import copy_unfitted, find_inner_model
 from optuna_spiders._support.studies import create_quietly
 
 _USUAL_COUNT = 50  # of candidates, with n_iter="auto"
@@ -51,11 +55,10 @@ def prepare_folds(search: Any, X: Any, y: Any, params: dict[str, Any]) -> CrossV
     folds = list(splitter.split(X, y, **routed.splitter.split))
     if not folds:
         raise ValueError("cv gave no folds. If it is a generator, an earlier fit has used it up")
-    return CrossValidation(
-        clone(search.estimator),
+    cv = CrossValidation(
+        copy_unfitted(search.estimator),
         X,
         y,
-        routed.splitter.split.get("groups"),
         folds,
         scorers,
         search.refit if isinstance(search.refit, str) else None,
@@ -65,6 +68,14 @@ def prepare_folds(search: Any, X: Any, y: Any, params: dict[str, Any]) -> CrossV
         search.return_train_score,
         keep_predictions=bool(search.ensemble),
     )
+    booster = find_booster(find_inner_model(cv.estimator)[1])
+    if booster and (offset := cv.find_unscored_offset(booster)):
+        logger.warning(
+            "As in cross_val_score, the scores leave out %s, since predict does. Give a scoring "
+            "function that adds it, or the candidates may be ranked wrongly",
+            offset,
+        )
+    return cv
 
 
 class Setup:
@@ -83,18 +94,22 @@ class Setup:
             load_if_exists=True,
         )
         seed = int(check_random_state(copy.deepcopy(search.random_state)).randint(2**31 - 1))
-        # A resumed search must draw the same stand-ins for distributions as the first one did.
-        space_seed = (record.read_setup(self.study) or {"seed": seed})["seed"]
-        self._rng = np.random.RandomState(space_seed)
+        # A resumed search must build the same space, with the same stand-ins for distributions.
+        choices = {"seed": seed, "is_large": built_in.is_large(cv.X), "unlimited_last": True}
+        earlier = stored.read_setup(self.study)
+        if earlier and self.study.get_trials(deepcopy=False):
+            choices = {name: earlier[name] for name in choices}
+        self._rng = np.random.RandomState(choices["seed"])
         self._named = storage.get_given_values(search.sampler)
         rows = min(len(train) for train, _ in cv.folds)
+        table = TableFacts(cv.X, rows, bool(choices["is_large"]), bool(choices["unlimited_last"]))
         self.space = SearchSpace(
-            cv.estimator, search.param_distributions, rows, self._rng, self._named or {}
+            cv.estimator, search.param_distributions, table, self._rng, self._named or {}
         )
         if search.storage is not None:
             data = {"X": cv.X, "y": cv.y, **cv.fit_params, **cv.score_params}
             inputs = describe_inputs(cv.estimator, data, cv.folds, search.scoring, search.refit)
-            record.check_or_write_setup(self.study, inputs, self.space.describe(), space_seed)
+            stored.check_or_write_setup(self.study, inputs, self.space.describe(), choices)
         self.count = self._count_candidates()
         self.study.sampler = self._build_sampler(seed)
 
@@ -127,6 +142,7 @@ class Setup:
         )
         if isinstance(sampler, Sampler):
             sampler._note_models(self.space.list_known())
+            sampler._translate_prior(lambda prior: translate_prior(prior, self.space))
             if timed:
                 sampler._weigh_time()
         return sampler
@@ -137,21 +153,19 @@ class Setup:
         racing = n_splits > 1 and (
             search.timeout is not None if search.racing is None else search.racing
         )
-        filling = -(-workers // (1 if racing else n_splits))
+        filling = -(-workers // (1 if racing or self.space.chooses_rounds else n_splits))
         window = filling + _SPARE_CANDIDATES if workers > 1 else 1
         if self.count < math.inf:
             least = min(-(-workers // n_splits), -(-int(self.count) // 2))
             window = min(window, max(least, int(_MAX_OPEN_SHARE * self.count)))
-        return Rules(search.n_points or window, bool(racing))
+        adapts = search.timeout is not None and (search.racing is None or bool(search.racing))
+        return Rules(search.n_points or window, bool(racing), adapts, bool(search.refit), workers)
 
     def open_record(self, n_splits: int, window: int) -> record.Record:
         """Return the study's record, with the candidates enqueued that come first."""
-        found = record.Record(self.study, self.space, n_splits)
         # A sampler that is limited to given values must choose every candidate itself.
-        if self._named is not None:
-            return found
-        if self.study.get_trials(deepcopy=False):
-            found.enqueue_unscored()
-        else:
+        may_enqueue = self._named is None
+        found = record.Record(self.study, self.space, n_splits, may_enqueue)
+        if may_enqueue and not self.study.get_trials(deepcopy=False):
             found.enqueue_first(self.count, window, self._rng)
         return found

@@ -8,7 +8,7 @@ from tqdm.auto import tqdm
 
 from optuna_spiders._search_cv.budget import Budget
 from optuna_spiders._search_cv.candidate import Candidate
-from optuna_spiders._search_cv.evaluation import FoldResult, Scores
+from optuna_spiders._search_cv.cross_validation import FoldResult, Scores
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc}"
 _ENDINGS = {
@@ -41,7 +41,7 @@ class Progress:
     def show_fold(self, candidate: Candidate, fold: int, result: FoldResult) -> None:
         if self._verbose > 1:
             place = f"fold {fold + 1}/{self._n_splits}; {candidate.number + 1}{self._of_count}"
-            params = ", ".join(f"{name}={value}" for name, value in candidate.params.items())
+            params = ", ".join(f"{name}={value}" for name, value in candidate.final_params.items())
             scores = "failed" if result.test is None else _format(result.test)
             train = "" if result.train is None else f" (train: {_format(result.train)})"
             tqdm.write(f"[CV {place}] {params}; {scores}{train} in {result.seconds:.1f} s")
@@ -49,7 +49,9 @@ class Progress:
     def show_candidate(self, candidate: Candidate, score: float) -> None:
         self._finished += 1
         if self._verbose:
-            folds = f"{len(candidate.results)} of {self._n_splits} folds"
+            folds = f"{len(candidate.results)} of {len(candidate.stage.folds)} folds"
+            if candidate.stage.share < 1:
+                folds += f" on {candidate.stage.share:.1%} of the rows"
             folds += _ENDINGS[str(candidate.ending)]
             shown = f"score {score:.4g}, " if candidate.ending == "complete" else ""
             place = f"{candidate.number + 1}{self._of_count}"

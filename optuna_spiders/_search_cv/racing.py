@@ -40,27 +40,31 @@ class Leaders(NamedTuple):
             residuals -= residuals.mean(axis=0)
         return math.sqrt(2 * (residuals**2).sum() / (max(count - 1, 1) * (folds - 1)))
 
-    def find_stop(self, scores: Mapping[int, float]) -> int | None:
+    def find_stop(self, scores: Mapping[int, float | Floats]) -> int | None:
         """Return after how many folds a candidate with these scores, by fold, should have stopped.
 
         That is as soon as it has failed, or is clearly behind the best leader. Return None if it
-        has kept up so far.
+        has kept up so far. With a score for each of several rounds, the best of those count.
         """
-        total, noise = 0.0, self.measure_noise()
+        total, noise = np.zeros(1), self.measure_noise()
         for fold, best in enumerate(self.scores[0, :-1]):
             if fold not in scores:
                 break
-            total += scores[fold] - best
-            if not total >= -_STANDARD_ERRORS * noise * math.sqrt(fold + 1):
+            total = total + scores[fold] - best
+            if not total.max() >= -_STANDARD_ERRORS * noise * math.sqrt(fold + 1):
                 return fold + 1
         return None
 
 
-def estimate_mean(scores: Mapping[int, float], best: Floats) -> float:
-    """Estimate the mean over all folds, from some folds' scores and the best candidate's.
+def estimate_mean(scores: Mapping[int, float], best: Mapping[int, float], is_behind: bool) -> float:
+    """Estimate the mean over the best candidate's folds, from the scores on some of them.
 
-    It is the best one's mean, plus the mean difference from it on the folds that ran. A
-    stopped candidate cannot win, so the estimate is kept below the best one's mean.
+    It is the best one's mean, plus the mean difference from it on the folds that both ran. A
+    candidate that lost a race is kept below the best one's mean.
     """
-    estimate = best.mean() + np.mean([score - best[fold] for fold, score in scores.items()])
-    return float(np.minimum(estimate, np.nextafter(best.mean(), -np.inf)))
+    differences = [score - best[fold] for fold, score in scores.items() if fold in best]
+    if not differences:
+        return math.nan
+    best_mean = np.mean([best[fold] for fold in sorted(best)])
+    estimate = best_mean + np.mean(differences)
+    return float(np.minimum(estimate, np.nextafter(best_mean, -np.inf)) if is_behind else estimate)

@@ -11,74 +11,57 @@ import numpy as np
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_spiders._base import attributes
-from optuna_spiders._base.identity import list_changed
 from optuna_spiders._base.optuna_versions import check_feasibility
-from optuna_spiders._base.state import check_version
 from optuna_spiders._older_formats import names
 from optuna_spiders._samplers import storage
-from optuna_spiders._samplers.folds import ESTIMATED, FOLDS, SECONDS, SHARE_OF_FOLDS
+from optuna_spiders._samplers.folds import (
+    ESTIMATED,
+    SECONDS,
+    SHARE_OF_FOLDS,
+    VALUES,
+    to_plain_value,
+)
 from optuna_spiders._samplers.hooks import Sampler
-from optuna_spiders._search_cv.candidate import Candidate
-from optuna_spiders._search_cv.evaluation import FoldResult
-from optuna_spiders._search_cv.fingerprint import is_harmless
+from optuna_spiders._search_cv.candidate import Candidate, list_contenders
+from optuna_spiders._search_cv.cross_validation import CrossValidation
 from optuna_spiders._search_cv.own_settings import find_own_settings, list_as_given
-from optuna_spiders._search_cv.space import SearchSpace
+from optuna_spiders._search_cv.space import RateRange, SearchSpace
+from optuna_spiders._search_cv.stage import Stage
+from optuna_spiders._search_cv.stored import read_folds, write_folds
 
-_VERSION = 1
-_SETUP = "optuna_spiders:search"  # the study's attribute that describes the search's inputs
 # A trial's user attribute, present if the trial is a family's estimator exactly as it was given.
 _AS_GIVEN = "as_given"
 _ORIGIN = "as_given_from"  # goes with it, and says which family: see `OwnSettings.origin`
 _RETRY_OF = "retry_of"  # a trial's user attribute: the number of the trial that it takes up again
+_PROMOTED = 3  # the best earlier candidates, which run again in a search that has more folds
 __getattr__ = names.build_lookup(__name__)
 
 
-def read_setup(study: optuna.Study) -> dict[str, Any] | None:
-    """Return what an earlier `fit` stored about its inputs, or None for an empty study."""
-    setup = attributes.decode(study.user_attrs, _SETUP)
-    if isinstance(setup, dict):
-        check_version(f"the study {study.study_name!r}", setup.get("version"), _VERSION)
-        return setup
-    if study.get_trials(deepcopy=False):
-        raise ValueError(
-            f"study_name={study.study_name!r} is a study that SpiderSearchCV did not make; "
-            "give another name"
-        )
-    return None
-
-
-def check_or_write_setup(
-    study: optuna.Study, inputs: dict[str, str], space: dict[str, str], seed: int
-) -> None:
-    """Store the digests of the search's inputs, or raise an error if the stored ones differ."""
-    stored = read_setup(study)
-    if stored is None or not study.get_trials(deepcopy=False):
-        setup = {"version": _VERSION, "inputs": inputs, "space": space, "seed": seed}
-        for name, text in attributes.encode(_SETUP, setup).items():
-            study.set_user_attr(name, text)
-        return
-    changed = [each for each in list_changed(stored["inputs"], inputs) if not is_harmless(each)]
-    moved = sorted({*list_changed(stored["space"], space), *list_changed(space, stored["space"])})
-    changed += [f"param_distributions ({name})" for name in moved]
-    if changed:
-        hint = " A splitter that shuffles needs a random_state." if changed == ["folds"] else ""
-        raise ValueError(
-            f"The study {study.study_name!r} cannot be resumed, because its scores were for other "
-            f"inputs. These differ: {', '.join(changed[:6])}.{hint} Give another study_name."
-        )
-
-
 class Record:
-    """Turns a study's trials into candidates, and candidates' results into finished trials."""
+    """Turns a study's trials into candidates, and candidates' results into finished trials.
 
-    def __init__(self, study: optuna.Study, space: SearchSpace, n_splits: int) -> None:
-        self.study, self._space, self._n_splits = study, space, n_splits
+    Args:
+        study: The search's study.
+        space: The search's space.
+        n_splits: The number of folds.
+        may_enqueue: False for a sampler that must choose every candidate itself.
+    """
+
+    def __init__(
+        self, study: optuna.Study, space: SearchSpace, n_splits: int, may_enqueue: bool
+    ) -> None:
+        self.study, self.space, self._n_splits = study, space, n_splits
+        self._may_enqueue = may_enqueue
         self.own_settings = find_own_settings(space)
         self._open: dict[int, optuna.Trial] = {}
+        self._finished: dict[int, Candidate] = {}
+        self._trial_params: dict[int, dict[str, Any]] = {}
         trials = study.get_trials(deepcopy=False)
         self._left_running = [each for each in trials if each.state == TrialState.RUNNING]
         self._distinct = {_to_key(trial.params) for trial in self._list_tried() if trial.params}
+        self._to_retry = sum(
+            _RETRY_OF in t.user_attrs and not t.state.is_finished() for t in trials
+        )
         self.any_late = False  # the timeout has cut short one of this fit's candidates
 
     def _list_retried(self) -> set[int]:
@@ -93,40 +76,44 @@ class Record:
             for trial in self.study.get_trials(deepcopy=False)
             if trial.state.is_finished()
             and trial.number not in retried
-            and self._space.holds(trial.params)
+            and self.space.holds(trial.params)
         ]
 
-    def enqueue_unscored(self) -> None:
-        """Enqueue again the candidates that an earlier `fit` could not judge.
+    def enqueue_again(self, cv: CrossValidation, stage: Stage) -> None:
+        """Enqueue again the candidates that an earlier `fit` could not judge in this stage.
 
         Those are all of them if all failed, since the cause may be mended by now. In a finite
         space they are also those that the timeout cut short, which the sampler would not repeat.
+        If the earlier ones had fewer folds or rows, they are the best few of those.
         """
-        endings = [(trial, _read_results(trial)[1]) for trial in self._list_tried()]
-        unscored = {"late"} if self._space.size < math.inf else set()
-        if not any(candidate.ending == "complete" for candidate in self.read_finished()):
+        finished = self.read_finished()
+        unscored = {"late"} if self.space.size < math.inf and self._may_enqueue else set()
+        if self._may_enqueue and not any(each.ending == "complete" for each in finished):
             unscored.add("failed")
-        for trial, ending in endings:
-            if ending in unscored:
-                kept = {k: v for k, v in trial.user_attrs.items() if k in (_AS_GIVEN, _ORIGIN)}
-                self.study.enqueue_trial(trial.params, kept | {_RETRY_OF: trial.number})
-                self._distinct.discard(_to_key(trial.params))
+        again = {each.number for each in finished if each.ending in unscored}
+        lower = [each for each in list_contenders(finished) if each.stage.rank < stage.rank]
+        lower.sort(key=lambda each: -np.fmax(np.mean([*each.get_scores(cv).values()]), -np.inf))
+        again |= {each.number for each in lower[:_PROMOTED]}
+        for trial in self._list_tried():
+            if trial.number in again:
+                self.study.enqueue_trial(trial.params, _mark_retry(trial))
+                self._to_retry += 1
 
     @property
     def is_exhausted(self) -> bool:
         """Whether every point of the space has been a candidate."""
-        return len(self._distinct) >= self._space.size
+        return len(self._distinct) >= self.space.size and not self._to_retry
 
     def enqueue_first(self, count: float, at_once: int, rng: np.random.RandomState) -> None:
         """Enqueue each family's own settings, and in a finite space some points without repeats.
 
         Our samplers can avoid repeats only after finished trials have shown each dict's parameters.
         """
-        space, first = self._space, self.own_settings[: int(min(count, len(self.own_settings)))]
+        space, first = self.space, self.own_settings[: int(min(count, len(self.own_settings)))]
         for place, own in enumerate(first):
             if not own.exact:
                 self.study.enqueue_trial(own.trial_params)
-            elif not storage.has_constraints(self.study.sampler):  # they need a trial's parameters
+            else:
                 self.study.enqueue_trial({}, {_AS_GIVEN: place, _ORIGIN: list(own.origin)})
         if at_once > 1 and space.size < math.inf and isinstance(self.study.sampler, Sampler):
             wanted = int(min(len(space.branches) + at_once - 1, count - len(first)))
@@ -134,18 +121,56 @@ class Record:
             for params in space.draw_distinct(wanted, taken, rng):
                 self.study.enqueue_trial(params)
 
-    def ask(self) -> Candidate:
-        """Return a new candidate, or one that an earlier `fit` left unfinished."""
+    def ask(self, stage: Stage) -> Candidate:
+        """Return a new candidate in this stage, or one that an earlier `fit` left unfinished."""
+        earlier = None
         if self._left_running:
             stored = self._left_running.pop(0)
-            trial, results = storage.reopen(self.study, stored), _read_results(stored)[0]
+            trial, earlier = storage.reopen(self.study, stored), read_folds(stored, self._n_splits)
         else:
-            trial, results = self.study.ask(), {}
+            trial = self.study.ask()
+        self._to_retry -= _RETRY_OF in trial.user_attrs
+        candidate = self._start(trial, stage)
+        if earlier:
+            candidate.stage, candidate.results = earlier.stage, earlier.results
+        return candidate
+
+    def reopen(self, base: Candidate, changes: Mapping[str, Any], stage: Stage) -> Candidate:
+        """Return a candidate that takes up a finished one again, with some parameters changed."""
+        trials = self.study.get_trials(deepcopy=False)
+        earlier = next(trial for trial in trials if trial.number == base.number)
+        self.study.add_trial(
+            optuna.trial.create_trial(
+                state=TrialState.RUNNING,
+                params={**earlier.params, **changes},
+                distributions=self.space.get_distributions(earlier.params),
+                user_attrs=_mark_retry(earlier),
+            )
+        )
+        added = self.study.get_trials(deepcopy=False)[-1]
+        return self._start(storage.reopen(self.study, added), stage)
+
+    def _start(self, trial: optuna.Trial, stage: Stage) -> Candidate:
         self._open[trial.number] = trial
-        if (params := self._get_exact(trial)) is None:
-            params = self._space.suggest(trial)
-            self._distinct.add(_to_key(trial.params))
-        return Candidate(trial.number, params, results)
+        exact = self._get_exact(trial)
+        params = self.space.suggest(trial) if exact is None else exact
+        self._trial_params[trial.number] = trial_params = trial.params
+        if exact is None:
+            self._distinct.add(_to_key(trial_params))
+        # A parameter that the model would ignore is the user's mistake, and so no failed fit.
+        params = self.space.add_companions(params)
+        return Candidate(trial.number, params, stage, is_as_given=exact is not None)
+
+    def find_rate(self, candidate: Candidate) -> RateRange | None:
+        """Return a candidate's learning rate, if another one may be chosen for it."""
+        if not self._may_enqueue:
+            return None
+        return self.space.find_rate(self._trial_params[candidate.number])
+
+    def read_params(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Return the estimator's parameters that a trial stands for."""
+        exact = self._get_exact(trial)
+        return self.space.to_params(trial.params) if exact is None else exact
 
     def _get_exact(self, trial: optuna.Trial | FrozenTrial) -> dict[str, Any] | None:
         if _AS_GIVEN not in trial.user_attrs:
@@ -153,21 +178,22 @@ class Record:
         origin = trial.user_attrs.get(_ORIGIN)
         if origin is None:  # release 0.4.0 stored only the place among the first candidates
             origin = self.own_settings[trial.user_attrs[_AS_GIVEN]].origin
-        return list_as_given(self._space, *origin)
+        return list_as_given(self.space, *origin)
 
     def save(self, candidate: Candidate) -> None:
         """Store the folds that a candidate has run so far."""
-        folds = {fold: dataclasses.asdict(result) for fold, result in candidate.results.items()}
-        stored = {"version": _VERSION, "ending": candidate.ending, "folds": folds}
-        storage.write_trial_attribute(self.study, self._open[candidate.number], FOLDS, stored)
+        write_folds(self.study, self._open[candidate.number], candidate)
 
     def tell(self, candidate: Candidate, score: float) -> None:
         """Finish a candidate's trial. `score` is its mean, or an estimate of that, or NaN."""
         trial, count = self._open[candidate.number], len(candidate.results)
         self.save(candidate)
         trial.set_user_attr(SECONDS, candidate.seconds)
-        if 0 < count < self._n_splits:
-            trial.set_user_attr(SHARE_OF_FOLDS, count / self._n_splits)
+        trial.set_user_attr(
+            VALUES, {n: to_plain_value(v) for n, v in candidate.final_params.items()}
+        )
+        if 0 < count < len(candidate.stage.folds):
+            trial.set_user_attr(SHARE_OF_FOLDS, count / len(candidate.stage.folds))
         self.any_late |= candidate.ending == "late"
         is_stopped = candidate.ending in ("behind", "late")
         if is_stopped or math.isnan(score):
@@ -179,6 +205,7 @@ class Record:
         else:
             (candidate.feasible,) = check_feasibility([self.study.tell(trial, score)])
         del self._open[candidate.number]
+        self._finished[candidate.number] = dataclasses.replace(candidate, predictions={})
 
     def list_running(self) -> set[int]:
         """Return the numbers of the trials that have not finished."""
@@ -188,25 +215,32 @@ class Record:
         """Return the finished candidates, in order."""
         found, retried = [], self._list_retried()
         for trial in self.study.get_trials(deepcopy=False):
-            results, ending = _read_results(trial)
-            if trial.state.is_finished() and ending is not None:
-                params = self._get_exact(trial) or self._space.to_params(trial.params)
-                candidate = Candidate(trial.number, params, results, ending)
+            if trial.number not in self._finished and trial.state.is_finished():
+                self._read_finished(trial)
+            if candidate := self._finished.get(trial.number):
                 candidate.retried = trial.number in retried
-                if trial.state == TrialState.COMPLETE:
-                    (candidate.feasible,) = check_feasibility([trial])
                 found.append(candidate)
         return found
+
+    def _read_finished(self, trial: FrozenTrial) -> None:
+        stored = read_folds(trial, self._n_splits)
+        if stored is None or stored.ending is None:
+            return
+        params = self.read_params(trial)
+        if stored.has_companions:
+            params = self.space.add_companions(params)
+        candidate = Candidate(trial.number, params, stored.stage, stored.results, stored.ending)
+        candidate.is_as_given = _AS_GIVEN in trial.user_attrs
+        if trial.state == TrialState.COMPLETE:
+            candidate.feasible = check_feasibility([trial])[0] and self.space.holds(trial.params)
+        self._finished[trial.number], self._trial_params[trial.number] = candidate, trial.params
 
 
 def _to_key(params: Mapping[str, Any]) -> str:
     return repr(sorted(params.items()))
 
 
-def _read_results(trial: FrozenTrial) -> tuple[dict[int, FoldResult], Any]:
-    """Return a trial's results by fold, and its ending."""
-    stored: Mapping[str, Any] | None = attributes.decode(trial.system_attrs, FOLDS)
-    if stored is None:
-        return {}, None
-    check_version(f"trial {trial.number}", stored.get("version"), _VERSION)
-    return {int(f): FoldResult(**each) for f, each in stored["folds"].items()}, stored["ending"]
+def _mark_retry(trial: FrozenTrial) -> dict[str, Any]:
+    """Return the user attributes of a trial that takes this one up again."""
+    kept = {key: value for key, value in trial.user_attrs.items() if key in (_AS_GIVEN, _ORIGIN)}
+    return kept | {_RETRY_OF: trial.number}

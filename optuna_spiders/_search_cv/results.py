@@ -12,8 +12,8 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from optuna_spiders._base.arrays import Floats, Mask
-from optuna_spiders._search_cv.candidate import Candidate
-from optuna_spiders._search_cv.evaluation import CrossValidation, FoldResult
+from optuna_spiders._search_cv.candidate import Candidate, list_contenders
+from optuna_spiders._search_cv.cross_validation import CrossValidation, FoldResult
 from optuna_spiders._search_cv.racing import estimate_mean
 from optuna_spiders._search_cv.sklearn_versions import list_param_columns
 
@@ -29,7 +29,8 @@ def build_table(
 ) -> dict[str, Any]:
     """Return `cv_results_`. A fold that did not run is NaN.
 
-    With `count_folds`, or if any candidate was stopped, the column "n_folds" is added.
+    With `count_folds`, or if any candidate was stopped, the column "n_folds" is added. If any ran
+    on a sample, so is "n_rows".
     """
     folds = [[each.results.get(fold) for fold in range(len(cv.folds))] for each in candidates]
     ran = np.array([[result is not None for result in row] for row in folds])
@@ -41,6 +42,10 @@ def build_table(
     table |= list_param_columns(search, params) | {"params": params}
     if count_folds or not ran.all():
         table["n_folds"] = ran.sum(axis=1)
+    if any(each.stage.share < 1 for each in candidates):
+        table["n_rows"] = np.array([_count_rows(cv, each) for each in candidates])
+    contenders = set(list_contenders(candidates))
+    can_win = np.array([each in contenders for each in candidates])
     feasible = np.array([each.feasible for each in candidates])
     if not feasible.all():
         table["feasible"] = feasible
@@ -54,9 +59,14 @@ def build_table(
             means, deviations = _average(scores, ran)
             table[f"mean_{rows}_{metric}"], table[f"std_{rows}_{metric}"] = means, deviations
             if rows == "test":
-                _estimate_stopped(means, scores, ran, feasible)
-                table[f"rank_test_{metric}"] = _rank(means, ran.all(axis=1) & feasible)
+                _estimate_stopped(means, scores, candidates, can_win)
+                table[f"rank_test_{metric}"] = _rank(means, can_win)
     return table
+
+
+def _count_rows(cv: CrossValidation, candidate: Candidate) -> int:
+    """Return the training rows of a candidate's first fold."""
+    return len(cv.get_rows(candidate.stage.folds[0], candidate.stage.share)[0])
 
 
 def _get_score(cv: CrossValidation, result: FoldResult | None, rows: str, metric: str) -> float:
@@ -75,14 +85,20 @@ def _average(values: Floats, ran: Mask) -> tuple[Floats, Floats]:
         return means, np.sqrt(squares.sum(axis=1) / ran.sum(axis=1))
 
 
-def _estimate_stopped(means: Floats, scores: Floats, ran: Mask, feasible: Mask) -> None:
-    """Replace the stopped candidates' means, since an easy first fold would flatter them."""
-    usable = ran.all(axis=1) & feasible & np.isfinite(means)
-    if usable.any():
-        best = scores[np.where(usable, means, -np.inf).argmax()]
-        for row in np.flatnonzero(ran.any(axis=1) & ~ran.all(axis=1)):
-            own = {int(fold): scores[row, fold] for fold in np.flatnonzero(ran[row])}
-            means[row] = estimate_mean(own, best)
+def _estimate_stopped(
+    means: Floats, scores: Floats, candidates: Sequence[Candidate], can_win: Mask
+) -> None:
+    """Replace the means over fewer folds than the best one's, which an easy fold would flatter."""
+    usable = can_win & np.isfinite(means)
+    if not usable.any():
+        return
+    best = int(np.where(usable, means, -np.inf).argmax())
+    stage = candidates[best].stage
+    best_scores = {fold: scores[best, fold] for fold in stage.folds}
+    for row, candidate in enumerate(candidates):
+        if candidate.stage.share == stage.share and 0 < len(candidate.results) < len(stage.folds):
+            own = {fold: scores[row, fold] for fold in candidate.results}
+            means[row] = estimate_mean(own, best_scores, candidate.ending == "behind")
 
 
 def _rank(means: Floats, complete: Mask) -> Any:
@@ -105,7 +121,7 @@ def select_rows(table: dict[str, Any], rows: Any) -> dict[str, Any]:
 
 def report_failures(candidates: Sequence[Candidate], error_score: float | str) -> None:
     """Warn of failed fits and scores. Raise an error if no candidate can win."""
-    candidates = [each for each in candidates if not each.retried]
+    candidates = [each for each in candidates if each.can_win or not each.retried]
     results = [result for each in candidates for result in each.results.values()]
     errors = Counter(result.error for result in results if result.error is not None)
     details = "\n".join(f"{n} fits failed with:\n{error}" for error, n in errors.most_common(10))
@@ -118,8 +134,8 @@ def report_failures(candidates: Sequence[Candidate], error_score: float | str) -
         raise ValueError(f"{summary}. Set error_score='raise' to debug it.\n{details}")
     if not any(each.can_win for each in candidates):
         raise ValueError(
-            "No candidate meets the sampler's constraints, so there is no best one. cv_results_ "
-            "has them all; raise n_iter, or change the space."
+            "No candidate meets the sampler's constraints and lies in the space, so there is no "
+            "best one. cv_results_ has them all; raise n_iter, or change the space."
         )
     if errors:
         warnings.warn(

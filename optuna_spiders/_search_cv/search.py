@@ -24,14 +24,16 @@ from optuna_spiders._older_formats import names, pickles
 from optuna_spiders._samplers.storage import allow_stop, copy_to_memory
 from optuna_spiders._search_cv import preparation, results
 from optuna_spiders._search_cv.budget import Budget, StopReason
-from optuna_spiders._search_cv.candidate import Candidate
-from optuna_spiders._search_cv.ensemble import Pool, choose_members, fit_voting
-from optuna_spiders._search_cv.evaluation import CrossValidation, fit_estimator
+from optuna_spiders._search_cv.by_name import show_values
+from optuna_spiders._search_cv.candidate import Candidate, list_contenders
+from optuna_spiders._search_cv.cross_validation import CrossValidation
+from optuna_spiders._search_cv.ensemble import build_ensemble
 from optuna_spiders._search_cv.preprocessing import count_untuned_steps
 from optuna_spiders._search_cv.progress import Progress
 from optuna_spiders._search_cv.scheduler import Scheduler
 from optuna_spiders._search_cv.sklearn_versions import CallbackTask, unpack_scorers
 from optuna_spiders._search_cv.workers import open_workers
+from optuna_spiders._search_cv.wrappers import configure
 
 Scorer = str | Callable[..., float | Mapping[str, float]]
 _OF_VOTING = ("predict", "predict_proba")  # the methods that a voting estimator has
@@ -69,7 +71,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     Args:
         estimator: The scikit-learn estimator to tune.
         param_distributions: A dict from parameter names to lists, scipy distributions or Optuna
-            distributions, or a list of such dicts. By default `search_space(estimator)`.
+            distributions, or a list of such dicts. By default `search_space(estimator, X=X)`.
         n_iter: The most candidates to try, including those of a resumed study. "auto" is 50, or
             no limit with a `timeout` and a built-in space. None always means no limit.
         sampler: An Optuna sampler, which is copied at each `fit`. By default `SWOSampler`. A
@@ -86,11 +88,12 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         return_train_score: Include training scores in `cv_results_`.
         n_points: The most candidates to try at once. By default, enough to keep `n_jobs` busy. Set
             it if results must not depend on the number of cores.
-        timeout: The seconds that this call of `fit` may search. A fit starts only if it is expected
-            to end in time, and our samplers prefer cheap candidates. A running fit is not
-            interrupted, one candidate is always completed, and the refit takes extra time.
+        timeout: The seconds that this call of `fit` may take, with the refit. A fit starts only if
+            it is expected to end in time, and a boosting fit stops at its deadline. Other fits are
+            not interrupted, and one candidate is always completed and refitted.
         racing: Stop a candidate after a few folds if it is clearly behind. By default on with a
-            `timeout`. Only a candidate that ran every fold can win.
+            `timeout`, which may then also leave out folds and start on a sample of the rows. With
+            False, only a candidate that ran every fold on all rows can win.
         fit_timeout: The seconds after which one fit is killed, and counts as failed. Fits then run
             in worker processes, even with one job.
         ensemble: Also combine a few good candidates into `ensemble_`, and predict with that.
@@ -102,9 +105,11 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
     Attributes:
         cv_results_: As in `RandomizedSearchCV`. With racing or a timeout, "n_folds" says how many
             folds each candidate ran. A stopped one ranks below all complete ones, and its mean test
-            score is an estimate, from its differences to the best one on the folds that it ran.
-        ensemble_: With `ensemble=True`, a fitted `VotingClassifier` or `VotingRegressor`.
-            `best_estimator_` and `best_score_` remain those of the best single candidate.
+            score is an estimate, from its differences to the best one on the folds that it ran. If
+            some ran on a sample, "n_rows" has each one's training rows.
+        ensemble_: With `ensemble=True`, a fitted `VotingClassifier` or `VotingRegressor`, or None
+            if none beats the best single candidate on the folds. `best_estimator_` and
+            `best_score_` remain those of that candidate.
         stop_reason_: Why the search ended: "n_iter", "timeout", "exhausted" (every point of the
             space was tried), "sampler" (it stopped the study), "interrupted" or "error".
         study_: The Optuna study, with a trial for each row of `cv_results_`. The other attributes
@@ -227,16 +232,17 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         self._meanings = setup.space.list_meanings()
         task = CallbackTask.start(self, 1 + bool(self.refit))
         with task.report(cv.X, cv.y, params):
-            pool = self._search(cv, setup, Budget(setup.count, self.timeout, started), task)
+            budget = Budget(setup.count, self.timeout, started)
+            ranked = self._search(cv, setup, budget, task)
             if self.refit:
-                self._refit(cv, pool, task.add("refit-with-best-params"))
+                self._refit(cv, ranked, budget, task.add("refit-with-best-params"))
         return self
 
     def _search(
         self, cv: CrossValidation, setup: preparation.Setup, budget: Budget, task: CallbackTask
-    ) -> Pool | None:
+    ) -> list[Candidate]:
         """Run the candidates and set the results. Return those that may join an ensemble."""
-        n_splits, pool = len(cv.folds), Pool() if self.ensemble else None
+        n_splits = len(cv.folds)
         with contextlib.ExitStack() as stack:
             workers = stack.enter_context(
                 open_workers(self.n_jobs, self.pre_dispatch, self.fit_timeout)
@@ -246,7 +252,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             progress = Progress(budget, n_splits, self.verbose, self.progress)
             stack.callback(progress.close)
             stack.enter_context((task := task.add("search", None)).report(cv.X, cv.y, {}))
-            scheduler = Scheduler(cv, record, budget, rules, workers, progress, pool, task)
+            stack.enter_context(show_values(record.study.sampler, record.read_params))
+            scheduler = Scheduler(cv, record, budget, rules, workers, progress, task)
             reason: StopReason = "error"
             try:
                 reason = scheduler.run(stack.enter_context(allow_stop(record.study)))
@@ -261,9 +268,9 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             if not any(each.can_win for each in candidates):
                 self.stop_reason_ = "error"
             results.report_failures(candidates, self.error_score)
-            if pool is not None:
-                scheduler.complete_predictions(pool.candidates)
-        return pool
+            if self.ensemble:
+                scheduler.complete_predictions(scheduler.standings.ranked)
+        return scheduler.standings.ranked
 
     def _set_results(
         self, cv: CrossValidation, candidates: list[Candidate], may_stop: bool
@@ -271,15 +278,13 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         table = self.cv_results_ = results.build_table(self, cv, candidates, may_stop)
         self.scorer_, metrics = unpack_scorers(cv.scorers), results.list_metrics(candidates)
         self.multimetric_ = metrics is not None
-        if not any(each.can_win for each in candidates):
+        if not (contenders := set(list_contenders(candidates))):
             return
         if metrics is not None:
             self._check_refit_for_multimetric(metrics)
         if self.refit or metrics is None:
             metric = self.refit if metrics else "score"
-            rows = np.flatnonzero(
-                [len(c.results) == len(cv.folds) and c.feasible for c in candidates]
-            )
+            rows = np.flatnonzero([each in contenders for each in candidates])
             complete = table if len(rows) == len(candidates) else results.select_rows(table, rows)
             self.best_index_ = rows[self._select_best_index(self.refit, metric, complete)]
             self.best_params_ = table["params"][self.best_index_]
@@ -287,17 +292,19 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
                 self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
             self._best_number = candidates[self.best_index_].number
 
-    def _refit(self, cv: CrossValidation, pool: Pool | None, task: CallbackTask) -> None:
-        best, started = cv.build(self.best_params_), time.monotonic()
+    def _refit(
+        self, cv: CrossValidation, ranked: list[Candidate], budget: Budget, task: CallbackTask
+    ) -> None:
+        best, started = configure(cv.estimator, self.best_params_), time.monotonic()
         with task.report(cv.X, cv.y, cv.fit_params, best):
-            self.best_estimator_ = fit_estimator(best, cv.X, cv.y, cv.fit_params)
+            self.best_estimator_ = cv.refit(best)
         if hasattr(best, "feature_names_in_"):
             self.feature_names_in_ = best.feature_names_in_
-        if pool is not None:
+        if self.ensemble:
             self.ensemble_ = None
             try:
-                members, soft = choose_members(cv, pool.candidates)
-                self.ensemble_ = fit_voting(cv, members, soft, {self._best_number: best})
+                fitted = {self._best_number: best}
+                self.ensemble_ = build_ensemble(cv, ranked, fitted, budget)
             except Exception as error:  # the search's result must not be lost with the ensemble
                 warnings.warn(
                     f"No ensemble could be built, so best_estimator_ predicts alone: {error}",

@@ -13,7 +13,11 @@ from typing import Any, NamedTuple
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _score
 from sklearn.utils.metaestimators import _safe_split
-from sklearn.utils.validation import _check_method_params
+from sklearn.utils.validation import _check_method_params, _num_samples
+
+
+def count_rows(X: Any) -> int:
+    return int(_num_samples(X))
 
 
 def split_rows(estimator: Any, X: Any, y: Any, rows: Any, train: Any = None) -> tuple[Any, Any]:

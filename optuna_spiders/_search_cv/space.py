@@ -4,29 +4,54 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
-from optuna.distributions import CategoricalDistribution
-from sklearn.base import clone
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from optuna_spiders._base.identity import digest
 from optuna_spiders._base.variables import to_axis
-from optuna_spiders._models.catalogue import MODELS
-from optuna_spiders._models.estimators import find_estimator
+from optuna_spiders._models.catalogue import EARLY_STOPPING, LARGE, MODELS, WITH_PRIORS
+from optuna_spiders._models.estimators import Estimator, find_estimator
 from optuna_spiders._priors.option import KnownParameters
 from optuna_spiders._search_cv import built_in
+from optuna_spiders._search_cv.companions import add_companions
 from optuna_spiders._search_cv.fingerprint import describe_value
 from optuna_spiders._search_cv.parameters import EstimatorParameter, convert, suggest
+from optuna_spiders._search_cv.rounds import fill_in_rounds
+from optuna_spiders._search_cv.sklearn_versions import count_rows
+from optuna_spiders._search_cv.wrappers import configure, find_inner_model
 
 _ATTEMPTS = 256  # random draws for each distinct point that is wanted
 _MAX_LISTED = 1000  # a longer list gets no prior
+_RATES = ("learning_rate", "eta", "shrinkage_rate")
+_USUAL_ROUNDS = 100  # of a boosting model that is fitted only to see how it behaves
 
 
-def configure(estimator: Any, params: Mapping[str, Any]) -> Any:
-    """Return a copy of the estimator with these parameters, which may be estimators themselves."""
-    return clone(estimator).set_params(**clone(dict(params), safe=False))
+class TableFacts(NamedTuple):
+    """What a space depends on, besides the estimator and the user's distributions.
+
+    Attributes:
+        X: The table.
+        fold_rows: The size of the smallest training fold.
+        is_large: Whether the built-in ranges are those for large tables.
+        unlimited_last: Whether a number that means no limit is ordered after the others.
+    """
+
+    X: Any
+    fold_rows: int
+    is_large: bool
+    unlimited_last: bool
+
+
+class RateRange(NamedTuple):
+    """A candidate's learning rate, its name in the study, and the bounds of its range."""
+
+    label: str
+    value: float
+    low: float
+    high: float
 
 
 class Branch:
@@ -44,20 +69,25 @@ class Branch:
         estimator: Any,
         given: Mapping[str, Any],
         prefix: str,
-        rows: int,
+        table: TableFacts,
         random_state: np.random.RandomState,
     ) -> None:
         self._prefix = prefix
         self.parameters = {name: convert(name, given[name], random_state) for name in sorted(given)}
         # A misspelt name raises here, before a stored study can remember it.
-        configure(estimator, {n: p.to_value(p.pick(0)) for n, p in self.parameters.items()})
+        first = {name: each.to_value(each.pick(0)) for name, each in self.parameters.items()}
+        add_companions(estimator, first, table.fold_rows)
         self.families = list(self._list_families(estimator))
         self.built_in_names = built_in.list_built_in_names(self.families[0][0], given)
-        fitted = built_in.fit_to_rows(given, self.built_in_names, rows)
+        fitted = built_in.fit_to_rows(given, self.built_in_names, table.fold_rows)
         self.parameters |= {n: convert(n, fitted[n], random_state) for n in self.built_in_names}
+        for name, known, own_name in self._list_models():
+            is_limit = table.unlimited_last and own_name in known.unlimited
+            if is_limit and isinstance(given[name], list | tuple | np.ndarray):
+                self.parameters[name] = convert(name, given[name], random_state, unlimited=True)
 
     def _list_families(self, estimator: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-        final = built_in.find_final_step(estimator)[0].removesuffix("__")
+        final = find_inner_model(estimator)[0].removesuffix("__")
         names = [name for name in self.parameters if f"{final}__".startswith(f"{name}__")]
         models = self.parameters[names[0]].values if names else None
         if models is None:
@@ -71,24 +101,32 @@ class Branch:
         """Return a parameter's label in the study, which needs another one for each dict."""
         return self._prefix + name + self.parameters[name].suffix
 
-    def list_known(self) -> Iterator[tuple[str, str, str, list[Any] | None]]:
-        """Yield the parameters that have a built-in prior, as `KnownParameters` lists them."""
+    def _list_models(self) -> Iterator[tuple[str, Estimator, str]]:
+        """Yield each parameter of a well-known model: its name, that model, and its name there."""
         if len(self.families) > 1:
             return
         estimator = self.families[0][0]
         owners = {"": estimator, **estimator.get_params()}
-        for name, parameter in self.parameters.items():
+        for name in self.parameters:
             path, _, own_name = name.rpartition("__")
-            known = find_estimator(owners.get(path))
-            indexed = parameter.suffix == " (index)" and parameter.size <= _MAX_LISTED
+            if known := find_estimator(owners.get(path)):
+                yield name, known, own_name
+
+    def list_known(self, large: bool) -> Iterator[tuple[str, str, str, list[Any] | None]]:
+        """Yield the parameters that have a built-in prior, as `KnownParameters` lists them."""
+        for name, known, own_name in self._list_models():
+            parameter, model = self.parameters[name], known.model
+            usual = MODELS[model].spellings.get(own_name, own_name)
             if (
-                known
-                and own_name in MODELS[known.model].spellings
-                and (indexed or not parameter.suffix)
+                large
+                and model + LARGE in WITH_PRIORS
+                and usual in WITH_PRIORS[model + LARGE].ranges
             ):
-                usual = MODELS[known.model].spellings[own_name]
+                model += LARGE
+            indexed = parameter.suffix == " (index)" and parameter.size <= _MAX_LISTED
+            if usual in WITH_PRIORS[model].spellings and (indexed or not parameter.suffix):
                 listed = list(parameter.values or ()) if indexed else None
-                yield self.name_in_study(name), known.model, usual, listed
+                yield self.name_in_study(name), model, usual, listed
 
 
 class SearchSpace:
@@ -99,7 +137,7 @@ class SearchSpace:
     Args:
         estimator: The estimator to tune.
         given: The user's `param_distributions`.
-        rows: The size of the smallest training fold.
+        table: The table that the search runs on.
         random_state: Draws the values that stand in for a distribution without quantiles.
         named: The values that the sampler is limited to, by name. They stay as they are.
     """
@@ -108,17 +146,20 @@ class SearchSpace:
         self,
         estimator: Any,
         given: Any,
-        rows: int,
+        table: TableFacts,
         random_state: np.random.RandomState,
         named: Mapping[str, Any],
     ) -> None:
-        given = built_in.search_space(estimator) if given is None else given
+        self._estimator, self._rows = estimator, count_rows(table.X)
+        self._has_large_priors = built_in.is_large(table.X)
+        if given is None:
+            given = built_in.search_space(estimator, X=table.X if table.is_large else None)
         dicts = [given] if isinstance(given, Mapping) else list(given)
         if not dicts or not all(isinstance(each, Mapping) for each in dicts):
             raise TypeError(f"param_distributions must be a dict or a list of dicts, got {given!r}")
         prefixes = [f"{place}: " if len(dicts) > 1 else "" for place in range(len(dicts))]
         self.branches = [
-            Branch(estimator, each, prefix, rows, random_state)
+            Branch(estimator, each, prefix, table, random_state)
             for each, prefix in zip(dicts, prefixes, strict=True)
         ]
         for branch, prefix in zip(self.branches, prefixes, strict=True):
@@ -143,13 +184,20 @@ class SearchSpace:
         return any(branch.built_in_names for branch in self.branches)
 
     @property
+    def chooses_rounds(self) -> bool:
+        """Whether the folds may choose a candidate's boosting rounds."""
+        parameters = (p for branch in self.branches for p in branch.parameters.values())
+        return any(each.find_matching(EARLY_STOPPING) for each in parameters)
+
+    @property
     def names(self) -> set[str]:
         """The estimator's parameters that any candidate may set."""
         return {name for branch in self.branches for name in branch.parameters}
 
     def list_known(self) -> KnownParameters:
         """Return the parameters that have a built-in prior."""
-        return KnownParameters(tuple(each for b in self.branches for each in b.list_known()))
+        large = self._has_large_priors
+        return KnownParameters(tuple(each for b in self.branches for each in b.list_known(large)))
 
     def list_meanings(self) -> dict[str, tuple[str, bool]]:
         """Return, by the study's names, the estimator's name and whether the values are its own.
@@ -197,6 +245,42 @@ class SearchSpace:
             name: parameter.to_value(trial_params[branch.name_in_study(name)])
             for name, parameter in branch.parameters.items()
         }
+
+    def get_distributions(self, trial_params: Mapping[str, Any]) -> dict[str, BaseDistribution]:
+        """Return the present ranges of a trial's parameters."""
+        known: dict[str, BaseDistribution] = {
+            "space": CategoricalDistribution(range(len(self.branches)))
+        }
+        for branch in self.branches:
+            known |= {branch.name_in_study(n): p.distribution for n, p in branch.parameters.items()}
+        return {label: known[label] for label in trial_params}
+
+    def add_companions(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the parameters, and the further settings without which they have no effect."""
+        return add_companions(self._estimator, params, self._rows)
+
+    def limit_rounds(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a candidate's parameters, with usual rounds where the folds may choose them."""
+        chosen = {
+            name: _USUAL_ROUNDS
+            for branch in self.branches
+            for name, parameter in branch.parameters.items()
+            if (name in params or len(self.branches) == 1)
+            and parameter.find_matching(EARLY_STOPPING)
+        }
+        return self.add_companions(fill_in_rounds(params, _USUAL_ROUNDS) | chosen)
+
+    def find_rate(self, trial_params: Mapping[str, Any]) -> RateRange | None:
+        """Return a trial's learning rate, if the space has a continuous range for it."""
+        for branch in self.branches:
+            for name, parameter in branch.parameters.items():
+                label, known = branch.name_in_study(name), parameter.distribution
+                is_rate = name.rpartition("__")[2] in _RATES and label in trial_params
+                is_continuous = isinstance(known, FloatDistribution) and known.step is None
+                if is_rate and is_continuous and not parameter.suffix:
+                    assert isinstance(known, FloatDistribution)
+                    return RateRange(label, trial_params[label], known.low, known.high)
+        return None
 
     def holds(self, trial_params: Mapping[str, Any]) -> bool:
         """Return whether a trial lies within the ranges, which may have moved since it ran."""

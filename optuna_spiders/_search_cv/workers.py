@@ -21,7 +21,10 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from optuna_spiders._processes.cores import share_threads
 from optuna_spiders._processes.killable import Crashed, Hung, Process
-from optuna_spiders._search_cv.evaluation import CrossValidation, FoldResult, Outcome, evaluate
+from optuna_spiders._processes.shared_memory import SharedValue
+from optuna_spiders._search_cv.cross_validation import CrossValidation, FoldResult
+from optuna_spiders._search_cv.evaluation import Assignment, Outcome, evaluate
+from optuna_spiders._search_cv.preprocessing import Preprocessed
 
 _SHARED = 2  # the first arguments of `evaluate` are large, and are the same for many fits
 _WAKE_SECONDS = 0.5  # an endless wait would keep Ctrl-C out on Windows, and the progress bar still
@@ -48,6 +51,19 @@ class FoldWorkers:
         """Wait a while, and yield the keys and outcomes of the fits that have ended."""
         key, arguments = self._waiting.popitem()
         yield key, evaluate(*arguments)
+
+    def run_all(
+        self, cv: CrossValidation, fits: Sequence[tuple[Preprocessed | None, Assignment]]
+    ) -> list[Outcome]:
+        """Return the outcomes of these fits. No other may be running."""
+        outcomes: dict[int, Outcome] = {}
+        for place, (known, assignment) in enumerate(fits):
+            while place - len(outcomes) >= self.capacity:
+                outcomes.update(self.collect())
+            self.submit(place, cv, known, False, assignment)
+        while len(outcomes) < len(fits):
+            outcomes.update(self.collect())
+        return [outcomes[place] for place in range(len(fits))]
 
 
 class _Batched(FoldWorkers):
@@ -100,13 +116,21 @@ class _Processes(_Threads):
         self._free: queue.SimpleQueue[Process] = queue.SimpleQueue()
         for process in self._processes:
             self._free.put(process)
+        self._shared: dict[int, tuple[Any, SharedValue]] = {}  # holding a value keeps its id
+
+    def submit(self, key: Hashable, *arguments: Any) -> None:
+        for value in arguments[:_SHARED]:
+            if id(value) not in self._shared:
+                self._shared[id(value)] = value, SharedValue(value)
+        super().submit(key, *arguments)
 
     def _run(self, *arguments: Any) -> Outcome:
         cv: CrossValidation = arguments[0]
+        shared = [self._shared[id(value)][1] for value in arguments[:_SHARED]]
         process, began = self._free.get(), time.perf_counter()
         try:
             outcome: Outcome = process.call(
-                evaluate, arguments[:_SHARED], arguments[_SHARED:], self._fit_timeout
+                evaluate, shared, arguments[_SHARED:], self._fit_timeout
             )
         except (Hung, Crashed) as error:
             if cv.error_score == "raise":
@@ -120,6 +144,8 @@ class _Processes(_Threads):
         super().close()
         for process in self._processes:
             process.release()
+        for _, shared in self._shared.values():
+            shared.close()
 
 
 @contextlib.contextmanager

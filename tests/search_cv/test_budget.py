@@ -1,7 +1,8 @@
 """Timeouts, failures and workers. The clock is simulated, so no test depends on real speed."""
 
+import pickle
 import threading
-from types import SimpleNamespace
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -11,29 +12,8 @@ from sklearn.exceptions import FitFailedWarning
 
 from optuna_spiders._processes import killable
 from optuna_spiders._processes.cores import share_threads
-from optuna_spiders._search_cv import budget, evaluation, search
+from optuna_spiders._processes.shared_memory import SharedValue
 from tests.search_cv.toys import FITS, ROWS, UNIT, Toy, misbehave, toy_search
-
-
-class Clock:
-    def __init__(self):
-        self.now, self.starts = 0.0, []
-
-    def toy(self, seconds, **params):
-        def on_fit(toy):
-            self.starts.append(self.now)
-            self.now += seconds(toy)
-
-        return Toy(on_fit=on_fit, **params)
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    made = Clock()
-    fake = SimpleNamespace(monotonic=lambda: made.now, perf_counter=lambda: made.now)
-    for module in (budget, evaluation, search):
-        monkeypatch.setattr(module, "time", fake)
-    return made
 
 
 @pytest.mark.parametrize("racing", [False, True])
@@ -68,7 +48,7 @@ def test_no_fit_starts_that_would_plainly_overrun(clock):
 
 
 def test_one_candidate_completes_even_past_the_deadline(clock, caplog):
-    fitted = toy_search(clock.toy(lambda toy: 0.7), timeout=1).fit(ROWS)
+    fitted = toy_search(clock.toy(lambda toy: 0.7), timeout=1, racing=False).fit(ROWS)
     late = [a for a, start in zip(FITS, clock.starts, strict=True) if start > 1]
     assert set(late) == {fitted.best_params_["a"]}
     assert fitted.cv_results_["n_folds"][fitted.best_index_] == 5
@@ -76,7 +56,7 @@ def test_one_candidate_completes_even_past_the_deadline(clock, caplog):
 
 
 def test_a_timeout_that_is_far_too_short_wastes_only_one_more_fit(clock):
-    toy_search(clock.toy(lambda toy: 3.0), timeout=10).fit(ROWS)
+    toy_search(clock.toy(lambda toy: 3.0), timeout=10, racing=False).fit(ROWS)
     assert len(FITS) == 5 + 1
 
 
@@ -86,6 +66,23 @@ def test_a_worker_process_that_loky_has_replaced_gets_the_data_again():
     process.call(killable._forget, [], [], None)
     assert process.call(sum, [data], [20], None) == 26
     process.release()
+
+
+def inspect_rows(table):
+    table["rows"][0] = 7  # only in this process
+    return table["rows"].flags.owndata, table["rows"][[0, -1]].tolist(), table["double"](2)
+
+
+def test_workers_map_one_copy_of_a_large_array_and_keep_their_changes():
+    table = {"rows": np.arange(2**18, dtype=float), "double": lambda value: 2 * value}
+    shared, process = SharedValue(table), killable.Process.acquire(share_threads(1))
+    assert len(pickle.dumps(shared)) < 10_000
+    assert process.call(inspect_rows, [shared], [], None) == (False, [7, 2**18 - 1], 4)
+    assert pickle.loads(pickle.dumps(shared))["rows"][0] == table["rows"][0] == 0
+    path = Path(shared._path)
+    process.release()
+    shared.close()
+    assert not path.exists()
 
 
 def test_a_timeout_takes_listed_fractions_for_no_sizes(clock):

@@ -1,4 +1,4 @@
-"""Searches without a space: the built-in ranges, priors and early stopping."""
+"""Searches without a space: the built-in ranges and priors, and the models that they find."""
 
 import logging
 
@@ -9,40 +9,46 @@ from numpy.testing import assert_allclose
 from optuna.distributions import FloatDistribution
 from sklearn import ensemble, linear_model, neighbors, neural_network, svm
 from sklearn.base import clone, is_classifier
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import load_diabetes, load_wine
-from sklearn.model_selection import GroupKFold, TimeSeriesSplit, cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
 from optuna_spiders import SpiderSearchCV, search_space
-from optuna_spiders._models.catalogue import MODELS
+from optuna_spiders._models.catalogue import FOR_CATEGORIES, MODELS, WITH_PRIORS
 from optuna_spiders._models.estimators import ESTIMATORS, find_estimator
-from optuna_spiders._search_cv import early_stopping
+from optuna_spiders._models.learnt import get_best_values
+from optuna_spiders._search_cv import rounds
 
 WINE = scale(load_wine().data), np.array(list("abc"))[load_wine().target]
 DIABETES = scale(load_diabetes().data)[:150], scale(load_diabetes().target)[:150]
 CLASSES = [name for each in ESTIMATORS for name in each.classes.split()]
-BOOSTERS = ["LGBMRegressor", "XGBRegressor"]
 
 
 def build(name, **params):
-    library = {"LGB": "lightgbm", "XGB": "xgboost"}.get(name[:3])
+    library = {"LGB": "lightgbm", "XGB": "xgboost", "Cat": "catboost"}.get(name[:3])
     modules = [pytest.importorskip(library)] if library else []
     modules += [ensemble, linear_model, neighbors, neural_network, svm]
     model = next(getattr(module, name) for module in modules if hasattr(module, name))(**params)
+    if library == "catboost":
+        return model.set_params(n_estimators=8, thread_count=1, border_count=8)
     small = {"random_state": 0, "n_estimators": 8, "max_iter": 30}
     return model.set_params(**{n: v for n, v in small.items() if n in model.get_params()})
 
 
 @pytest.fixture(autouse=True)
 def few_rounds(monkeypatch):
-    monkeypatch.setattr(early_stopping, "_MAX_ROUNDS", 60)
-    monkeypatch.setattr(early_stopping, "_PATIENCE", 3)
+    monkeypatch.setattr(rounds, "_list_checkpoints", lambda *arguments: [4, 8])
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("name", CLASSES)
-def test_every_known_model_is_searched_and_starts_as_it_was_given(name, caplog):
+def test_every_known_model_is_searched_and_starts_as_it_was_given(
+    name, caplog, monkeypatch, tmp_path
+):
+    monkeypatch.chdir(tmp_path)  # a plain CatBoost fit writes its log here
     caplog.set_level(logging.INFO, "optuna_spiders")
     model = make_pipeline(StandardScaler(), build(name))
     X, y = WINE if is_classifier(model) else DIABETES
@@ -60,6 +66,7 @@ def test_every_known_model_is_searched_and_starts_as_it_was_given(name, caplog):
 def test_each_built_in_space_has_a_prior():
     assert {each.model for each in ESTIMATORS} == set(MODELS)
     assert all(each.space.keys() & each.ranges.keys() for each in MODELS.values())
+    assert all(get_best_values(m, name) for m, each in WITH_PRIORS.items() for name in each.ranges)
 
 
 def test_the_space_follows_the_estimators_other_settings():
@@ -119,40 +126,47 @@ def test_xgboosts_settings_of_none_stand_for_its_defaults():
     assert search.best_params_ == {"learning_rate": 0.3, "max_depth": 6}
 
 
-@pytest.mark.parametrize("name", [*BOOSTERS, "HistGradientBoostingRegressor"])
-def test_early_stopping_gives_a_low_rate_more_rounds(name, capfd):
-    rounds = "max_iter" if name.startswith("Hist") else "n_estimators"
-    space = {rounds: ["early_stopping"], "learning_rate": [0.03, 0.6]}
-    model = build(name, **{"verbose": -1} if name.startswith("LGBM") else {})
-    X, y = load_diabetes(return_X_y=True, as_frame=True)
-    search = SpiderSearchCV(model, space, n_iter=2, cv=2).fit(X, y, sample_weight=1 + y % 3)
-    found = {each["learning_rate"]: each[rounds] for each in search.cv_results_["params"]}
-    assert found[0.03] > 2 * found[0.6]
-    assert search.best_estimator_.get_params()[rounds] == search.best_params_[rounds]
-    assert capfd.readouterr().out == ""
+def test_a_large_table_gets_wider_ranges_and_its_own_prior(caplog):
+    X = pd.DataFrame(np.random.default_rng(0).random((8000, 2)), columns=["a", "b"])
+    model, kinds = build("LGBMRegressor"), X.assign(b=pd.Categorical(X["b"] > 0.5))
+    assert search_space(model, X=X[:7999]) == search_space(model)
+    assert search_space(model, X=X)["num_leaves"].high > search_space(model)["num_leaves"].high
+    assert search_space(model, X=kinds).keys() - search_space(model, X=X) == set(FOR_CATEGORIES)
+    with caplog.at_level(logging.INFO, "optuna_spiders"):
+        search = SpiderSearchCV(model, n_iter=2, cv=2, refit=False).fit(kinds, X["a"])
+    assert search.cv_results_["params"][1].keys() == search_space(model, X=kinds).keys()
+    assert "prior for lightgbm on large tables (cat_l2" in caplog.text
 
 
-@pytest.mark.parametrize("cv", [GroupKFold(2), TimeSeriesSplit(2)], ids=["groups", "time"])
-def test_early_stopping_never_sees_the_scoring_fold(cv, monkeypatch):
-    seen, fit = [], early_stopping._fit_with_validation
-
-    def spy(model, X, y, params, train, validation):
-        seen.append((X["row"].iloc[train], X["row"].iloc[validation]))
-        return fit(model, X, y, params, train, validation)
-
-    monkeypatch.setattr(early_stopping, "_fit_with_validation", spy)
-    X, y = pd.DataFrame({"row": np.arange(150), "x": DIABETES[0][:, 2]}), DIABETES[1]
-    groups = {"groups": X["row"] % 30} if isinstance(cv, GroupKFold) else {}
-    search = SpiderSearchCV(build("LGBMRegressor"), n_iter=2, cv=cv).fit(X, y, **groups)
-    assert search.stop_reason_ == "n_iter"
-    for (train, validation), (fold, _) in zip(seen, cv.split(X, y, **groups), strict=True):
-        assert sorted([*train, *validation]) == sorted(fold)
-        assert len(validation)
-        assert (
-            set(train % 30).isdisjoint(validation % 30) if groups else max(train) < min(validation)
-        )
+def test_a_known_model_is_found_inside_wrappers():
+    inner = make_pipeline(StandardScaler(), svm.SVR())
+    assert "regressor__svr__C" in search_space(TransformedTargetRegressor(inner))
+    wrapped = make_pipeline(StandardScaler(), CalibratedClassifierCV(svm.LinearSVC(), cv=2))
+    search = SpiderSearchCV(wrapped, n_iter=2, cv=2).fit(*WINE)
+    assert list(search.best_params_) == ["calibratedclassifiercv__estimator__C"]
+    with pytest.raises(ValueError, match="GridSearchCV has no built-in"):
+        search_space(GridSearchCV(svm.SVR(), {"C": [1]}))
 
 
-def test_validation_rows_are_stratified_and_leave_every_class_a_row():
-    y = np.array([0, 1, *[2] * 80, *[3] * 16])
-    assert np.bincount(y[early_stopping.choose_validation_rows(y, True)]).tolist() == [0, 0, 10, 2]
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("LGBMRegressor", """X = X.astype(dict.fromkeys(['town'], "category"))"""),
+        ("XGBRegressor", "enable_categorical=True"),
+        ("CatBoostRegressor", "CatBoostRegressor(cat_features=['town'])"),
+        ("Ridge", "sparse_output=False), ['town']), remainder='passthrough'), estimator)"),
+    ],
+)
+def test_text_that_the_model_cannot_take_is_named_after_one_candidate(name, line):
+    X = pd.DataFrame({"size": DIABETES[0][:, 2], "town": ["Ely", "Rye", "Wem"] * 50})
+    search = SpiderSearchCV(build(name), cv=2)
+    with pytest.raises(ValueError, match=r"columns \['town'\] of X") as raised:
+        search.fit(X, DIABETES[1])
+    assert line in str(raised.value)
+    assert len(search.cv_results_["params"]) == 1
+
+
+def test_text_is_not_blamed_for_another_failure():
+    X = pd.DataFrame({"size": np.nan, "town": ["Ely", "Rye", "Wem"] * 50})
+    with pytest.raises(ValueError, match="All the 4 fits failed"):
+        SpiderSearchCV(linear_model.Ridge(), n_iter=2, cv=2).fit(X, DIABETES[1])

@@ -52,11 +52,18 @@ def test_a_moved_range_of_integers_is_used_up(stored):
     assert search.stop_reason_ == "exhausted"
 
 
+def test_an_earlier_candidate_outside_a_narrowed_range_cannot_win(stored):
+    first = toy_search(space={"a": FloatDistribution(0, 1)}, n_iter=8, **stored).fit(ROWS)
+    later = toy_search(space={"a": FloatDistribution(0.6, 1)}, n_iter=12, **stored).fit(ROWS)
+    assert first.best_params_["a"] < 0.6 <= later.best_params_["a"]
+    assert diagnose(later).params["a"] >= 0.6
+
+
 @pytest.mark.filterwarnings("ignore:The total space")
 def test_a_point_that_the_timeout_cut_short_is_run_later(stored, monkeypatch):
     space = {"a": [0.9, 0.3]}
     with monkeypatch.context() as patch:
-        patch.setattr(budget.Budget, "has_time_for", lambda self, c, fits: c.params["a"] == 0.9)
+        patch.setattr(budget.Budget, "predict", lambda self, c: 1e3 * (c.params["a"] != 0.9))
         first = toy_search(space=space, timeout=600, **stored).fit(ROWS)
     assert (first.stop_reason_, first.best_params_) == ("timeout", {"a": 0.9})
     for fits in ([0.3, 0.3], []):

@@ -13,6 +13,7 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
+from lightgbm import LGBMRegressor
 from numpy.testing import assert_equal
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
@@ -185,19 +186,36 @@ def test_a_foreign_or_newer_study_is_refused():
         stored_search(storage).fit(X, y)
 
 
-def fixture_search(path, n_iter):
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def open_journal(path, name):
     storage = JournalStorage(JournalFileBackend(str(path)))
-    options = {"racing": True, "random_state": 0, "storage": storage, "study_name": "iris"}
-    return SpiderSearchCV(SVC(), n_iter=n_iter, cv=3, **options).fit(X, y)
+    return {"racing": True, "random_state": 0, "storage": storage, "study_name": name, "cv": 3}
 
 
 def test_a_stored_search_of_version_1_goes_on(tmp_path):
-    path = shutil.copy(Path(__file__).parents[1] / "fixtures" / "v1" / "search.log", tmp_path)
-    table = fixture_search(path, 7).cv_results_
+    stored = open_journal(shutil.copy(FIXTURES / "v1" / "search.log", tmp_path), "iris")
+    table = SpiderSearchCV(SVC(), n_iter=7, **stored).fit(X, y).cv_results_
     assert table["params"][0] == {"C": 1.0, "gamma": "scale"}
     assert table["mean_test_score"][0] == pytest.approx(0.96)
     assert (len(table["params"]), table["n_folds"][:6].min()) == (7, 1)
 
 
+def search_boosting(path, n_iter):
+    space = {"n_estimators": ["early_stopping"], "max_depth": [1, 2, -1], "subsample": [0.9]}
+    model = LGBMRegressor(learning_rate=0.5, n_jobs=1, verbose=-1)
+    return SpiderSearchCV(model, space, n_iter=n_iter, **open_journal(path, "boosting")).fit(X, y)
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_stored_boosting_search_keeps_its_candidates_and_goes_on(version, tmp_path):
+    path = shutil.copy(FIXTURES / version / "boosting_search.log", tmp_path)
+    found = search_boosting(path, 3).cv_results_["params"]
+    assert found[:2] == json.loads((FIXTURES / version / "boosting_search.json").read_text())
+    assert sorted(params["max_depth"] for params in found) == [-1, 1, 2]
+
+
 if __name__ == "__main__":
-    fixture_search(sys.argv[1], 6)
+    written = search_boosting(sys.argv[1], 2).cv_results_["params"]
+    Path(sys.argv[1]).with_suffix(".json").write_text(json.dumps(written) + "\n")

@@ -1,0 +1,84 @@
+"""The last candidate of a timed search: the leader again, on all rows and with the time left.
+
+A boosting model gains from a lower learning rate whatever its other settings, but needs more rounds
+for it. So the settings are compared on quick fits, and only the best one gets a slow fit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from optuna_spiders._search_cv.candidate import Candidate
+from optuna_spiders._search_cv.pacing import Pace
+from optuna_spiders._search_cv.space import RateRange
+from optuna_spiders._search_cv.stage import Stage
+
+# The most of the timeout that is kept for it and its refit, and the same after a sample of rows.
+_SHARE, _SHARE_AFTER_SAMPLE = 0.6, 0.75
+_LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.25  # a lower rate gains little, and a higher one loses much
+_WORTH_IT = 1.4  # times the leader's rounds
+# A fit must run past its best rounds to find them. One that was cut short needs an unknown number.
+_PAST_BEST, _PAST_CUT = 1.3, 2.0
+
+
+def count_fits_in_turn(folds: int, workers: int) -> int:
+    """Return the fits that run one after another, if the other folds wait for the first."""
+    return 1 + math.ceil((folds - 1) / workers)
+
+
+def choose_base(ranked: Sequence[Candidate]) -> Candidate:
+    """Return the candidate to take up again, of the complete ones with the best first."""
+    # The estimator as given has fixed rounds, which cannot follow the time.
+    if ranked[0].is_as_given and len(ranked) > 1 and ranked[1].chooses_rounds:
+        return ranked[1]
+    return ranked[0]
+
+
+class Finale:
+    """What the last candidate would be, if `base` stays the leader.
+
+    Attributes:
+        stage: The stage that it runs in.
+        refit_ratio: Its refit's time, over that of one of its fits.
+    """
+
+    def __init__(self, base: Candidate, rate: RateRange | None, pace: Pace, workers: int) -> None:
+        self.base, self._rate = base, rate if base.chooses_rounds else None
+        self.is_promotion = base.stage.share < 1
+        self.stage = Stage(base.stage.folds[:1]) if self.is_promotion else base.stage
+        self.refit_ratio = pace.refit / pace.full_fold
+        self.fits = count_fits_in_turn(len(self.stage.folds), workers)
+        self._base_seconds = self._seconds = base.useful_seconds * pace.full_fold
+        if base.chooses_rounds:
+            is_cut = any(result.is_cut for result in base.results.values())
+            self._seconds *= _PAST_CUT if is_cut else _PAST_BEST
+
+    def _find_longest_fit(self) -> float:
+        """Return the seconds of a fit at the lowest rate that is worth it."""
+        if self._rate is None:
+            return self._seconds
+        return self._seconds * max(self._rate.value / max(self._rate.low, _LOWEST_RATE), 1)
+
+    def count_seconds(self, timeout: float) -> float:
+        """Return the time to keep for it, with its refit."""
+        turns = self.fits + self.refit_ratio
+        most = (_SHARE_AFTER_SAMPLE if self.is_promotion else _SHARE) * timeout
+        seconds = min(self._find_longest_fit(), most / turns)
+        return seconds * turns if self.is_worth(seconds) else 0.0
+
+    def is_worth(self, seconds: float) -> bool:
+        """Return whether it should run, if each of its fits may take so long."""
+        if self.is_promotion:
+            return self.base.chooses_rounds or self._seconds <= seconds
+        usable = min(seconds, self._find_longest_fit())
+        return self.base.chooses_rounds and usable > _WORTH_IT * _PAST_BEST * self._base_seconds
+
+    def list_changes(self, seconds: float) -> dict[str, float]:
+        """Return the trial's parameters that differ from the base's, for fits of so long."""
+        if (rate := self._rate) is None:
+            return {}
+        lowest = min(max(rate.low, _LOWEST_RATE), rate.value)
+        highest = max(min(rate.high, _HIGHEST_RATE), rate.value)
+        wanted = rate.value * self._seconds / max(seconds, 1e-9)
+        return {rate.label: min(max(wanted, lowest), highest)}
