@@ -17,10 +17,10 @@ from optuna_spiders import SpiderSearchCV, SWOSampler, search_space
 from optuna_spiders._models.catalogue import LARGE, ON_LARGE_TABLES
 from optuna_spiders._processes.jobs import run_jobs
 
-SECONDS = {"lightgbm": 60, "xgboost": 40, "hist_gradient_boosting": 40, "catboost": 60}
+SECONDS = {"lightgbm": 45, "xgboost": 30, "hist_gradient_boosting": 30, "catboost": 40}
 # Settings are compared at rates that make a fit quick. A timed search lowers the rate at its end.
-RATES = FloatDistribution(0.08, 0.25, log=True)
-MOST_ROWS = 40_000
+RATES = FloatDistribution(0.12, 0.3, log=True)
+MOST_ROWS = 30_000
 
 
 def _build(model: str, classes: bool, X: Any) -> Any:

@@ -69,14 +69,14 @@ class Budget:
         if not keep_times:
             self._times = FitTimes()
 
-    def find_stop_reason(self) -> StopReason | None:
-        """Return why no further candidate should start, or None if one may."""
+    def find_stop_reason(self, allowed: float) -> StopReason | None:
+        """Return why no candidate should start whose fits get `allowed` seconds, or else None."""
         limit = _SAME_FAILURES if len(self._errors) == 1 else _ANY_FAILURES
         if not self._any_fitted and self._failures >= limit:
             return "error"
         if self.asked >= self.count:
             return "n_iter"
-        no_time = self.seconds_left - self.set_aside - self.reserved <= self._times.quick
+        no_time = allowed <= self._times.quick
         return "timeout" if self.asked and (no_time or self._skipped >= _MAX_SKIPPED) else None
 
     def allow(self, fits: int, refit_ratio: float) -> float:

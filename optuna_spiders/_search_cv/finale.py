@@ -19,7 +19,7 @@ _SHARE, _SHARE_AFTER_SAMPLE = 0.6, 0.75
 _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.25  # a lower rate gains little, and a higher one loses much
 _WORTH_IT = 1.4  # times the leader's rounds
 # A fit must run past its best rounds to find them. One that was cut short needs an unknown number.
-_PAST_BEST, _PAST_CUT = 1.3, 2.0
+_PAST_BEST, _PAST_CUT = 1.3, 4.0
 
 
 def count_fits_in_turn(folds: int, workers: int) -> int:

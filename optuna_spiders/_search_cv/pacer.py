@@ -18,6 +18,7 @@ from optuna_spiders._search_cv.stage import Stage
 
 # An ensemble is given the time of so many more refits of the leader, up to a share of the timeout.
 _MEMBERS, _ENSEMBLE_SHARE = 4, 0.2
+_LEAST_FITS = 12  # no fit that chooses its rounds may take more than one such part of the timeout
 _FIRST_FOLDS_SHARE = 0.9  # of its time, so that slower folds can reach the same rounds
 
 
@@ -104,6 +105,11 @@ class Pacer:
         times = self._first_seconds
         self._keep_folds(self._count_folds(times[-1]) if times else len(self.stage.folds))
 
+    def allow_new(self) -> float:
+        """Return the seconds for each fit of a further candidate."""
+        folds = len(self.stage.folds) if self.is_settled and self._rules.racing else 1
+        return self._budget.allow(math.ceil(folds / self._rules.workers), self._pace.refit)
+
     def allow(self, candidate: Candidate, folds_left: int) -> float:
         """Return the seconds for the candidate's next fit, if so many must run."""
         budget, workers = self._budget, self._rules.workers
@@ -118,7 +124,7 @@ class Pacer:
         """Return the most seconds for a first fold that chooses rounds, so that others get time."""
         if not candidate.chooses_rounds or candidate.results or candidate is self._last:
             return math.inf
-        return (self._budget.timeout or math.inf) / min(pacing.FEW_CANDIDATES, self._budget.count)
+        return (self._budget.timeout or math.inf) / min(_LEAST_FITS, self._budget.count)
 
     def reserve(
         self, ranked: Sequence[Candidate], find_rate: Callable[[Candidate], RateRange | None]

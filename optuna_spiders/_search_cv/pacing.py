@@ -13,7 +13,7 @@ from optuna_spiders._search_cv.stage import Stage
 
 # Candidates get more folds while so many fit in the time and the folds have too few test rows to
 # tell good settings apart. Beyond those rows, further candidates are worth more, up to a number.
-FEW_CANDIDATES, _ENOUGH_TEST_ROWS, _MANY_CANDIDATES = 8, 8000, 60
+_FEW_CANDIDATES, _ENOUGH_TEST_ROWS, _MANY_CANDIDATES = 8, 8000, 60
 _UNEQUAL = 1.2  # folds whose training sets differ by this factor, as in a time series, are sorted
 
 # A search starts on a sample if fewer fits than the first number would fill its time. The sample is
@@ -54,7 +54,7 @@ def count_folds(cv: CrossValidation, stage: Stage, fits: float, candidates: floa
     """Return how many of the stage's folds to use, if the time allows so many fits."""
     test_rows = len(cv.folds[stage.folds[0]][1]) * stage.share
     needed = math.ceil(_ENOUGH_TEST_ROWS / max(test_rows, 1))
-    with_few = min(fits / min(FEW_CANDIDATES, candidates), needed)
+    with_few = min(fits / min(_FEW_CANDIDATES, candidates), needed)
     with_many = fits / min(_MANY_CANDIDATES, candidates)
     return int(np.clip(max(with_few, with_many), 1, len(stage.folds)))
 

@@ -143,7 +143,8 @@ class Setup:
         if isinstance(sampler, Sampler):
             sampler._note_models(self.space.list_known())
             sampler._translate_prior(lambda prior: translate_prior(prior, self.space))
-            if timed:
+            # A fit that chooses its rounds has a time limit, so small trees save nothing.
+            if timed and not self.space.chooses_rounds:
                 sampler._weigh_time()
         return sampler
 

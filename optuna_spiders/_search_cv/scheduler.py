@@ -100,7 +100,9 @@ class Scheduler:
     def _find_stop_reason(self) -> StopReason | None:
         if self._record.is_exhausted:
             return "timeout" if self._record.any_late else "exhausted"
-        return "sampler" if self._sampler_has_stopped() else self._budget.find_stop_reason()
+        if self._sampler_has_stopped():
+            return "sampler"
+        return self._budget.find_stop_reason(self._pacer.allow_new())
 
     def _start_finale(self, reason: StopReason) -> bool:
         """Decide on the last candidate, if one is due. Return whether the search may go on."""

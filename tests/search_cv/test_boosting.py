@@ -64,13 +64,13 @@ def in_place(model):
 STOPS = {"callbacks": [early_stopping(2, verbose=False)], "eval_set": [(X[:40], y[:40])]}
 # The estimator, further parameters to tune, and the arguments of `fit`.
 SETTINGS = {
-    "weights": (LGBMClassifier(is_unbalance=True, **LGBM), {}, {"sample_weight": 1 + LABELS}),
+    "weights": (LGBMClassifier(class_weight={1: 4}, sigmoid=2, **LGBM), {}, {}),
     "aliases": (LGBMRegressor(num_trees=500, eta=0.01, **LGBM), {"subsample": [0.6]}, {}),
     "objective": (LGBMRegressor(objective=lopsided, metric="None", **LGBM), {}, {}),
     "dart": (LGBMRegressor(boosting_type="dart", drop_rate=0.01, **LGBM), {}, {}),
     "forest": (LGBMRegressor(boosting_type="rf", colsample_bytree=0.5, **LGBM), {}, {}),
     "callbacks": (LGBMRegressor(**LGBM), {}, STOPS),
-    "offset": (LGBMRegressor(**LGBM), {}, {"init_score": X[:, 0]}),
+    "offset": (LGBMRegressor(**LGBM), {}, {"init_score": X[:, 0].copy()}),
     "subclass": (Shifted(**LGBM), {}, {}),
     "in place": (in_place(LGBMRegressor(**LGBM)), {}, {}),
     "target": (
@@ -105,7 +105,7 @@ SETTINGS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*(eval_set|num_trees|sample_weight)")
+@pytest.mark.filterwarnings("ignore:.*(eval_set|num_trees)")
 @pytest.mark.parametrize("name", SETTINGS)
 def test_the_best_estimator_and_its_score_follow_from_the_best_params(name):
     estimator, tuned, params = SETTINGS[name]

@@ -66,7 +66,8 @@ def test_classifiers_average_their_probabilities():
 
 
 def test_classifiers_without_probabilities_vote():
-    search = SpiderSearchCV(SVC(), n_iter=8, cv=3, ensemble=True, random_state=0)
+    search = SpiderSearchCV(SVC(class_weight="balanced"), n_iter=6, cv=2, ensemble=True, random_state=0)
+    search.set_params(scoring="balanced_accuracy")
     X, y = RARE
     assert not hasattr(search, "decision_function")
     voting = search.fit(X, y).ensemble_
@@ -101,7 +102,9 @@ RARE = make_classification(400, 8, n_informative=5, weights=[0.85], class_sep=0.
 
 def test_an_ensemble_keeps_its_members_threshold():
     model = FixedThresholdClassifier(KNeighborsClassifier(), threshold=0.15)
-    search = fit_ensemble(model, {"estimator__n_neighbors": range(4, 60)}, *RARE, scoring="balanced_accuracy")
+    search = fit_ensemble(
+        model, {"estimator__n_neighbors": range(4, 60)}, *RARE, scoring="balanced_accuracy"
+    )
     assert_array_equal(search.predict(RARE[0]), vote_for(1, search, RARE[0]) > 0.5)
     assert search.predict(RARE[0]).sum() > (search.predict_proba(RARE[0])[:, 1] > 0.5).sum()
 
@@ -133,7 +136,10 @@ def test_an_ensemble_has_its_members_kind_of_score():
     rows, target = make_friedman1(200, 5, noise=1, random_state=0)
     counts = np.random.default_rng(0).poisson(np.exp(0.25 * (target - 14)))
     halves = [FunctionTransformer(lambda X, part=part: X[:, part]) for part in ([0, 1], [3, 4])]
-    model, space = make_pipeline(halves[0], PoissonRegressor(alpha=0)), {"functiontransformer": halves}
+    model, space = (
+        make_pipeline(halves[0], PoissonRegressor(alpha=0)),
+        {"functiontransformer": halves},
+    )
     search = fit_ensemble(model, space, rows, counts, n_iter=2)
     assert search.score(rows, counts) == d2_tweedie_score(counts, search.predict(rows), power=1)
 

@@ -4,15 +4,28 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
+import joblib
 import numpy as np
 from scipy.special import expit, softmax
 
 from optuna_spiders._search_cv.boosters.booster import Booster, Fit, advise_categories
 from optuna_spiders._search_cv.rounds import Watcher
+
+# What LightGBM's objectives make of a raw score.
+_LINKS: list[Callable[[Any], Any]] = [np.asarray, expit, np.exp, lambda raw: softmax(raw, axis=-1)]
+_EXACT = 1e-12
+_OTHER_OUTPUTS = (
+    "start_iteration",
+    "num_iteration",
+    "pred_leaf",
+    "pred_contrib",
+    "pred_early_stop",
+)
 
 
 class LightGBM(Booster):
@@ -53,14 +66,19 @@ class LightGBM(Booster):
 
     def _run(self, fit: Fit, params: Mapping[str, Any], watcher: Watcher) -> None:
         def after_round(progress: Any) -> None:
-            booster = progress.model
-            # `fit` sets these as it ends, and `predict` needs them.
-            vars(self.model).update(_Booster=booster, _n_features=booster.num_feature())
-            has_names = getattr(booster.train_set, "_has_non_default_feature_names", False)
-            vars(self.model).update(fitted_=True, _fitted_with_feature_names=has_names)
+            if progress.iteration == progress.begin_iteration:
+                self._expose(progress.model)
             watcher.after_round(progress.iteration - progress.begin_iteration + 1)
 
         fit(**{**params, "callbacks": [*(params.get("callbacks") or ()), after_round]})
+
+    def _expose(self, booster: Any) -> None:
+        """Set what `fit` sets as it ends, and `predict` needs."""
+        has_names = getattr(booster.train_set, "_has_non_default_feature_names", False)
+        vars(self.model).update(fitted_=True, _fitted_with_feature_names=has_names)
+        vars(self.model).update(_Booster=booster, _n_features=booster.num_feature())
+        if self.get_setting("boosting") in ("gbdt", "goss"):  # the others do not just add trees
+            booster.predict = _RunningSum(booster).predict
 
     @contextlib.contextmanager
     def add_offset(self, offset: Any) -> Iterator[None]:
@@ -68,8 +86,9 @@ class LightGBM(Booster):
 
         def predict(X: Any, raw_score: bool = False, **params: Any) -> Any:
             raw = fitted.predict(X, raw_score=True, **params)
+            link = _find_link(raw, fitted.predict(X, **params)) or _LINKS[0]
             raw = raw + np.reshape(offset, raw.shape)
-            return raw if raw_score else self._apply_link(raw, fitted)
+            return raw if raw_score else link(raw)
 
         # All of the estimator's methods predict through its booster, which takes no offset.
         self.model._Booster = None if fitted is None else SimpleNamespace(predict=predict)
@@ -77,15 +96,6 @@ class LightGBM(Booster):
             yield
         finally:
             self.model._Booster = fitted
-
-    def _apply_link(self, raw: Any, fitted: Any) -> Any:
-        """Return the predictions for raw scores, as LightGBM's objectives define them."""
-        objective = fitted.dump_model(num_iteration=1).get("objective", "custom").split()[0]
-        if objective in ("poisson", "gamma", "tweedie"):
-            return np.exp(raw)
-        if objective in ("binary", "multiclassova", "cross_entropy"):
-            return expit((self.get_setting("sigmoid") or 1) * raw)
-        return softmax(raw, axis=1) if objective == "multiclass" else raw
 
     @contextlib.contextmanager
     def silence(self) -> Iterator[None]:
@@ -100,6 +110,44 @@ class LightGBM(Booster):
 
     def advise_on_text(self, columns: list[Any]) -> str:
         return advise_categories(columns)
+
+
+def _find_link(raw: Any, predicted: Any) -> Callable[[Any], Any] | None:
+    """Return the function that turns these raw scores into these predictions, if it is usual."""
+    with np.errstate(over="ignore"):
+        matching = (f for f in _LINKS if np.allclose(f(raw), predicted, rtol=_EXACT, atol=0))
+        return next(matching, None)
+
+
+class _RunningSum:
+    """Predicts for a growing booster, by adding only its new trees to the last raw scores.
+
+    Running all trees at each checkpoint would take a third of the search's time.
+    """
+
+    def __init__(self, booster: Any) -> None:
+        self._booster = weakref.proxy(booster)  # it holds this object, and must be freed at once
+        self._by_rows: dict[str, tuple[int, Any]] = {}  # the rounds so far, and their raw scores
+        self._link: Callable[[Any], Any] | None = None
+
+    def _predict_anew(self, X: Any, **params: Any) -> Any:
+        return self._booster.__class__.predict(self._booster, X, **params)
+
+    def predict(self, X: Any, raw_score: bool = False, **params: Any) -> Any:
+        if any(params.get(name) for name in _OTHER_OUTPUTS):
+            return self._predict_anew(X, raw_score=raw_score, **params)
+        key, rounds = joblib.hash(X), self._booster.current_iteration()
+        done, raw = self._by_rows.get(key, (0, 0.0))
+        if rounds > done:
+            raw = raw + self._predict_anew(X, **{**params, "start_iteration": done}, raw_score=True)
+            self._by_rows[key] = rounds, raw
+        if raw_score:
+            return raw.copy()
+        if self._link is not None:
+            return self._link(raw.copy())
+        predicted = self._predict_anew(X, **params)
+        self._link = _find_link(raw, predicted) if np.ptp(raw) > 0 else None
+        return predicted
 
 
 @functools.cache
