@@ -36,7 +36,7 @@ class SWOSampler(Sampler):
             and allows more expensive ones as the study goes on.
         prior: Where to start looking. "auto" recognises well-known models and neural networks from
             their parameters' names. You can also give a model's name such as "lightgbm" or
-            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
+            "neural_network", earlier studies or searches, or None. A dict gives your beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         tr: The trade-off rate, which is the probability of hunting instead of mating. Paper: 0.3.
@@ -100,7 +100,7 @@ class JSOASampler(Sampler):
             and allows more expensive ones as the study goes on.
         prior: Where to start looking. "auto" recognises well-known models and neural networks from
             their parameters' names. You can also give a model's name such as "lightgbm" or
-            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
+            "neural_network", earlier studies or searches, or None. A dict gives your beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         pheromone_threshold: A spider whose pheromone, from 0 to 1, is at most this is moved near
@@ -161,7 +161,7 @@ class ESOASampler(Sampler):
             and allows more expensive ones as the study goes on.
         prior: Where to start looking. "auto" recognises well-known models and neural networks from
             their parameters' names. You can also give a model's name such as "lightgbm" or
-            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
+            "neural_network", earlier studies or searches, or None. A dict gives your beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
@@ -226,7 +226,7 @@ class BWOSampler(Sampler):
             and allows more expensive ones as the study goes on.
         prior: Where to start looking. "auto" recognises well-known models and neural networks from
             their parameters' names. You can also give a model's name such as "lightgbm" or
-            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
+            "neural_network", earlier studies or searches, or None. A dict gives your beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
@@ -291,7 +291,7 @@ class IBWOSampler(Sampler):
             and allows more expensive ones as the study goes on.
         prior: Where to start looking. "auto" recognises well-known models and neural networks from
             their parameters' names. You can also give a model's name such as "lightgbm" or
-            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
+            "neural_network", earlier studies or searches, or None. A dict gives your beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
@@ -356,7 +356,7 @@ class MBWOSampler(Sampler):
             and allows more expensive ones as the study goes on.
         prior: Where to start looking. "auto" recognises well-known models and neural networks from
             their parameters' names. You can also give a model's name such as "lightgbm" or
-            "neural_network", a list of earlier studies, or None. A dict gives your own beliefs by
+            "neural_network", earlier studies or searches, or None. A dict gives your beliefs by
             parameter: a value, a scipy distribution, or a dict of weights for choices. The prior
             fades as results arrive. Paper mode has none.
         procreation_min: The value that the procreation rate falls toward. Paper: 0.6.

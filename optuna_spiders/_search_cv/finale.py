@@ -14,8 +14,9 @@ from optuna_spiders._search_cv.pacing import Pace
 from optuna_spiders._search_cv.space import RateRange
 from optuna_spiders._search_cv.stage import Stage
 
-# The most of the timeout that is kept for it and its refit, and the same after a sample of rows.
-_SHARE, _SHARE_AFTER_SAMPLE = 0.6, 0.75
+# The most of the timeout that is kept for it and its refit. On a small table, a lower rate gains
+# less than further candidates do, unless the leader ran out of time.
+_SHARE, _SHARE_IF_SMALL, _SHARE_AFTER_SAMPLE = 0.6, 0.25, 0.75
 _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.25  # a lower rate gains little, and a higher one loses much
 _WORTH_IT = 1.4  # times the leader's rounds
 # A fit must run past its best rounds to find them. One that was cut short needs an unknown number.
@@ -43,16 +44,17 @@ class Finale:
         refit_ratio: Its refit's time, over that of one of its fits.
     """
 
-    def __init__(self, base: Candidate, rate: RateRange | None, pace: Pace, workers: int) -> None:
+    def __init__(self, base: Candidate, rate: RateRange | None, pace: Pace, workers: int, is_large: bool) -> None:
         self.base, self._rate = base, rate if base.chooses_rounds else None
         self.is_promotion = base.stage.share < 1
         self.stage = Stage(base.stage.folds[:1]) if self.is_promotion else base.stage
         self.refit_ratio = pace.refit / pace.full_fold
         self.fits = count_fits_in_turn(len(self.stage.folds), workers)
         self._base_seconds = self._seconds = base.useful_seconds * pace.full_fold
+        is_cut = any(result.is_cut for result in base.results.values())
         if base.chooses_rounds:
-            is_cut = any(result.is_cut for result in base.results.values())
             self._seconds *= _PAST_CUT if is_cut else _PAST_BEST
+        self._share = _SHARE if is_large or is_cut else _SHARE_IF_SMALL
 
     def _find_longest_fit(self) -> float:
         """Return the seconds of a fit at the lowest rate that is worth it."""
@@ -63,7 +65,7 @@ class Finale:
     def count_seconds(self, timeout: float) -> float:
         """Return the time to keep for it, with its refit."""
         turns = self.fits + self.refit_ratio
-        most = (_SHARE_AFTER_SAMPLE if self.is_promotion else _SHARE) * timeout
+        most = (_SHARE_AFTER_SAMPLE if self.is_promotion else self._share) * timeout
         seconds = min(self._find_longest_fit(), most / turns)
         return seconds * turns if self.is_worth(seconds) else 0.0
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from optuna_spiders._search_cv import pacing
 from optuna_spiders._search_cv.budget import Budget
+from optuna_spiders._search_cv.built_in import is_large
 from optuna_spiders._search_cv.candidate import Candidate, list_contenders
 from optuna_spiders._search_cv.cross_validation import CrossValidation, FoldResult
 from optuna_spiders._search_cv.finale import Finale, choose_base, count_fits_in_turn
@@ -138,7 +139,8 @@ class Pacer:
             budget.set_aside = min(_MEMBERS * budget.reserved, _ENSEMBLE_SHARE * budget.timeout)
         if self._has_finale:
             base = choose_base(ranked)
-            self.finale = Finale(base, find_rate(base), self._pace, self._rules.workers)
+            workers, large = self._rules.workers, is_large(self._cv.X)
+            self.finale = Finale(base, find_rate(base), self._pace, workers, large)
             budget.reserved = max(budget.reserved, self.finale.count_seconds(budget.timeout))
 
     def start_finale(self, reopen: Callable[..., Candidate]) -> Candidate | None:

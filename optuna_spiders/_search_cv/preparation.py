@@ -111,7 +111,7 @@ class Setup:
             inputs = describe_inputs(cv.estimator, data, cv.folds, search.scoring, search.refit)
             stored.check_or_write_setup(self.study, inputs, self.space.describe(), choices)
         self.count = self._count_candidates()
-        self.study.sampler = self._build_sampler(seed)
+        self.study.sampler = self._build_sampler(seed, built_in.is_large(cv.X))
 
     def _count_candidates(self) -> float:
         search, space = self._search, self.space
@@ -134,7 +134,7 @@ class Setup:
         moved_out = sum(not space.holds(trial.params) for trial in earlier)
         return int(min(n_iter, space.size + moved_out))
 
-    def _build_sampler(self, seed: int) -> optuna.samplers.BaseSampler:
+    def _build_sampler(self, seed: int, is_large: bool) -> optuna.samplers.BaseSampler:
         timed = self._search.timeout is not None
         sampler = copy.deepcopy(self._search.sampler) or SWOSampler(
             n_trials=None if timed else int(self.count),
@@ -143,8 +143,9 @@ class Setup:
         if isinstance(sampler, Sampler):
             sampler._note_models(self.space.list_known())
             sampler._translate_prior(lambda prior: translate_prior(prior, self.space))
-            # A fit that chooses its rounds has a time limit, so small trees save nothing.
-            if timed and not self.space.chooses_rounds:
+            # On a large table, a fit that chooses its rounds mostly runs to its time limit, so
+            # small trees would save nothing.
+            if timed and not (self.space.chooses_rounds and is_large):
                 sampler._weigh_time()
         return sampler
 
