@@ -19,3 +19,9 @@ def drive(opt, fun=bowl, batches=None):
 def cup(X):
     """The bowl, bent so that a fitted quadratic does not find its optimum in one step."""
     return np.log1p(bowl(X))
+
+
+def define(source):
+    """Return the function `fun` of a user's script."""
+    exec(compile(source, "script.py", "exec"), names := {})
+    return names["fun"]

@@ -1,23 +1,22 @@
-"""Describes a user's function by digests, to tell whether a stored result came from it.
+"""Digests of the inputs that a stored result came from.
 
-A description covers the function's own code and its inputs: its defaults, a partial's arguments,
-its closure's variables, and the attributes of a callable object. It never covers global variables.
-Nothing is called or pickled, and arrays are not copied.
+They cover data, and never code: whether a function still gives a stored result is found out by
+repeating it, in `recheck.py`. Nothing is called or pickled, and arrays are not copied.
 """
 
 from __future__ import annotations
 
+import argparse
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import logging
 import os
 import random
-import site
-import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from types import FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -26,17 +25,13 @@ Description = dict[str, str]  # a digest for each input, by name
 
 PLAIN = (str, bytes, int, float, complex, type(None), range, slice, np.generic, os.PathLike, Enum)
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+CONSTANT = (*PLAIN, tuple, np.ndarray, FunctionType, functools.partial)
 # These change as they are used, or lead to the whole program, so they count only by their type.
 _OPAQUE = (*GENERATORS, logging.Logger, logging.Handler, ModuleType)
 _MAX_DEPTH = 12  # of nested containers and objects
 _MAX_OBJECTS = 100_000  # that are read in one closure variable or attribute
 _MAX_CAPTURED = 2**20  # a larger array in a closure or an attribute is sampled at this many values
 _CHUNK = 2**16  # values of an array that are hashed at a time
-_INSTALLED = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    site.getusersitepackages(),
-    os.path.dirname(os.path.dirname(__file__)) + os.sep,
-)
 
 
 def digest(data: object) -> str:
@@ -54,38 +49,34 @@ def digest_array(array: Any) -> str:
     return hashed.hexdigest()[:16]
 
 
-def is_users(function: FunctionType) -> bool:
-    """Return whether a function is the user's own. A library's is identified by its name."""
-    return not function.__code__.co_filename.startswith(_INSTALLED)
-
-
-def describe(name: str, value: object, captured_objects: bool = True) -> Description:
-    """Return a digest for a function and for each of its inputs, or one for any other value.
+def describe(name: str, value: object, captured: bool = False) -> Description:
+    """Return a digest of a value, or of a function one for each argument that is bound to it.
 
     Args:
-        name: The name of the value. Each input's name starts with it.
-        value: A callable, or arguments for one.
-        captured_objects: If false, a closure's variable or an attribute counts only if it is a
-            number, a string, an array, a function or a tuple. Other objects often hold settings
-            that have nothing to do with the function.
+        name: The name of the value. Each argument's name starts with it.
+        value: Data or a callable. An object of the user's own class counts only by its type, since
+            it may hold clocks and connections.
+        captured: Also describe the constants among a callable's defaults, closure and attributes.
     """
     found: Description = {}
-    visited: set[int] = set()
 
-    def visit(path: str, item: Any, explicit: bool) -> None:
+    def visit(path: str, item: Any, explicit: bool, depth: int) -> None:
         if isinstance(item, type) or not callable(item):
-            found[path] = _Hasher(explicit).digest(item)
-        elif id(item) not in visited and path.count(".") < _MAX_DEPTH:
+            found[path] = Hasher(explicit, objects=False).digest(item)
+        elif depth == _MAX_DEPTH:
+            return
+        elif isinstance(item, functools.partial):
+            visit(f"{path}.func", item.func, explicit, depth + 1)
+            for key, each in list_arguments(item):
+                visit(f"{path}[{key!r}]", each, explicit, depth + 1)
+        elif captured and id(item) not in visited:
             visited.add(id(item))
-            found[path] = digest(_identify(item))
-            for part, inner, given in _list_inputs(item):
-                constant = isinstance(
-                    inner, (*PLAIN, tuple, np.ndarray, FunctionType, functools.partial)
-                )
-                if given or constant or captured_objects:
-                    visit(f"{path}.{part}", inner, explicit and given)
+            for key, each in (*list_captured(item), *list_defaults(item)):
+                if isinstance(each, CONSTANT):
+                    visit(f"{path}.{key}", each, False, depth + 1)
 
-    visit(name, value, True)
+    visited: set[int] = set()
+    visit(name, value, True, 0)
     return found
 
 
@@ -99,46 +90,25 @@ def list_changed(stored: Mapping[str, str], now: Description) -> list[str]:
     return [name for name, text in stored.items() if now.get(name) != text]
 
 
-def _identify(item: Any) -> object:
-    """Return the code of a user's function, or the name of any other function or of a class."""
-    if isinstance(item, FunctionType) and is_users(item):
-        return _read_code(item.__code__, item.__doc__)
-    named = isinstance(item, type | FunctionType | np.ufunc | type(abs))
-    return item.__name__ if named else type(item).__name__
+def list_arguments(bound: functools.partial[Any]) -> list[tuple[object, object]]:
+    return [*enumerate(bound.args), *bound.keywords.items()]
 
 
-def _read_code(code: CodeType, docstring: str | None = None) -> object:
-    constants = [
-        _read_code(each) if isinstance(each, CodeType) else _Hasher(True).digest(each)
-        for each in code.co_consts
-        if docstring is None or each is not docstring
-    ]
-    return code.co_code, code.co_names, constants
+def list_defaults(item: Any) -> list[tuple[object, object]]:
+    if not isinstance(item, FunctionType):
+        return []
+    return [*enumerate(item.__defaults__ or ()), *(item.__kwdefaults__ or {}).items()]
 
 
-def _list_inputs(item: Any) -> Iterator[tuple[object, object, bool]]:
-    """Yield each input of a callable: its name, its value, and whether it was given explicitly."""
-    if isinstance(item, functools.partial):
-        yield "func", item.func, True
-        yield from (
-            (key, each, True) for key, each in (*enumerate(item.args), *item.keywords.items())
-        )
-    elif isinstance(item, FunctionType):
-        for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
-            try:
-                yield name, cell.cell_contents, False
-            except ValueError:  # the variable is not assigned yet
-                continue
-        if is_users(item):
-            defaults = (*enumerate(item.__defaults__ or ()), *(item.__kwdefaults__ or {}).items())
-            yield from ((key, each, True) for key, each in defaults)
-    else:
-        bound = isinstance(item, MethodType)
-        owner, method = (item.__self__, item.__func__) if bound else (item, type(item).__call__)
-        if isinstance(method, FunctionType):
-            yield "func", method, True
+def list_captured(item: Any) -> Iterator[tuple[str, object]]:
+    """Yield a function's closure, or the attributes of a callable object or of a method's."""
+    if not isinstance(item, FunctionType):
         with contextlib.suppress(Exception):  # the attributes may be unreadable
-            yield from ((key, each, False) for key, each in _list_attributes(owner))
+            yield from _list_attributes(item.__self__ if isinstance(item, MethodType) else item)
+        return
+    for name, cell in zip(item.__code__.co_freevars, item.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # the variable is not assigned yet
+            yield name, cell.cell_contents
 
 
 def _list_attributes(item: Any) -> Iterable[tuple[str, object]]:
@@ -151,11 +121,19 @@ def _list_attributes(item: Any) -> Iterable[tuple[str, object]]:
     return attributes.items()
 
 
-class _Hasher:
-    """Hashes one value in depth. Unless it is `explicit`, a large array is only sampled."""
+class Hasher:
+    """Hashes one value in depth.
 
-    def __init__(self, explicit: bool) -> None:
-        self._explicit = explicit
+    Args:
+        explicit: If false, a large array is only sampled.
+        objects: Read the attributes of any object, and not only those of a plain record.
+
+    Attributes:
+        has_callables: Whether it has met a callable, of which only the name and arguments count.
+    """
+
+    def __init__(self, explicit: bool, objects: bool = True) -> None:
+        self._explicit, self._objects, self.has_callables = explicit, objects, False
         self._done: dict[int, tuple[object, str]] = {}  # holds each object, so no id is reused
 
     def digest(self, item: Any, depth: int = 0) -> str:
@@ -166,12 +144,21 @@ class _Hasher:
         if depth > _MAX_DEPTH or (len(self._done) > _MAX_OBJECTS and not self._explicit):
             return "too deep"
         self._done[id(item)] = item, "cycle"
-        hashed = hashlib.sha256(ascii(_identify(item)).encode())
+        hashed = hashlib.sha256(ascii(self.identify(item)).encode())
         with contextlib.suppress(Exception):  # an object that cannot be read counts by its type
             for part in self._list_parts(item, depth):
                 hashed.update(self.digest(part, depth + 1).encode())
         self._done[id(item)] = item, hashed.hexdigest()[:16]
         return self._done[id(item)][1]
+
+    def identify(self, item: Any) -> object:
+        """Return the name of a function or a class, or else of the item's class."""
+        named = isinstance(item, type | FunctionType | np.ufunc | type(abs))
+        return item.__name__ if named else type(item).__name__
+
+    def list_call_parts(self, item: Any) -> Iterable[object]:
+        self.has_callables = True
+        return [item.func, *list_arguments(item)] if isinstance(item, functools.partial) else ()
 
     def _list_parts(self, item: Any, depth: int) -> Iterable[object]:
         if isinstance(item, np.ndarray):
@@ -193,7 +180,12 @@ class _Hasher:
         if isinstance(item, type):
             return ()
         if callable(item):
-            return [(key, each) for key, each, _ in _list_inputs(item)]
+            return self.list_call_parts(item)
+        is_record = isinstance(item, SimpleNamespace | argparse.Namespace)
+        if hasattr(item, "__dict__") and not (
+            self._objects or is_record or dataclasses.is_dataclass(item)
+        ):
+            return ()
         # A class that is implemented in C, such as a date, shows its value only as text.
         text = "" if hasattr(item, "__dict__") or " at 0x" in (shown := repr(item)) else shown
         return [text, *_list_attributes(item)]

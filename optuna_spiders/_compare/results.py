@@ -14,10 +14,14 @@ from scipy import stats
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.scores import compute_ranks, make_sort_keys, score
+from optuna_spiders._older_formats.pickles import add_trace_columns
 from optuna_spiders._support.plotting import escape_label, import_pyplot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_ROUNDING = 1e-12  # relative; results that agree so closely are a tie
 
 
 class Friedman(NamedTuple):
@@ -36,9 +40,19 @@ def adjust_by_holm(p_values: Floats) -> Floats:
     return np.minimum(adjusted, 1)
 
 
-def _rank_runs(runs: pd.DataFrame) -> Floats:
-    """Rank the runs: feasible ones by value, then infeasible ones, then failed ones."""
-    scores = score(runs["fun"].to_numpy(float), runs[["violation"]].to_numpy(float))
+def _merge_ties(values: Floats) -> Floats:
+    """Return the values, with those that differ from the next lower one by rounding made equal."""
+    ordered = np.sort(values)
+    is_new = np.append(True, ~np.isclose(ordered[1:], ordered[:-1], rtol=_ROUNDING, atol=0))
+    lowest = ordered[is_new]
+    merged: Floats = lowest[np.searchsorted(lowest, values, side="right") - 1]
+    return np.where(np.isnan(values), values, merged)
+
+
+def _rank(values: Any, violations: Any) -> Floats:
+    """Rank feasible entries by value, then infeasible ones by violation, then failed ones."""
+    merged = (_merge_ties(np.asarray(each, dtype=float)) for each in (values, violations))
+    scores = score(next(merged), next(merged)[:, None])
     return compute_ranks(make_sort_keys(scores)).astype(float)
 
 
@@ -46,11 +60,14 @@ class Comparison(pd.DataFrame):
     """A DataFrame with a row for each run. A selection of its rows is a Comparison too.
 
     The columns are `method`, `problem`, `run`, `seed`, `fun`, `feasible`, `violation`, `nfev`,
-    `max_evals`, `seconds` and `error`, which is `fun` minus the best known value.
+    `max_evals`, `seconds` and `error`, which is `fun` minus the best known value. `x` is the run's
+    best design: an array, a dict of named variables, or with several objectives the front's rows.
+    `convergence` and `diversity` are arrays of 100 samples at equal steps of the budget.
     """
 
-    _metadata = ["_traces"]  # noqa: RUF012
-    _traces: dict[tuple[str, str, int], dict[str, Floats]]
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)  # type: ignore[misc]
+        add_trace_columns(self, vars(self).pop("_traces", {}))
 
     @property
     def _constructor(self) -> type[Comparison]:
@@ -65,7 +82,8 @@ class Comparison(pd.DataFrame):
 
         Returns:
             A table of `best`, `mean`, `median`, `worst`, `std`, `mae` (the mean absolute error),
-            `feasible` (a share) and `rank`. Methods are ranked by `feasible`, and then by `mean`.
+            `feasible` (a share) and `rank`. Methods are ranked by `feasible`, and then by `mean`,
+            or by their mean violation if no run is feasible. Twelve equal digits are a tie.
         """
         runs = pd.DataFrame(self).assign(
             fun=self["fun"].where(self["feasible"]), error=self["error"].abs()
@@ -79,17 +97,17 @@ class Comparison(pd.DataFrame):
             mae=("error", "mean"),
             feasible=("feasible", "mean"),
         )
-        # Means that agree to twelve digits differ by rounding alone.
-        means = table["mean"].fillna(0).map(lambda mean: float(f"{mean:.11e}"))
-        order = pd.Series(
-            compute_ranks(
-                make_sort_keys(score(means.to_numpy(), 1 - table[["feasible"]].to_numpy()))
-            ),
-            table.index,
+        # Methods that never found a feasible point are told apart by how near they came.
+        near = runs.groupby(["problem", "method"], sort=False)["violation"].mean()
+        merit = table["mean"].where(table["feasible"] > 0, near).fillna(np.inf)
+        merit = merit.groupby("problem", sort=False).transform(
+            lambda each: _merge_ties(each.to_numpy())
         )
-        return table.assign(
-            rank=order.groupby("problem", sort=False).rank(method="min").astype(int)
+        keys = pd.Series(list(zip(-table["feasible"], merit, strict=True)), table.index)
+        ranks = keys.groupby("problem", sort=False).transform(
+            lambda own: [1 + sum(other < key for other in own) for key in own]
         )
+        return table.assign(rank=ranks.astype(int))
 
     def effectiveness(self) -> pd.DataFrame:
         """Count the problems that each method wins alone, ties for first on, and loses.
@@ -120,7 +138,7 @@ class Comparison(pd.DataFrame):
 
         Returns:
             A row for each problem and method. `p_holm` is corrected over the whole table, and
-            `verdict` is "better", "worse" or "undecided".
+            `verdict` is "better", "worse" or "undecided", as it is for any tie in `summary`.
 
         Raises:
             ValueError: `reference` is not one of the methods.
@@ -130,13 +148,17 @@ class Comparison(pd.DataFrame):
         if reference not in methods:
             raise ValueError(f"reference must be one of {methods}, got {reference!r}")
         alpha, rows = checks.real_number("alpha", alpha, 0, 1), []
+        ranks = self.summary()["rank"]
         for problem, runs in self._group_by("problem"):
-            keys = _rank_runs(runs)
+            keys = _rank(runs["fun"], runs["violation"])
             theirs = keys[runs["method"] == reference]
             for method in (m for m in runs["method"].unique() if m != reference and len(theirs)):
                 ours = keys[runs["method"] == method]
                 test = stats.mannwhitneyu(ours, theirs)
-                p_value = 1.0 if math.isnan(test.pvalue) else float(test.pvalue)
+                is_tie = (
+                    math.isnan(test.pvalue) or ranks[problem, method] == ranks[problem, reference]
+                )
+                p_value = 1.0 if is_tie else float(test.pvalue)
                 side = "better" if test.statistic < len(ours) * len(theirs) / 2 else "worse"
                 rows.append((problem, method, reference, p_value, side))
         table = pd.DataFrame(rows, columns=["problem", "method", "reference", "p_value", "verdict"])
@@ -170,8 +192,12 @@ class Comparison(pd.DataFrame):
         return figure, [(axes, runs) for axes, (_, runs) in zip(grid.flat, problems, strict=False)]
 
     def _get_curves(self, name: str) -> Floats:
-        keys = zip(self["method"], self["problem"], self["run"], strict=True)
-        return np.array([self._traces[key][name] for key in keys])
+        if self["max_evals"].nunique() > 1:
+            raise ValueError(
+                f"the runs of {self['method'].iloc[0]!r} on {self['problem'].iloc[0]!r} have "
+                "several budgets, so they have no common curve; give each budget its own label"
+            )
+        return np.array(self[name].tolist())
 
     def _draw(self, axes: Any, curve: Floats, label: str) -> None:
         evaluations = np.linspace(0, self["max_evals"].iloc[0], len(curve) + 1)[1:]

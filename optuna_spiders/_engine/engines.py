@@ -9,6 +9,7 @@ from optuna_spiders._algorithms.jsoa import JumpingSpiders
 from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.checks import Seed
+from optuna_spiders._base.method_argument import accept_method
 from optuna_spiders._base.protocols import BoundsLike, NamedBounds
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.optimizer import Optimizer
@@ -55,6 +56,7 @@ class SWO(Optimizer):
 
     _algorithm = SpiderWasps
 
+    @accept_method
     def __init__(
         self,
         bounds: BoundsLike | NamedBounds,
@@ -113,6 +115,7 @@ class JSOA(Optimizer):
 
     _algorithm = JumpingSpiders
 
+    @accept_method
     def __init__(
         self,
         bounds: BoundsLike | NamedBounds,
@@ -171,6 +174,7 @@ class ESOA(Optimizer):
 
     _algorithm = Egrets
 
+    @accept_method
     def __init__(
         self,
         bounds: BoundsLike | NamedBounds,
@@ -231,6 +235,7 @@ class BWO(Optimizer):
 
     _algorithm = BlackWidows
 
+    @accept_method
     def __init__(
         self,
         bounds: BoundsLike | NamedBounds,
@@ -291,6 +296,7 @@ class IBWO(Optimizer):
 
     _algorithm = PooledWidows
 
+    @accept_method
     def __init__(
         self,
         bounds: BoundsLike | NamedBounds,
@@ -357,6 +363,7 @@ class MBWO(Optimizer):
 
     _algorithm = ModifiedWidows
 
+    @accept_method
     def __init__(
         self,
         bounds: BoundsLike | NamedBounds,

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 
 from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
@@ -20,6 +22,13 @@ class Limits:
         )
         self._deadline = time.monotonic() + self._timeout
         self.any = timeout is not None or target is not None
+
+    @contextlib.contextmanager
+    def pause(self) -> Iterator[None]:
+        """Stop the clock within this context."""
+        began = time.monotonic()
+        yield
+        self._deadline += time.monotonic() - began
 
     @property
     def is_out_of_time(self) -> bool:

@@ -31,7 +31,7 @@ from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, FeasibilityKeepe
 from optuna_spiders._engine.limits import Limits
 from optuna_spiders._engine.objective import Objective
 from optuna_spiders._engine.results import build_result
-from optuna_spiders._engine.resuming import resume
+from optuna_spiders._engine.resuming import check_inputs, check_results, resume
 from optuna_spiders._engine.run import Run
 from optuna_spiders._engine.workers import open_workers
 
@@ -90,7 +90,8 @@ def minimize(
         callback: Called with the result so far after each batch. It can stop the run by returning
             True or raising StopIteration.
         progress: Show a progress bar.
-        checkpoint: A file in which the run is saved as it goes. If it exists, the run resumes.
+        checkpoint: A file in which the run is saved as it goes. If it exists, the run resumes,
+            after its best point is evaluated again to check that `fun` is the same.
         batch_size: The number of points that are evaluated between updates of the search. By
             default the algorithm chooses, and adaptive mode keeps all workers busy.
         n_objectives: The number of values that `fun` returns. By default 1, or the `Problem`'s.
@@ -157,8 +158,10 @@ def minimize(
     if keeper and len(first_rows) and not keeper.is_inside(first_rows).all():
         raise ValueError("x0 is outside a constraint that has keep_feasible; expected it inside")
     inputs = {} if checkpoint is None else objective.describe()
-    if checkpoint is not None and Path(checkpoint).exists() and Path(checkpoint).stat().st_size:
-        core = resume(checkpoint, core, arguments, objective, inputs)
+    resumed = checkpoint if _has_content(checkpoint) else None
+    if resumed is not None:
+        core = resume(resumed, core, arguments)
+        inputs = check_inputs(resumed, core, inputs)
     else:
         if max_evals is None:
             arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
@@ -172,8 +175,17 @@ def minimize(
         if violation > 0:
             return _report_infeasible(core, violation)
     with open_workers(workers, objective) as opened:
+        if resumed is not None:
+            with limits.pause():
+                check_results(resumed, core, opened)
+            if (core.done and not len(core.open)) or limits.is_reached_by(core.incumbent):
+                checkpoint = None  # there is nothing to add, and its folder may be read-only
         run = Run(core, opened, checkpoint, limits, keeper, anchor)
         return run.finish(batch_size, callback, progress)
+
+
+def _has_content(path: str | os.PathLike[str] | None) -> bool:
+    return path is not None and Path(path).exists() and Path(path).stat().st_size > 0
 
 
 def _report_infeasible(core: Core, violation: float) -> OptimizeResult:

@@ -205,13 +205,10 @@ class Objective:
         return own + [each.excess(rows, self._form) for each in self._constraints]
 
     def describe(self) -> identity.Description:
-        """Return digests of the function, its arguments and the constraints."""
-        parts: dict[str, object] = {"fun": self._fun, "constraints.own": self._own_constraints}
-        parts |= {f"args.{place}": each for place, each in enumerate(self._args)}
-        parts |= {f"constraints.{place}": each for place, each in enumerate(self._constraints)}
-        parts["args"] = len(self._args)
+        """Return digests of the explicit inputs: the arguments, and the constraints' limits."""
+        parts: dict[str, object] = {"fun": self._fun, "the number of args": len(self._args)}
+        parts |= {f"args[{place}]": each for place, each in enumerate(self._args)}
+        for place, each in enumerate(self._constraints):
+            parts[f"the function of constraints[{place}]"] = each.function
+            parts[f"constraints[{place}]"] = each.lower, each.upper, each.matrix, tuple(each.args)
         return {k: v for part in parts.items() for k, v in identity.describe(*part).items()}
-
-    def excess(self, rows: Floats) -> Floats:
-        """Return the excesses of all constraints, without calling the function."""
-        return np.hstack([np.empty((len(rows), 0)), *self._compute_excesses(rows)])

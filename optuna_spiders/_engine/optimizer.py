@@ -33,7 +33,7 @@ class Optimizer:
 
     def __init__(self, arguments: Mapping[str, Any]) -> None:
         self._core = Core(self._algorithm, arguments)
-        self._core.warn_of_unused_options(stacklevel=4)
+        self._core.warn_of_unused_options(stacklevel=5)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {describe(self._core)}>"

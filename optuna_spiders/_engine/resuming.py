@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 import numbers
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.identity import Description, list_changed
-from optuna_spiders._base.recheck import is_close, recheck
+from optuna_spiders._base.recheck import recheck
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
-from optuna_spiders._engine.objective import Objective
+from optuna_spiders._engine.workers import Batch, Workers
 
 
-def resume(
-    path: PathLike, fresh: Core, given: Mapping[str, Any], objective: Objective, inputs: Description
-) -> Core:
+def resume(path: PathLike, fresh: Core, given: Mapping[str, Any]) -> Core:
     """Load a checkpoint for `minimize`. `fresh` is what its arguments, `given`, would start."""
     saved = Core.load(fresh.settings.algorithm, path)
     wanted, found = fresh.get_arguments(), saved.get_arguments()
@@ -35,8 +31,6 @@ def resume(
             )
     if (order := list(saved.box.variables or ())) != list(fresh.box.variables or ()):
         raise ValueError(f"{path} is a checkpoint for the same variables in another order: {order}")
-    if saved.incumbent.violation < np.inf:
-        _check_problem(path, saved, objective, inputs)
     if given["max_evals"] is not None:
         saved.set_budget(given["max_evals"])
     elif saved.settings.budget is None:
@@ -44,68 +38,88 @@ def resume(
     return saved
 
 
-def _check_problem(path: PathLike, saved: Core, objective: Objective, inputs: Description) -> None:
-    """Raise ValueError if the checkpoint's best point now gives another result.
+def check_inputs(path: PathLike, saved: Core, inputs: Description) -> Description:
+    """Return the explicit inputs to store. Raise ValueError if the results were for other ones."""
+    # Older checkpoints described code, under other names. The repeat alone checks those.
+    known = {name: each for name, each in saved.input_digests.items() if name in inputs}
+    has_results = saved.incumbent.violation < np.inf or len(saved.finished_rows)
+    if has_results and (changed := list_changed(known, inputs)):
+        raise _refuse(path, saved, f"other inputs. These differ: {', '.join(changed[:6])}")
+    # One that an earlier call saw changing, such as a log or a cache, stays left out.
+    return known if has_results and known else inputs
 
-    The constraints are always evaluated there. `fun` may be expensive, so it is evaluated only if
-    they differ, or if the run is finished and its code or inputs have changed.
-    """
-    changed = {name.split(".")[0] for name in list_changed(saved.input_digests, inputs)}
-    rows, values = saved.incumbent.row[None], np.array([saved.incumbent.value])
-    front_rows = rows[:0]
-    for front in saved.fronts:  # the front's two ends stand for the best point
-        ends = [0, -1][: len(front.rows)]
-        front_rows, values = front.rows[ends], front.values[ends].ravel()
-    limits = saved.best_constraints
-    summed = len(limits) != saved.constraint_count  # before format 3, only the violation was kept
 
-    def shorten(found: Floats) -> Floats:
-        fits = len(found) == saved.constraint_count
-        return found.clip(0).sum(keepdims=True) if summed and fits else found
+def check_results(path: PathLike, saved: Core, workers: Workers) -> None:
+    """Evaluate the checkpoint's best point again, and raise ValueError if its result differs."""
+    count = workers.objective.count
 
-    if summed:
-        limits = np.array([saved.incumbent.violation])
-    same_constraints = False
-    with contextlib.suppress(Exception):  # they may depend on a call of fun
-        same_constraints = is_close(limits, shorten(objective.excess(rows)[0]))
-    if same_constraints and not (changed and saved.done and not len(saved.open)):
-        _warn_of_changes(path, changed)
+    def evaluate(row: Floats) -> Floats:
+        workers.start(batch := Batch(row[None], [row[None]]))
+        workers.finish(batch, lambda: None)
+        assert batch.results[0] is not None
+        found: Floats = batch.results[0][0]
+        return found
+
+    def typical_holds() -> bool:
+        typical = _find_typical(saved)
+        return bool(typical) and recheck(typical[1], lambda: evaluate(typical[0])) is None
+
+    for row, stored, select in _list_best(saved, count):
+        found = recheck(stored, lambda: select(evaluate(row)), typical_holds)  # noqa: B023
+        if found is not None:
+            raise _refuse(
+                path,
+                saved,
+                "another fun or other constraints: at its best point they gave "
+                f"{stored.tolist()}, and now they give {found.tolist()}",
+            )
+
+
+def _list_best(
+    saved: Core, count: int
+) -> Iterator[tuple[Floats, Floats, Callable[[Floats], Floats]]]:
+    """Yield the best rows, each with its stored numbers and how to get those from a result."""
+    best, limits = saved.incumbent, saved.best_constraints
+    if best.violation == np.inf:
+        # No evaluation of a whole batch has succeeded, but one of an unfinished batch may have.
+        usable = np.isfinite(saved.finished_results).all(axis=1)
+        for place in np.flatnonzero(usable)[:1]:
+            yield saved.finished_rows[place], saved.finished_results[place], lambda found: found
         return
-    latest: list[Floats] = []
 
-    def evaluate() -> Floats:
-        result = objective(rows)[0]
-        results = [objective(row[None])[0] for row in front_rows] if saved.fronts else [result]
-        latest[:] = (
-            *(each[: objective.count] for each in results),
-            shorten(result[objective.count :]),
-        )
-        return np.concatenate(latest)
+    def select(found: Floats) -> Floats:
+        values, excesses = found[: 0 if saved.fronts else count], found[count:]
+        if is_summed and len(excesses) == saved.constraint_count:
+            excesses = excesses.clip(0).sum(keepdims=True)
+        return np.concatenate([values, excesses])
 
-    stored = np.concatenate([values, limits])
-    try:
-        found = recheck(stored, evaluate)
-    except Exception:
-        if same_constraints:  # fun may be a placeholder, given only to read the result
-            return
-        raise
-    if found is None:
-        if not is_close(stored, np.concatenate(latest)):  # noise may hide a real change
-            _warn_of_changes(path, changed)
+    is_summed = len(limits) != saved.constraint_count  # before format 3, only the sum was kept
+    stored = np.array([best.violation]) if is_summed else limits
+    if not saved.fronts:
+        yield best.row, np.concatenate([[best.value], stored]), select
         return
-    what, old, new = "another fun or args", values, found[: len(values)]
-    if not same_constraints:
-        what, old, new = "other constraints", limits, found[len(values) :]
-    raise ValueError(
-        f"{path} is a checkpoint for {what}: at its best point it has {old.tolist()}, and now "
-        f"there is {new.tolist()}. Use another checkpoint, with x0 to start from that point."
+    if len(stored):
+        yield best.row, stored, select
+    front = saved.fronts[0]
+    for end in [0, -1][: len(front.rows)]:  # the front's two ends stand for the best point
+        yield front.rows[end], front.values[end], lambda found: found[:count]
+
+
+def _find_typical(saved: Core) -> tuple[Floats, ...]:
+    """Return the row with the median value and its result, or nothing if none is kept."""
+    table = saved.evaluations.read()
+    results = np.hstack([table.values, table.constraints])
+    usable = np.flatnonzero(np.isfinite(results).all(axis=1))
+    if not len(usable):
+        return ()
+    place = usable[results[usable, 0].argsort()[len(usable) // 2]]
+    return table.rows[place], results[place]
+
+
+def _refuse(path: PathLike, saved: Core, cause: str) -> ValueError:
+    engine = saved.settings.algorithm.name.upper()
+    return ValueError(
+        f"{path} is a checkpoint for {cause}. To start afresh, delete it or give another "
+        f"checkpoint, perhaps with its best point as x0. It is unchanged, and "
+        f"{engine}.load(path).result has the old results."
     )
-
-
-def _warn_of_changes(path: PathLike, changed: set[str]) -> None:
-    if names := [name for name in ("fun", "args") if name in changed]:
-        warnings.warn(
-            f"{' and '.join(names)} changed since {path} was saved. Its results are kept; "
-            "if they no longer hold, use another checkpoint.",
-            stacklevel=5,
-        )

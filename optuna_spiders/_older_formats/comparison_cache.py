@@ -6,14 +6,14 @@ the hashes here would orphan those runs.
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from types import CodeType, FunctionType, MethodType, ModuleType
+from collections.abc import Callable, Mapping
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from optuna_spiders._base.identity import GENERATORS, PLAIN, digest, digest_array, is_users
+from optuna_spiders._base.identity import PLAIN, digest, digest_array
+from optuna_spiders._base.references import is_users, list_references
 
 _MAX_DEPTH, _MAX_PARTS = 12, 200_000
 
@@ -54,7 +54,7 @@ def _hash_parts(thing: object, containers: bool = True) -> dict[str, str]:
         if isinstance(value, PLAIN) or id(value) in visited or depth > _MAX_DEPTH:
             return
         visited[id(value)] = value
-        for name, inner in _list_references(value):
+        for name, inner in list_references(value):
             if len(found) < _MAX_PARTS:
                 visit(f"{path}/{name}", inner, depth + 1)
 
@@ -81,50 +81,3 @@ def _read_content(value: Any) -> object:
 
 def _is_named(value: object) -> bool:
     return isinstance(value, type | ModuleType | FunctionType | np.ufunc | type(abs))
-
-
-def _list_names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _list_names(inner)
-
-
-def _list_references(value: Any) -> Iterable[tuple[object, object]]:
-    if isinstance(value, FunctionType):
-        return _list_function_references(value)
-    if isinstance(value, CodeType):
-        return enumerate(value.co_consts)
-    if isinstance(value, MethodType):
-        return [("function", value.__func__), ("self", value.__self__)]
-    if isinstance(value, functools.partial):
-        return [("function", value.func), ("args", value.args), *value.keywords.items()]
-    if isinstance(value, Mapping):
-        return [(key if isinstance(key, PLAIN) else at, value[key]) for at, key in enumerate(value)]
-    if isinstance(value, list | tuple):
-        return enumerate(value)
-    if isinstance(value, type):
-        own = (item for kind in value.__mro__ for item in vars(kind).items())
-        return [(n, each) for n, each in own if isinstance(each, FunctionType) and is_users(each)]
-    if isinstance(value, (ModuleType, *GENERATORS)) or hasattr(type(value), "to_numpy"):
-        return ()
-    return [("class", type(value)), *getattr(value, "__dict__", {}).items()]
-
-
-def _list_function_references(function: FunctionType) -> Iterator[tuple[object, object]]:
-    code = function.__code__
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            yield name, cell.cell_contents
-        except ValueError:  # not assigned yet
-            continue
-    if not is_users(function):
-        return
-    yield from [("code", code), ("defaults", function.__defaults__)]
-    yield from (function.__kwdefaults__ or {}).items()
-    names = dict.fromkeys(_list_names(code))
-    for name in names:
-        if name in function.__globals__:
-            yield name, (value := function.__globals__[name])
-            if isinstance(value, ModuleType):  # as in model.loss(x), or settings.WEIGHT
-                yield from ((f"{name}.{n}", vars(value)[n]) for n in names if n in vars(value))

@@ -1,4 +1,4 @@
-"""Converts the attributes in older pickles of samplers, searches and problems."""
+"""Converts the attributes in older pickles of samplers, searches, comparisons and problems."""
 
 from __future__ import annotations
 
@@ -48,3 +48,15 @@ def _read_label(label: str) -> tuple[str, bool]:
     """Return what a study's parameter stands for. Older searches kept that only in its name."""
     name = re.sub(r"^\d+: | \((index|choice|quantile)\)$", "", label)
     return name, label.endswith(name)
+
+
+def add_trace_columns(comparison: Any, traces: dict[Any, Attributes]) -> None:
+    """Give a pickled comparison the columns that it used to keep apart from its rows."""
+    if not traces or not {"method", "problem", "run"} <= set(comparison.columns):
+        return
+    keys = list(zip(comparison["method"], comparison["problem"], comparison["run"], strict=True))
+    for name in [n for n in ("x", "convergence", "diversity") if n not in comparison.columns]:
+        column = np.empty(len(keys), dtype=object)
+        for place, key in enumerate(keys):
+            column[place] = traces[key][name] if key in traces else np.empty(0)
+        comparison[name] = column

@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+WITH_CALLABLES = "~"  # starts the digest of an input that holds a callable
 _REFIT_FACTOR = 1.15  # each fold stopped by itself, and the refit got so many times their mean
+
+
+def forget_code(stored: dict[str, Any], part: str, now: dict[str, str]) -> dict[str, str]:
+    """Return a setup's digests. Version 1 hashed callables' bytecode, so those count as equal."""
+    digests: dict[str, str] = stored[part]
+    if stored["version"] != 1:
+        return digests
+    return digests | {n: now[n] for n in digests if now.get(n, "").startswith(WITH_CALLABLES)}
 
 
 def upgrade_setup(stored: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,8 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from optuna_spiders._base.method_argument import drop_method
+
 _Init = TypeVar("_Init", bound=Callable[..., None])
 _TPE_ONLY = "it shapes TPE's density estimates, and this sampler has none"
 _ADVICE = {
@@ -26,7 +28,10 @@ _ADVICE = {
 
 
 def explain_tpe_arguments(init: _Init) -> _Init:
-    """Wrap `__init__`, so that a TPE argument raises an error that says why it is not needed."""
+    """Wrap `__init__`, so that a TPE argument raises an error that says why it is not needed.
+
+    It also takes the name of its own algorithm as `method`.
+    """
 
     @functools.wraps(init)
     def checked(self: object, *positional: Any, **arguments: Any) -> None:
@@ -34,6 +39,7 @@ def explain_tpe_arguments(init: _Init) -> _Init:
             raise TypeError(
                 f"{type(self).__name__} does not need {' or '.join(advice)}. Leave it out."
             )
+        drop_method(self, arguments)
         init(self, *positional, **arguments)
 
     return cast(_Init, checked)

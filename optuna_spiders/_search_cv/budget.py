@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 from typing import Literal
 
 from optuna_spiders._search_cv.candidate import Candidate
@@ -43,6 +45,13 @@ class Budget:
     def seconds_left(self) -> float:
         return self._started + (self.timeout or math.inf) - time.monotonic()
 
+    @contextlib.contextmanager
+    def pause(self) -> Iterator[None]:
+        """Stop the clock within this context."""
+        began = time.monotonic()
+        yield
+        self._started += time.monotonic() - began
+
     @property
     def is_first_failure(self) -> bool:
         """Whether one candidate has failed, and none has been fitted."""
@@ -63,11 +72,10 @@ class Budget:
         if timed and candidate.stage.share == share:
             self._times.add(candidate.params, sum(timed) / len(timed))
 
-    def release(self, reserved: float, keep_times: bool) -> None:
-        """Keep only these seconds from now on, so that the search may go on."""
+    def release(self, reserved: float, slowdown: float = 1.0) -> None:
+        """Keep only these seconds from now on, and expect fits to take so many times as long."""
         self.reserved, self._skipped = reserved, 0
-        if not keep_times:
-            self._times = FitTimes()
+        self._times.scale(slowdown)
 
     def find_stop_reason(self, allowed: float) -> StopReason | None:
         """Return why no candidate should start whose fits get `allowed` seconds, or else None."""

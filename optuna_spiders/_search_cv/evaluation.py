@@ -146,16 +146,16 @@ class _FoldFit:
             grid = rounds.SMOOTH if len(self._test) >= rounds.SMOOTH_ROWS else rounds.MIDWAY
         rate, guide = booster.get_setting("learning_rate"), assignment.guide or {}
         score = functools.partial(self._score_rounds, booster)
-        growth = rounds.Growth(grid, rate, assignment.seconds, guide, score)
+        watcher = rounds.RoundSearch(grid, rate, assignment.seconds, guide, score)
         with contextlib.suppress(rounds.Finished):
             while grid is rounds.ANEW:
-                self._set_rounds(growth.next_rounds)
+                self._set_rounds(watcher.next_rounds)
                 self._fit()
-                growth.after_round(growth.next_rounds)
-            self._set_rounds(growth.most_rounds)
-            self._adapt(booster).attach(growth)
+                watcher.after_round(watcher.next_rounds)
+            self._set_rounds(watcher.most_rounds)
+            self._adapt(booster).attach(watcher)
             self._fit()
-        self._result.is_cut = growth.is_cut
+        self._result.is_cut = watcher.is_cut
 
     def _set_rounds(self, count: int) -> None:
         params = rounds.fill_in_rounds(self._assignment.params, count)

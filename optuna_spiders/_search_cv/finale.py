@@ -44,7 +44,9 @@ class Finale:
         refit_ratio: Its refit's time, over that of one of its fits.
     """
 
-    def __init__(self, base: Candidate, rate: RateRange | None, pace: Pace, workers: int, is_large: bool) -> None:
+    def __init__(
+        self, base: Candidate, rate: RateRange | None, pace: Pace, workers: int, is_large: bool
+    ) -> None:
         self.base, self._rate = base, rate if base.chooses_rounds else None
         self.is_promotion = base.stage.share < 1
         self.stage = Stage(base.stage.folds[:1]) if self.is_promotion else base.stage

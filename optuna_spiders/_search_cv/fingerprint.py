@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from optuna_spiders._base import identity
+from optuna_spiders._older_formats.searches import WITH_CALLABLES
 
 # These settings change no score, and may well differ on another day or machine.
 _HARMLESS = {"n_jobs", "nthread", "verbose", "verbosity", "memory", "cache_size"}
@@ -39,9 +40,15 @@ def _list_own_settings(estimator: Any) -> dict[str, Any]:
     }
 
 
+def _digest(value: Any) -> str:
+    hasher = identity.Hasher(explicit=True)
+    found = identity.digest({"": hasher.digest(value)})
+    return WITH_CALLABLES + found if hasher.has_callables else found
+
+
 def describe_value(value: Any) -> str:
     """Return a digest of data, of an estimator's settings, or of a list of such values."""
-    return identity.digest(identity.describe("", [_simplify(value)]))
+    return _digest([_simplify(value)])
 
 
 def _describe_scorer(scorer: Any) -> Any:
@@ -51,8 +58,8 @@ def _describe_scorer(scorer: Any) -> Any:
         return sorted(scorer) if isinstance(scorer, list | tuple | set) else scorer
     if type(scorer).__module__.startswith("sklearn."):
         # Its text names the metric and its arguments, and stays the same in a later release.
-        return repr(scorer) if " at 0x" not in repr(scorer) else identity.describe("", scorer)
-    return identity.describe("", scorer, captured_objects=False)
+        return repr(scorer) if " at 0x" not in repr(scorer) else WITH_CALLABLES
+    return WITH_CALLABLES, identity.describe("", scorer)
 
 
 def is_harmless(described: str) -> bool:
@@ -74,6 +81,8 @@ def describe_inputs(
     found["data (the arguments of fit)"] = identity.digest(sorted(data))
     found["folds"] = describe_value([np.asarray(rows, np.int64) for fold in folds for rows in fold])
     metric = refit if isinstance(refit, str) else None
-    found["scoring"] = identity.digest((_describe_scorer(scoring), metric))
+    described = _describe_scorer(scoring), metric
+    mark = WITH_CALLABLES if WITH_CALLABLES in repr(described) else ""
+    found["scoring"] = mark + identity.digest(described)
     found["estimator"] = describe_value(estimator)
     return found

@@ -49,6 +49,10 @@ class FitTimes:
         self._features.append(_to_features(params))
         self._seconds.append(max(seconds, _SHORTEST))
 
+    def scale(self, factor: float) -> None:
+        """Multiply all times, as for more rows."""
+        self._seconds = deque((factor * each for each in self._seconds), _REMEMBERED)
+
     @property
     def quick(self) -> float:
         """The time of a quick fit: the lower quartile, or 0 until two are known."""

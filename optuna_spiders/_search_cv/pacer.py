@@ -149,13 +149,13 @@ class Pacer:
         assert finale is not None
         self.finale, self._has_finale = None, False
         # A promoted candidate takes the leader's place whatever its score.
-        budget.release(0.0 if finale.is_promotion else self._refit_seconds, keep_times=True)
+        budget.release(0.0 if finale.is_promotion else self._refit_seconds)
         seconds = budget.allow(finale.fits, finale.refit_ratio)
         if not finale.is_worth(seconds):
             budget.reserved = self._refit_seconds
             return None
         if finale.is_promotion:
-            budget.release(0.0, keep_times=False)
+            budget.release(0.0, self._pace.full_fold)
             self.stage, self._pace = finale.stage, pacing.Pace(1.0, finale.refit_ratio)
         self._last = reopen(finale.base, finale.list_changes(seconds), self.stage)
         return self._last

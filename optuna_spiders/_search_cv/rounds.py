@@ -108,7 +108,7 @@ class Deadline(Watcher):
         self.next_rounds = min(step, self.most_rounds)
 
 
-class Growth(Watcher):
+class RoundSearch(Watcher):
     """Scores a fit at checkpoints, until more rounds stop helping or the time is up.
 
     Args:

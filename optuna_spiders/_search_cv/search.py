@@ -22,7 +22,7 @@ from sklearn.utils.metaestimators import available_if
 from optuna_spiders._base.public import public
 from optuna_spiders._older_formats import names, pickles
 from optuna_spiders._samplers.storage import allow_stop, copy_to_memory
-from optuna_spiders._search_cv import preparation, results
+from optuna_spiders._search_cv import preparation, repeat, results
 from optuna_spiders._search_cv.budget import Budget, StopReason
 from optuna_spiders._search_cv.by_name import show_values
 from optuna_spiders._search_cv.candidate import Candidate, list_contenders
@@ -99,7 +99,7 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
         ensemble: Also combine a few good candidates into `ensemble_`, and predict with that.
         progress: Show a bar with the best score and the time left.
         storage: A database URL or an Optuna storage, in which the search is kept as it runs. A
-            later `fit` with the same inputs resumes it.
+            later `fit` with the same inputs resumes it, after it has repeated one stored fit.
         study_name: The search's name in `storage`.
 
     Attributes:
@@ -249,6 +249,8 @@ class SpiderSearchCV(BaseSearchCV):  # type: ignore[misc]
             )
             rules = setup.choose_rules(workers.count, n_splits)
             record = setup.open_record(n_splits, rules.window)
+            with budget.pause():
+                repeat.check_results(cv, record, workers)
             progress = Progress(budget, n_splits, self.verbose, self.progress)
             stack.callback(progress.close)
             stack.enter_context((task := task.add("search", None)).report(cv.X, cv.y, {}))

@@ -50,15 +50,24 @@ def check_or_write_setup(
         for name, text in attributes.encode(_SETUP, setup).items():
             study.set_user_attr(name, text)
         return
-    changed = [each for each in list_changed(stored["inputs"], inputs) if not is_harmless(each)]
-    moved = sorted({*list_changed(stored["space"], space), *list_changed(space, stored["space"])})
+    old_inputs = searches.forget_code(stored, "inputs", inputs)
+    old_space = searches.forget_code(stored, "space", space)
+    changed = [each for each in list_changed(old_inputs, inputs) if not is_harmless(each)]
+    moved = sorted({*list_changed(old_space, space), *list_changed(space, old_space)})
     changed += [f"param_distributions ({name})" for name in moved]
     if changed:
         hint = " A splitter that shuffles needs a random_state." if changed == ["folds"] else ""
-        raise ValueError(
-            f"The study {study.study_name!r} cannot be resumed, because its scores were for other "
-            f"inputs. These differ: {', '.join(changed[:6])}.{hint} Give another study_name."
+        raise refuse(
+            study,
+            f"its scores were for other inputs. These differ: {', '.join(changed[:6])}.{hint}",
         )
+
+
+def refuse(study: optuna.Study, cause: str) -> ValueError:
+    return ValueError(
+        f"The study {study.study_name!r} cannot be resumed, because {cause} To start afresh, give "
+        "another study_name. This one is unchanged, and optuna.load_study has the old results."
+    )
 
 
 class StoredFolds(NamedTuple):

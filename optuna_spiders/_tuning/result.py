@@ -58,7 +58,7 @@ class Tuned:
 
     @property
     def recommended(self) -> dict[str, Any]:
-        """Keyword arguments for `minimize`, without a budget or a seed.
+        """Keyword arguments for `minimize`, an engine or a sampler, without a budget or a seed.
 
         They hold the method, the mode and your fixed options, and the tuned settings if `improved`.
         """

@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 import optuna
 
-from optuna_spiders._base import attributes, checks
+from optuna_spiders._base import attributes, checks, identity
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.recheck import recheck
 from optuna_spiders._base.state import check_version
 from optuna_spiders._older_formats import tuning as older
-from optuna_spiders._support.fingerprints import Fingerprint, evaluate
+from optuna_spiders._support.fingerprints import Fingerprint, draw_rows, evaluate, still_holds
 from optuna_spiders.problems import Problem
 
 KEY = "optuna_spiders:tuning"
 BASELINE_KEY = "optuna_spiders:baseline"
-VERSION = 3
+VERSION = 4
 _PROBLEMS_KEY, _POINTS_KEY = "optuna_spiders:problems", "optuna_spiders:points"
-_NOT_FOR_MINIMIZE = ("version", "max_evals", "runs", "seed", "problems")
+_NOT_FOR_MINIMIZE = ("version", "max_evals", "runs", "seed", "problems", "ranges")
 
 
 def write(study: optuna.Study, key: str, value: object) -> None:
@@ -32,13 +31,12 @@ def write(study: optuna.Study, key: str, value: object) -> None:
 
 
 def record_points(study: optuna.Study, problems: Iterable[Problem], rows: Iterable[Floats]) -> None:
-    """Store a few good points of each problem with their values, for a resumed tuning to check."""
-    pairs = zip(problems, rows, strict=True)
-    write(
-        study,
-        _POINTS_KEY,
-        [[x.tolist(), evaluate(copy.deepcopy(p), x).tolist() if len(x) else []] for p, x in pairs],
-    )
+    """Store some good and some random points of each problem, for a resumed tuning to repeat."""
+    points = []
+    for problem, good in zip(problems, rows, strict=True):
+        both = np.vstack([good.reshape(-1, problem.dim), draw_rows(problem, 0)])
+        points.append([both.tolist(), evaluate(copy.deepcopy(problem), both).tolist()])
+    write(study, _POINTS_KEY, points)
 
 
 def get_arguments(study: optuna.Study) -> dict[str, Any]:
@@ -54,6 +52,7 @@ def record_or_check(
     arguments: Mapping[str, Any],
     problems: Mapping[str, Problem],
     runs: int,
+    ranges: Mapping[str, Any],
     seed: int | None,
 ) -> int:
     """Store the setup on a new study, or check it against a resumed one. Return the seed."""
@@ -63,10 +62,18 @@ def record_or_check(
             f"the study {name!r} is not from tune_algorithm; choose another study_name"
         )
     seed = stored.get("seed") if stored and seed is None else seed
-    setup = {**arguments, "runs": runs, "seed": (seed := checks.seed_or_entropy(seed))}
-    fingerprints = [Fingerprint(problem) for problem in problems.values()]
+    seed = checks.seed_or_entropy(seed)
+    setup = {
+        **arguments,
+        "runs": runs,
+        "ranges": dict(sorted(ranges.items())) or None,
+        "seed": seed,
+    }
+    fingerprints = [Fingerprint(problem, identity.describe) for problem in problems.values()]
     if stored is None:
-        write(study, _PROBLEMS_KEY, [each.aspects for each in fingerprints])
+        # The values are checked by a repeat, which allows for noise.
+        explicit = [{n: v for n, v in f.aspects.items() if n != "values"} for f in fingerprints]
+        write(study, _PROBLEMS_KEY, explicit)
         study.set_user_attr(KEY, {"version": VERSION, **setup})
         return seed
     check_version(f"the study {name!r}", stored.get("version"), VERSION)
@@ -84,14 +91,15 @@ def record_or_check(
     for place, (label, old) in enumerate(zip(problems, aspects, strict=False)):
         changed, given = _list_changes(old, fingerprints[place]), problems[label].reference_point
         if points and not changed and not _still_holds(problems[label], *points[place]):
-            changed.append("values near the optimum")
+            changed.append("values")
         if given is not None and references.get(str(place), given.tolist()) != given.tolist():
             changed.append("reference_point")
         if changed:
             changes.append(f"problems ({label!r} has changed in its {', '.join(changed)})")
     if changes:
         raise ValueError(
-            f"the study {name!r} was tuned with other {changes[0]}; choose another study_name"
+            f"the study {name!r} was tuned with other {changes[0]}. To start afresh, choose "
+            "another study_name. This one is unchanged, and optuna.load_study has its results."
         )
     return seed
 
@@ -103,8 +111,7 @@ def read_baseline(study: optuna.Study) -> dict[str, Any]:
 
 
 def _still_holds(problem: Problem, rows: list[list[float]], values: list[float]) -> bool:
-    twin = copy.deepcopy(problem)
-    return not rows or recheck(np.array(values), lambda: evaluate(twin, np.array(rows))) is None
+    return not rows or still_holds(problem, np.array(rows), np.array(values))
 
 
 def _list_changes(stored: str | Mapping[str, str], now: Fingerprint) -> list[str]:

@@ -12,8 +12,9 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from optuna_spiders._base import checks
 from optuna_spiders._engine.core import Core
-from optuna_spiders._search.settings import Settings
+from optuna_spiders._search.settings import Settings, check_settings
 
 POPULATION = "population_size"
 _POPULATIONS = IntDistribution(6, 200, log=True)
@@ -40,17 +41,20 @@ def estimate_seconds(cores: Iterable[Core]) -> float:
 class SettingsSpace:
     """The settings to tune. `cores` holds a run with the defaults for each problem.
 
+    `ranges` has the user's own (low, high) pairs, by name.
+
     Attributes:
         names: The algorithm's parameters that the user has not fixed.
         unused: Those of them that have no effect in these runs.
         distributions: The parameters that the study varies.
+        ranges: The user's ranges, as lists of two numbers.
     """
 
-    def __init__(self, cores: list[Core]) -> None:
+    def __init__(self, cores: list[Core], ranges: Mapping[str, Any]) -> None:
         self._settings = settings = cores[0].settings
         parameters = settings.algorithm.parameters
         self.names = [name for name in parameters if name not in settings.options]
-        if not self.names:
+        if not self.names and POPULATION not in ranges:
             raise ValueError(
                 f"options fix every parameter of {settings.algorithm.name}, so none is left to tune"
             )
@@ -65,30 +69,70 @@ class SettingsSpace:
         }
         if settings.adaptive and settings.population_size is None:
             self.distributions[POPULATION] = _POPULATIONS
+        self._usual = dict(self.distributions)
+        self.ranges = {name: self._check_range(name, each) for name, each in ranges.items()}
+        for name, (low, high) in self.ranges.items():
+            usual = _POPULATIONS if name == POPULATION else self._usual[name]
+            assert isinstance(usual, IntDistribution | FloatDistribution)
+            self.distributions[name] = type(usual)(low, high, log=usual.log and low > 0)
+
+    def _check_range(self, name: str, given: Any) -> list[Any]:
+        """Return a range's bounds. Raise an error unless the algorithm takes both of them."""
+        settings = self._settings
+        numeric = [
+            n for n, each in self._usual.items() if not isinstance(each, CategoricalDistribution)
+        ]
+        tunable = {*numeric, *([POPULATION] if settings.population_size is None else [])}
+        if name not in tunable:
+            raise ValueError(
+                f"ranges has {name!r}, which is fixed, unknown or of no effect here; expected some "
+                f"of {sorted(tunable)}"
+            )
+        if not (isinstance(given, tuple | list) and len(given) == 2):
+            raise TypeError(f"ranges[{name!r}] must be a (low, high) pair, got {given!r}")
+        is_whole = name == POPULATION or isinstance(self._usual[name], IntDistribution)
+        check = checks.whole_number if is_whole else checks.real_number
+        low, high = (check(f"ranges[{name!r}]", each, 0) for each in given)
+        if not low < high:
+            raise ValueError(f"ranges[{name!r}] must have low < high, got {given!r}")
+        for value in (low, high):
+            try:
+                check_settings(
+                    settings.algorithm, self._get_fixed() | self.repair({name: value}), ""
+                )
+            except ValueError as error:
+                raise ValueError(f"ranges[{name!r}] is {given!r}, but {error}") from None
+        return [low, high]
+
+    def _get_fixed(self) -> dict[str, Any]:
+        settings = self._settings
+        return {"mode": settings.mode, POPULATION: settings.population_size, **settings.options}
+
+    def holds(self, name: str, value: Any) -> bool:
+        """Return whether the study varies this parameter, in a range that has this value."""
+        return name in self.distributions and _clip(self.distributions[name], value) == value
 
     @property
     def defaults(self) -> dict[str, Any]:
         """The default settings: the paper's values, or in adaptive mode None."""
         parameters, adaptive = self._settings.algorithm.parameters, self._settings.adaptive
-        return {n: None if adaptive else self._clip(n, parameters[n].paper) for n in self.names}
+        usual = {n: _clip(self._usual.get(n), parameters[n].paper) for n in self.names}
+        return dict.fromkeys(usual) if adaptive else usual
 
     @property
     def hand_settings(self) -> list[dict[str, Any]]:
         """A list of the setting that the paper used for its applications, if there is one."""
         chosen = self._settings.algorithm.hand_settings
-        own = {name: self._clip(name, chosen[name]) for name in self.names if name in chosen}
+        own = {n: _clip(self.distributions.get(n), chosen[n]) for n in self.names if n in chosen}
         return [own] if own else []
 
     @property
     def initial_settings(self) -> list[dict[str, Any]]:
         """The settings to try right after the defaults."""
-        sizes = _FIRST_POPULATIONS if POPULATION in self.distributions else ()
-        return [*self.hand_settings, *({POPULATION: size} for size in sizes)]
-
-    def _clip(self, name: str, value: Any) -> Any:
-        distribution = self.distributions.get(name)
-        numeric = isinstance(distribution, IntDistribution | FloatDistribution)
-        return min(max(value, distribution.low), distribution.high) if numeric else value  # type: ignore[union-attr]
+        sizes = [size for size in _FIRST_POPULATIONS if self.holds(POPULATION, size)]
+        # In paper mode they go with the best setting that is known.
+        known = {} if self._settings.adaptive else next(iter(self.hand_settings), {})
+        return [*self.hand_settings, *({**known, POPULATION: size} for size in sizes)]
 
     def repair(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """Return the nearest consistent settings, since each value was drawn separately."""
@@ -98,6 +142,12 @@ class SettingsSpace:
             if "n_min" in repaired:
                 repaired["n_min"] = min(repaired["n_min"], repaired[POPULATION])
         return repaired
+
+
+def _clip(distribution: BaseDistribution | None, value: Any) -> Any:
+    if isinstance(distribution, IntDistribution | FloatDistribution):
+        return min(max(value, distribution.low), distribution.high)
+    return value
 
 
 def _calls_survive(core: Core) -> bool:

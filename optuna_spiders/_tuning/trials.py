@@ -13,9 +13,11 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.fronts import choose_reference_point, hypervolume
+from optuna_spiders._base.references import own_noise
 from optuna_spiders._engine.minimize import minimize
 from optuna_spiders._processes.jobs import run_jobs
 from optuna_spiders._search.settings import UNUSED_OPTIONS
+from optuna_spiders._support.problem_labels import NamedProblem
 from optuna_spiders.problems import Problem
 
 _MAX_SCORE = 100.0
@@ -28,9 +30,15 @@ _RESOLUTION, _ROUNDING = 1e-10, 1e-13
 
 def _run(problem: Problem, seed: int, arguments: Mapping[str, Any]) -> tuple[Any, float, Floats]:
     """Return the best value or the front, its violation, and a few of the best points."""
-    with warnings.catch_warnings():
+    problem = copy.deepcopy(problem)
+    task: Any = (
+        (problem.named_fun, problem.named_bounds)
+        if isinstance(problem, NamedProblem)
+        else [problem]
+    )
+    with warnings.catch_warnings(), own_noise(problem, seed):
         warnings.filterwarnings("ignore", UNUSED_OPTIONS)  # `tune_algorithm` warns once
-        result = minimize(copy.deepcopy(problem), seed=seed, **arguments)
+        result = minimize(*task, seed=seed, **arguments)
     rows = np.atleast_2d(result.x)[:: 1 + np.size(result.fun) // 4]
     return result.fun, result.violation, rows[~np.isnan(rows).any(axis=1)]
 

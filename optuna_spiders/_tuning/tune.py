@@ -23,7 +23,7 @@ from optuna_spiders._processes.cores import count_jobs
 from optuna_spiders._samplers.samplers import SWOSampler
 from optuna_spiders._samplers.storage import allow_stop
 from optuna_spiders._search.settings import Mode
-from optuna_spiders._support.problem_labels import Problems, label_problems
+from optuna_spiders._support.problem_labels import Problems, get_shape, label_problems
 from optuna_spiders._support.studies import check_sampler, create_quietly
 from optuna_spiders._tuning import race, setup
 from optuna_spiders._tuning.pruning import LatestMeanPruner
@@ -54,6 +54,7 @@ def tune_algorithm(
     mode: Mode = "adaptive",
     runs: int = 5,
     validation_runs: int | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
     timeout: float | None = None,
     sampler: optuna.samplers.BaseSampler | None = None,
     storage: str | optuna.storages.BaseStorage | None = None,
@@ -69,7 +70,8 @@ def tune_algorithm(
 
     Args:
         method: The algorithm, as in `minimize`.
-        problems: A list of `Problem`s, problem names or `(fun, bounds)` pairs.
+        problems: A list of `Problem`s, names of problems or suites, or `(fun, bounds)` pairs,
+            where the bounds may be a dict of named variables.
         max_evals: The budget of each run. Give the budget that you will use later.
         n_trials: The total number of settings to try, including the defaults and those of a resumed
             study. By default from 3 to 100, as many as take a few minutes on cheap problems.
@@ -77,6 +79,8 @@ def tune_algorithm(
         mode: "adaptive" or "paper".
         runs: The number of seeds for each setting and problem. A poor setting stops after two.
         validation_runs: The number of fresh seeds for the final test. By default from 6 to 30.
+        ranges: Your own (low, high) pairs for any of the parameters, and for `population_size`.
+            The others keep their usual ranges.
         timeout: A time limit in seconds. The defaults, and a test on six seeds, always run.
         sampler: The sampler that chooses the settings. By default `SWOSampler`.
         storage: An Optuna storage or its URL. A study that is already there is resumed.
@@ -86,7 +90,8 @@ def tune_algorithm(
         **options: Options to hold fixed, such as `population_size=50` or `tr=0.06`.
 
     Returns:
-        A `Tuned`, whose `recommended` holds keyword arguments for `minimize`.
+        A `Tuned`, whose `recommended` holds keyword arguments for `minimize`, an engine or a
+        sampler, and is a method for `compare`.
 
     Raises:
         TypeError: An argument has the wrong type, or an option is unknown.
@@ -105,12 +110,10 @@ def tune_algorithm(
     timeout = math.inf if timeout is None else checks.real_number("timeout", timeout, 0)
     check_sampler(sampler)
     labelled, given = label_problems(problems), {"max_evals": max_evals, "mode": mode, **options}
-    shapes = (
-        {n: getattr(p, n) for n in ("bounds", "integrality", "n_objectives")}
-        for p in labelled.values()
-    )
-    cores = [Core(ALGORITHMS[method.lower()], given | shape) for shape in shapes]
-    settings, space = cores[0].settings, SettingsSpace(cores)
+    cores = [Core(ALGORITHMS[method.lower()], given | get_shape(p)) for p in labelled.values()]
+    if not isinstance(ranges, Mapping | None):
+        raise TypeError(f"ranges must be a dict of (low, high) pairs, got {ranges!r}")
+    settings, space = cores[0].settings, SettingsSpace(cores, ranges or {})
     if len({core.settings.describe_unused_options(core.always_guided) for core in cores}) == 1:
         cores[0].warn_of_unused_options(stacklevel=3)
     affordable = int(_NOMINAL_SECONDS / estimate_seconds(cores) / _RUNS_PER_TRIAL)
@@ -135,7 +138,7 @@ def tune_algorithm(
         pruner=LatestMeanPruner(),
         load_if_exists=True,
     )
-    seed = setup.record_or_check(study, arguments, labelled, runs, seed)
+    seed = setup.record_or_check(study, arguments, labelled, runs, space.ranges, seed)
     study.sampler = sampler or SWOSampler(seed=seed)
     first = int(np.random.default_rng(seed).integers(2**31))
     with tqdm(desc="tuning", unit="run", disable=None if progress is None else not progress) as bar:
@@ -222,7 +225,7 @@ class _Tuning:
         """Add a completed trial for a setting that the sampler did not choose."""
         running = (self._score(outcomes).cumsum() / np.arange(1, len(outcomes) + 1)).tolist()
         distributions = self._space.distributions
-        params = {n: v for n, v in settings.items() if v is not None and n in distributions}
+        params = {n: v for n, v in settings.items() if v is not None and self._space.holds(n, v)}
         self._study.add_trial(
             optuna.trial.create_trial(
                 params=params,

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from optuna_spiders import compare, minimize, problems
+from optuna_spiders._compare.one_run import measure_diversity
 from optuna_spiders._compare.results import adjust_by_holm
-from optuna_spiders._compare.run import measure_diversity
 
 TASKS = [problems.get("sphere", dim=4, shift=1), "spring"]
 CHEAP = ("swo", {"surrogate": False})
@@ -105,6 +105,8 @@ def test_a_cache_resumes_and_processes_change_nothing(tmp_path, capsys):
         ([], "empty"),
         (["pso"], "method must be"),
         ([("swo", {"tr": 2})], "tr must be"),
+        ([("swo", {"method": "jsoa"})], "method in the options"),
+        ([("de", {"popsiz": 3})], "popsiz"),
         ([3], "each of methods"),
         ([lambda *_: 0], "never called"),
     ],

@@ -27,12 +27,11 @@ def path(tmp_path):
     return tmp_path / "run.ckpt"
 
 
-@pytest.mark.filterwarnings("ignore:args changed")
 @pytest.mark.parametrize("how", ["executor", "executor's map", "map", "imap"])
 def test_an_error_costs_only_its_own_evaluation(path, how):
-    finished, others_done = [], threading.Event()
+    finished, others_done, fails = [], threading.Event(), True
 
-    def fun(x, fails):
+    def fun(x):
         if fails and x[0] == -4:
             others_done.wait(10)
             raise ZeroDivisionError
@@ -47,11 +46,12 @@ def test_an_error_costs_only_its_own_evaluation(path, how):
             pool, how
         )
         with pytest.raises(ZeroDivisionError) as caught:
-            minimize(fun, BOX, args=(True,), workers=workers, checkpoint=path, **task)
+            minimize(fun, BOX, workers=workers, checkpoint=path, **task)
         assert caught.value.result.nfev == SWO.load(path).result.nfev == 7
         assert_array_equal(SWO.load(path).open_asks, STARTS[:1])
-        resumed = minimize(fun, BOX, args=(False,), workers=workers, checkpoint=path, **task)
-    assert len(finished) == len(set(finished)) == 24
+        fails = False
+        resumed = minimize(fun, BOX, workers=workers, checkpoint=path, **task)
+    assert len(finished) - 1 == len(set(finished)) == 24  # a resume repeats the best point
     assert_array_equal(resumed.history, minimize(bowl, BOX, **task).history)
 
 
@@ -111,7 +111,7 @@ def below(limit):
         (
             {"args": (1,), "fun": np.linalg.norm},
             {"args": (3,), "fun": np.linalg.norm},
-            "another fun or args",
+            r"other inputs. These differ: args\[0\]",
         ),
     ],
 )

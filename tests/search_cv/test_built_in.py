@@ -133,7 +133,7 @@ def test_a_large_table_gets_wider_ranges_and_its_own_prior(caplog):
     assert search_space(model, X=X)["num_leaves"].high > search_space(model)["num_leaves"].high
     assert search_space(model, X=kinds).keys() - search_space(model, X=X) == set(FOR_CATEGORIES)
     with caplog.at_level(logging.INFO, "optuna_spiders"):
-        search = SpiderSearchCV(model, n_iter=2, cv=2, refit=False).fit(kinds, X["a"])
+        search = SpiderSearchCV(model, n_iter=3, cv=2, refit=False).fit(kinds, X["a"])
     assert search.cv_results_["params"][1].keys() == search_space(model, X=kinds).keys()
     assert "prior for lightgbm on large tables (cat_l2" in caplog.text
 

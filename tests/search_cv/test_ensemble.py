@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import optuna
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, RegressorMixin, clone
@@ -66,9 +67,11 @@ def test_classifiers_average_their_probabilities():
 
 
 def test_classifiers_without_probabilities_vote():
-    search = SpiderSearchCV(SVC(class_weight="balanced"), n_iter=6, cv=2, ensemble=True, random_state=0)
-    search.set_params(scoring="balanced_accuracy")
-    X, y = RARE
+    y = np.arange(300) % 2
+    X = y[:, None] + np.random.default_rng(0).normal(size=(300, 3))  # three independent hints
+    columns = [FunctionTransformer(np.take, kw_args={"indices": [n], "axis": 1}) for n in range(3)]
+    model, space = make_pipeline(columns[0], SVC()), {"functiontransformer": columns}
+    search = SpiderSearchCV(model, space, n_iter=3, cv=2, ensemble=True)
     assert not hasattr(search, "decision_function")
     voting = search.fit(X, y).ensemble_
     assert voting.voting == "hard"
@@ -158,3 +161,12 @@ def test_a_scorer_that_looks_beyond_the_predictions_gets_no_ensemble():
     search = SpiderSearchCV(LogisticRegression(), n_iter=3, scoring=sparse_accuracy, ensemble=True)
     with pytest.warns(UserWarning, match="needs more of a model than its predictions"):
         assert search.fit(*RARE).ensemble_ is None
+
+
+def test_a_resumed_search_builds_its_ensemble_from_earlier_candidates():
+    rows, target = np.zeros((40, 1)), np.tile([0, 0, 0, 4.0], 10)
+    options = {"n_iter": 2, "storage": optuna.storages.InMemoryStorage(), "study_name": "s"}
+    for ensemble in (False, True):
+        search = SpiderSearchCV(Constant(), {"value": [-1.0, 3.0]}, ensemble=ensemble, **options)
+        search.fit(rows, target)
+    assert_allclose(search.predict(rows), 1.0)

@@ -10,11 +10,15 @@ import optuna
 import pytest
 from optuna.distributions import FloatDistribution, IntDistribution
 from sklearn.datasets import load_iris
-from sklearn.pipeline import Pipeline
-from sklearn.svm import SVC
+from sklearn.metrics import make_scorer
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.svm import SVC, SVR
+from sklearn.tree import ExtraTreeClassifier
 
 from optuna_spiders import SpiderSearchCV, diagnose, search_space
 from optuna_spiders._search_cv import budget
+from tests.helpers import define
 from tests.search_cv.toys import FITS, ROWS, Toy, toy_search
 
 IRIS = load_iris(return_X_y=True)
@@ -66,7 +70,7 @@ def test_a_point_that_the_timeout_cut_short_is_run_later(stored, monkeypatch):
         patch.setattr(budget.Budget, "predict", lambda self, c: 1e3 * (c.params["a"] != 0.9))
         first = toy_search(space=space, timeout=600, **stored).fit(ROWS)
     assert (first.stop_reason_, first.best_params_) == ("timeout", {"a": 0.9})
-    for fits in ([0.3, 0.3], []):
+    for fits in ([0.9, 0.3, 0.3], [0.3]):  # each begins with a repeat of the best
         later = toy_search(space=space, **stored).fit(ROWS)
         assert (later.stop_reason_, later.best_params_, FITS) == ("exhausted", {"a": 0.3}, fits)
 
@@ -82,6 +86,35 @@ def test_a_search_whose_fits_all_failed_goes_on_once_the_cause_is_mended(stored,
     assert np.isfinite(search.cv_results_["mean_test_score"]).sum() == n_iter
 
 
+@pytest.mark.parametrize("part", ["transformer", "metric"])
+def test_edited_code_is_refused_and_a_log_line_is_not(stored, part):
+    def search(edited, log_line, n_iter):
+        rows = "X[:, 1:2]" if edited == "transformer" else "X"
+        step = FunctionTransformer(define(f"def fun(X):\n    {log_line}\n    return {rows}"))
+        power = 2 if edited == "metric" else 1
+        metric = define(
+            f"def fun(y, p):\n    {log_line}\n    return -(abs(y - p) ** {power}).mean()"
+        )
+        model = make_pipeline(step, SVR())
+        return SpiderSearchCV(model, n_iter=n_iter, scoring=make_scorer(metric), **stored).fit(
+            *IRIS
+        )
+
+    first = search(None, "", 2)
+    with pytest.raises(ValueError, match=r"estimator or of the scoring has changed.*start afresh"):
+        search(part, "", 3)
+    assert len(first.study_.trials) == 2
+    assert len(search(None, "len('a log line')", 3).study_.trials) == 3
+
+
+def test_a_model_without_a_seed_resumes(stored):
+    np.random.seed(0)  # noqa: NPY002
+    model, space = ExtraTreeClassifier(), {"max_depth": range(2, 30)}
+    for n_iter in range(1, 12):
+        search = SpiderSearchCV(model, space, n_iter=n_iter, random_state=0, **stored).fit(*IRIS)
+    assert len(search.study_.trials) == 11
+
+
 class Talkative(Toy):
     def fit(self, X, y=None, verbose=False):
         return super().fit(X)
@@ -90,7 +123,7 @@ class Talkative(Toy):
 def test_how_much_fit_logs_may_change(stored):
     toy_search(Talkative(), n_iter=2, **stored).fit(ROWS, verbose=True)
     search = toy_search(Talkative(), n_iter=3, **stored).fit(ROWS, verbose=False)
-    assert (len(search.cv_results_["params"]), len(FITS)) == (3, 2)
+    assert (len(search.cv_results_["params"]), len(FITS)) == (3, 1 + 2)
 
 
 @pytest.mark.parametrize("open_storage", [str, optuna.storages.RDBStorage])

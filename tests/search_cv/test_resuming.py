@@ -82,9 +82,9 @@ def test_an_interrupted_search_resumes_as_if_it_had_never_stopped(kind, racing, 
         stored().fit(ROWS)
     STOP.clear()
     assert_equal(scores_of(stored().fit(ROWS)), scores_of(straight))
-    assert len(FITS) == fits - 10  # no finished fold ran again
+    assert len(FITS) == fits - 10 + 1  # only the check ran a finished fold again
     assert_equal(scores_of(stored().fit(ROWS)), scores_of(straight))
-    assert not FITS
+    assert len(FITS) == 1
 
 
 def test_a_killed_search_runs_its_open_candidate_again(monkeypatch):
@@ -101,7 +101,7 @@ def test_a_killed_search_runs_its_open_candidate_again(monkeypatch):
         toy_search(Toy(on_fit=stop_when_due), **options).fit(ROWS)
     STOP.clear()
     resumed = toy_search(Toy(on_fit=stop_when_due), **options).fit(ROWS)
-    assert len(FITS) == 4
+    assert len(FITS) == 1 + 4
     assert [trial.state.name for trial in resumed.study_.trials] == ["COMPLETE"] * 4
 
 
@@ -154,7 +154,7 @@ def test_a_search_goes_on_with_a_larger_budget_a_wider_range_and_an_ensemble():
     later.fit(X.copy(order="F"), y.copy())
     assert list(later.cv_results_["param_svc__C"][:3]) == list(first.cv_results_["param_svc__C"])
     assert len(later.cv_results_["params"]) == 6
-    assert later.ensemble_.score(X, y) > 0.9
+    assert later.score(X, y) > 0.9
 
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, sparse.csr_matrix, np.ndarray.tolist])

@@ -126,7 +126,7 @@ class _RunningSum:
     """
 
     def __init__(self, booster: Any) -> None:
-        self._booster = weakref.proxy(booster)  # it holds this object, and must be freed at once
+        self._booster: Any = weakref.proxy(booster)  # it holds this object, and must be freed soon
         self._by_rows: dict[str, tuple[int, Any]] = {}  # the rounds so far, and their raw scores
         self._link: Callable[[Any], Any] | None = None
 
