@@ -103,6 +103,8 @@ class Budget:
         if candidate.results:
             # The first fit may have had to warm up, or to preprocess its fold.
             seconds = min(result.useful_seconds for result in candidate.results.values())
+        elif candidate.chooses_rounds:
+            seconds = self._times.quick
         else:
             seconds = self._times.predict(candidate.params)
         return _WORTH_STARTING * seconds if candidate.chooses_rounds else seconds

@@ -7,11 +7,11 @@ for it. So the settings are compared on quick fits, and only the best one gets a
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from optuna_spiders._search_cv.candidate import Candidate
 from optuna_spiders._search_cv.pacing import Pace
-from optuna_spiders._search_cv.space import RateRange
+from optuna_spiders._search_cv.space import TunedNumber
 from optuna_spiders._search_cv.stage import Stage
 
 # The most of the timeout that is kept for it and its refit. On a small table, a lower rate gains
@@ -21,6 +21,12 @@ _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.25  # a lower rate gains little, and a hig
 _WORTH_IT = 1.4  # times the leader's rounds
 # A fit must run past its best rounds to find them. One that was cut short needs an unknown number.
 _PAST_BEST, _PAST_CUT = 1.3, 4.0
+_RATES = ("learning_rate", "eta", "shrinkage_rate")
+_LEAVES, _DEPTHS = ("num_leaves", "max_leaves", "max_leaf_nodes"), ("max_depth", "depth")
+# A sample prefers smaller trees than all rows do, so their leaves grow with this power of the rows.
+_LEAVES_BY_ROWS = 0.5
+
+FindNumber = Callable[[Candidate, Collection[str]], TunedNumber | None]
 
 
 def count_fits_in_turn(folds: int, workers: int) -> int:
@@ -36,6 +42,10 @@ def choose_base(ranked: Sequence[Candidate]) -> Candidate:
     return ranked[0]
 
 
+def _find_highest(rate: TunedNumber) -> float:
+    return max(min(rate.high, _HIGHEST_RATE), rate.value)
+
+
 class Finale:
     """What the last candidate would be, if `base` stays the leader.
 
@@ -45,9 +55,10 @@ class Finale:
     """
 
     def __init__(
-        self, base: Candidate, rate: RateRange | None, pace: Pace, workers: int, is_large: bool
+        self, base: Candidate, find_number: FindNumber, pace: Pace, workers: int, is_large: bool
     ) -> None:
-        self.base, self._rate = base, rate if base.chooses_rounds else None
+        self.base, self._find_number = base, find_number
+        self._rate = find_number(base, _RATES) if base.chooses_rounds else None
         self.is_promotion = base.stage.share < 1
         self.stage = Stage(base.stage.folds[:1]) if self.is_promotion else base.stage
         self.refit_ratio = pace.refit / pace.full_fold
@@ -64,6 +75,12 @@ class Finale:
             return self._seconds
         return self._seconds * max(self._rate.value / max(self._rate.low, _LOWEST_RATE), 1)
 
+    def _find_shortest_fit(self) -> float:
+        """Return the seconds of a fit that gets as far as the base did, at the highest rate."""
+        if self._rate is None:
+            return self._base_seconds
+        return _PAST_BEST * self._base_seconds * self._rate.value / _find_highest(self._rate)
+
     def count_seconds(self, timeout: float) -> float:
         """Return the time to keep for it, with its refit."""
         turns = self.fits + self.refit_ratio
@@ -74,15 +91,24 @@ class Finale:
     def is_worth(self, seconds: float) -> bool:
         """Return whether it should run, if each of its fits may take so long."""
         if self.is_promotion:
-            return self.base.chooses_rounds or self._seconds <= seconds
+            # Unless it gets as far as it did on the sample, the time is better spent on its refit.
+            return self._find_shortest_fit() <= seconds
         usable = min(seconds, self._find_longest_fit())
         return self.base.chooses_rounds and usable > _WORTH_IT * _PAST_BEST * self._base_seconds
 
     def list_changes(self, seconds: float) -> dict[str, float]:
         """Return the trial's parameters that differ from the base's, for fits of so long."""
+        changes = self._grow_trees() if self.is_promotion and self.base.chooses_rounds else {}
         if (rate := self._rate) is None:
-            return {}
+            return changes
         lowest = min(max(rate.low, _LOWEST_RATE), rate.value)
-        highest = max(min(rate.high, _HIGHEST_RATE), rate.value)
         wanted = rate.value * self._seconds / max(seconds, 1e-9)
-        return {rate.label: min(max(wanted, lowest), highest)}
+        return changes | {rate.label: min(max(wanted, lowest), _find_highest(rate))}
+
+    def _grow_trees(self) -> dict[str, float]:
+        factor, changes = self.base.stage.share**-_LEAVES_BY_ROWS, {}
+        if leaves := self._find_number(self.base, _LEAVES):
+            changes[leaves.label] = int(min(leaves.value * factor, leaves.high))
+        if (depth := self._find_number(self.base, _DEPTHS)) and depth.value > 0:
+            changes[depth.label] = int(min(depth.value + round(math.log2(factor)), depth.high))
+        return dict(changes)

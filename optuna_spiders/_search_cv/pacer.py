@@ -13,8 +13,7 @@ from optuna_spiders._search_cv.budget import Budget
 from optuna_spiders._search_cv.built_in import is_large
 from optuna_spiders._search_cv.candidate import Candidate, list_contenders
 from optuna_spiders._search_cv.cross_validation import CrossValidation, FoldResult
-from optuna_spiders._search_cv.finale import Finale, choose_base, count_fits_in_turn
-from optuna_spiders._search_cv.space import RateRange
+from optuna_spiders._search_cv.finale import Finale, FindNumber, choose_base, count_fits_in_turn
 from optuna_spiders._search_cv.stage import Stage
 
 # An ensemble is given the time of so many more refits of the leader, up to a share of the timeout.
@@ -127,9 +126,7 @@ class Pacer:
             return math.inf
         return (self._budget.timeout or math.inf) / min(_LEAST_FITS, self._budget.count)
 
-    def reserve(
-        self, ranked: Sequence[Candidate], find_rate: Callable[[Candidate], RateRange | None]
-    ) -> None:
+    def reserve(self, ranked: Sequence[Candidate], find_number: FindNumber) -> None:
         """Keep time for what follows the search, given its complete candidates, best first."""
         budget = self._budget
         if budget.timeout is None:
@@ -140,7 +137,7 @@ class Pacer:
         if self._has_finale:
             base = choose_base(ranked)
             workers, large = self._rules.workers, is_large(self._cv.X)
-            self.finale = Finale(base, find_rate(base), self._pace, workers, large)
+            self.finale = Finale(base, find_number, self._pace, workers, large)
             budget.reserved = max(budget.reserved, self.finale.count_seconds(budget.timeout))
 
     def start_finale(self, reopen: Callable[..., Candidate]) -> Candidate | None:

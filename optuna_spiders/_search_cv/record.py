@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from optuna_spiders._samplers.hooks import Sampler
 from optuna_spiders._search_cv.candidate import Candidate, list_contenders
 from optuna_spiders._search_cv.cross_validation import CrossValidation
 from optuna_spiders._search_cv.own_settings import find_own_settings, list_as_given
-from optuna_spiders._search_cv.space import RateRange, SearchSpace
+from optuna_spiders._search_cv.space import SearchSpace, TunedNumber
 from optuna_spiders._search_cv.stage import Stage
 from optuna_spiders._search_cv.stored import read_folds, write_folds
 
@@ -161,11 +161,11 @@ class Record:
         params = self.space.add_companions(params)
         return Candidate(trial.number, params, stage, is_as_given=exact is not None)
 
-    def find_rate(self, candidate: Candidate) -> RateRange | None:
-        """Return a candidate's learning rate, if another one may be chosen for it."""
+    def find_number(self, candidate: Candidate, names: Collection[str]) -> TunedNumber | None:
+        """Return a candidate's parameter of one of these names, if another value may be chosen."""
         if not self._may_enqueue:
             return None
-        return self.space.find_rate(self._trial_params[candidate.number])
+        return self.space.find_number(self._trial_params[candidate.number], names)
 
     def read_params(self, trial: FrozenTrial) -> dict[str, Any]:
         """Return the estimator's parameters that a trial stands for."""

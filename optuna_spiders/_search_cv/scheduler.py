@@ -313,7 +313,7 @@ class Scheduler:
         self.standings.add(candidate)
         if candidate.can_win and (ranked := self.standings.ranked):
             self._progress.best = float(self.standings.leaders.scores[0].mean())
-            self._pacer.reserve(ranked, self._record.find_rate)
+            self._pacer.reserve(ranked, self._record.find_number)
 
     def complete_predictions(self, candidates: list[Candidate]) -> None:
         """Run again the folds of an earlier `fit`, since their predictions are not stored."""

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 
 from optuna_spiders._base.identity import digest
 from optuna_spiders._base.variables import to_axis
@@ -25,7 +30,6 @@ from optuna_spiders._search_cv.wrappers import configure, find_inner_model
 
 _ATTEMPTS = 256  # random draws for each distinct point that is wanted
 _MAX_LISTED = 1000  # a longer list gets no prior
-_RATES = ("learning_rate", "eta", "shrinkage_rate")
 _USUAL_ROUNDS = 100  # of a boosting model that is fitted only to see how it behaves
 
 
@@ -45,8 +49,8 @@ class TableFacts(NamedTuple):
     unlimited_last: bool
 
 
-class RateRange(NamedTuple):
-    """A candidate's learning rate, its name in the study, and the bounds of its range."""
+class TunedNumber(NamedTuple):
+    """One of a candidate's parameters: its name in the study, its value, and its range."""
 
     label: str
     value: float
@@ -270,16 +274,20 @@ class SearchSpace:
         }
         return self.add_companions(fill_in_rounds(params, _USUAL_ROUNDS) | chosen)
 
-    def find_rate(self, trial_params: Mapping[str, Any]) -> RateRange | None:
-        """Return a trial's learning rate, if the space has a continuous range for it."""
+    def find_number(
+        self, trial_params: Mapping[str, Any], names: Collection[str]
+    ) -> TunedNumber | None:
+        """Return a trial's parameter that has one of these names, if it has a plain range."""
         for branch in self.branches:
             for name, parameter in branch.parameters.items():
                 label, known = branch.name_in_study(name), parameter.distribution
-                is_rate = name.rpartition("__")[2] in _RATES and label in trial_params
-                is_continuous = isinstance(known, FloatDistribution) and known.step is None
-                if is_rate and is_continuous and not parameter.suffix:
-                    assert isinstance(known, FloatDistribution)
-                    return RateRange(label, trial_params[label], known.low, known.high)
+                if name.rpartition("__")[2] not in names or label not in trial_params:
+                    continue
+                is_numeric = isinstance(known, FloatDistribution | IntDistribution)
+                if is_numeric and not parameter.suffix:
+                    axis = to_axis(known)
+                    if axis.step == axis.integer:  # it has no steps of its own
+                        return TunedNumber(label, trial_params[label], axis.low, axis.high)
         return None
 
     def holds(self, trial_params: Mapping[str, Any]) -> bool:

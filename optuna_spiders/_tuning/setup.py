@@ -104,6 +104,11 @@ def record_or_check(
     return seed
 
 
+def has_population(study: optuna.Study) -> bool:
+    """Return whether paper mode's population is tuned. Up to version 3, it was not."""
+    return bool(study.user_attrs[KEY]["version"] > 3)
+
+
 def read_baseline(study: optuna.Study) -> dict[str, Any]:
     """Return the scales and reference points that the first runs set, or {} before those runs."""
     found: dict[str, Any] | None = attributes.decode(study.user_attrs, BASELINE_KEY)

@@ -23,6 +23,7 @@ _FIRST_POPULATIONS = (12, 60)
 # The library's own time on a slow core. A tuning is sized by these constants and not by a clock, so
 # that a seed always gives the same result.
 _SECONDS_PER_EVALUATION = {"paper": 25e-6, "adaptive": 60e-6}
+_SMALL_POPULATIONS = 2.5  # times paper mode's time, if its population is tuned: they often win
 _SECONDS_PER_GUIDED_EVALUATION = 9e-3
 
 
@@ -33,7 +34,9 @@ def estimate_seconds(cores: Iterable[Core]) -> float:
         budget = core.settings.budget or 0
         handover = core.proposer.handover
         guided = (handover if handover > 0 else budget) * core.proposer.guided
-        seconds += budget * _SECONDS_PER_EVALUATION[core.settings.mode]
+        is_varied = not core.settings.adaptive and core.settings.population_size is None
+        factor = _SMALL_POPULATIONS if is_varied else 1
+        seconds += budget * factor * _SECONDS_PER_EVALUATION[core.settings.mode]
         seconds += guided * _SECONDS_PER_GUIDED_EVALUATION * core.settings.objectives
     return seconds
 
@@ -41,7 +44,8 @@ def estimate_seconds(cores: Iterable[Core]) -> float:
 class SettingsSpace:
     """The settings to tune. `cores` holds a run with the defaults for each problem.
 
-    `ranges` has the user's own (low, high) pairs, by name.
+    `ranges` has the user's own (low, high) pairs, by name. Without `with_population`, paper
+    mode keeps the paper's population unless that has a range.
 
     Attributes:
         names: The algorithm's parameters that the user has not fixed.
@@ -50,7 +54,7 @@ class SettingsSpace:
         ranges: The user's ranges, as lists of two numbers.
     """
 
-    def __init__(self, cores: list[Core], ranges: Mapping[str, Any]) -> None:
+    def __init__(self, cores: list[Core], ranges: Mapping[str, Any], with_population: bool) -> None:
         self._settings = settings = cores[0].settings
         parameters = settings.algorithm.parameters
         self.names = [name for name in parameters if name not in settings.options]
@@ -67,7 +71,7 @@ class SettingsSpace:
             for name in self.names
             if name not in self.unused
         }
-        if settings.adaptive and settings.population_size is None:
+        if settings.population_size is None and (settings.adaptive or with_population):
             self.distributions[POPULATION] = _POPULATIONS
         self._usual = dict(self.distributions)
         self.ranges = {name: self._check_range(name, each) for name, each in ranges.items()}

@@ -113,7 +113,7 @@ def tune_algorithm(
     cores = [Core(ALGORITHMS[method.lower()], given | get_shape(p)) for p in labelled.values()]
     if not isinstance(ranges, Mapping | None):
         raise TypeError(f"ranges must be a dict of (low, high) pairs, got {ranges!r}")
-    settings, space = cores[0].settings, SettingsSpace(cores, ranges or {})
+    settings, space = cores[0].settings, SettingsSpace(cores, ranges or {}, True)
     if len({core.settings.describe_unused_options(core.always_guided) for core in cores}) == 1:
         cores[0].warn_of_unused_options(stacklevel=3)
     affordable = int(_NOMINAL_SECONDS / estimate_seconds(cores) / _RUNS_PER_TRIAL)
@@ -139,6 +139,8 @@ def tune_algorithm(
         load_if_exists=True,
     )
     seed = setup.record_or_check(study, arguments, labelled, runs, space.ranges, seed)
+    if not setup.has_population(study):
+        space = SettingsSpace(cores, space.ranges, False)
     study.sampler = sampler or SWOSampler(seed=seed)
     first = int(np.random.default_rng(seed).integers(2**31))
     with tqdm(desc="tuning", unit="run", disable=None if progress is None else not progress) as bar:
