@@ -15,7 +15,7 @@ from optuna_spiders._processes.jobs import run_jobs
 
 TASKS = ("spring", "pressure_vessel", "welded_beam", "pv_single", "pv_double")
 ADAPTIVE_TASKS = ("spring", "pv_double")
-MAX_EVALS, TUNING_SEEDS, FRESH_SEEDS = 5000, 3, 40
+MAX_EVALS, TUNING_SEEDS, FRESH_SEEDS = 5000, 2, 40
 # The tuning tries these with the stock population, so the reference does too.
 BY_HAND = {name: value for name, value in DESIGN if name != "population_size"}
 

@@ -17,7 +17,11 @@ ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / ".cache"
 MEASUREMENTS = "how-it-works/measurements.md"
 # The data folders reach the worker processes as variables of the environment.
-_FOLDERS = {"yahpo": "YAHPO Gym's data", "curves": "TaskSet's and the translation models' curves"}
+_FOLDERS = {
+    "yahpo": "YAHPO Gym's data",
+    "curves": "TaskSet's and the translation models' curves",
+    "campaigns": "the measured campaigns",
+}
 SEARCH_LAYERS = (
     "_base",
     "_algorithms",

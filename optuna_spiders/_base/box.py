@@ -13,6 +13,7 @@ from optuna_spiders._base.space import Axis, Space
 from optuna_spiders._base.variables import Variables
 
 _MAX_ROUNDING = 0.02  # as a share of a range; a larger change makes it another point
+_ON_STEP = 1e-6  # as a share of a step
 
 
 class Box:
@@ -23,6 +24,8 @@ class Box:
 
     Attributes:
         variables: The variables by name, or None if they have no names.
+        steps: Each variable's step, or 0 for a continuous one.
+        free: The columns of a row that `space` has.
     """
 
     def __init__(self, bounds: Any, integrality: Any, unit: bool) -> None:
@@ -45,10 +48,11 @@ class Box:
             )
         if self.variables is None:
             axes = [Axis(*each) for each in zip(self.low, self.high, self.integrality, strict=True)]
+        self.steps = np.array([axis.step for axis in axes], dtype=float)
         self._log = np.array([axis.log for axis in axes])
         free = np.flatnonzero(self.low < self.high)
-        self._free = free if len(free) else np.zeros(1, dtype=int)
-        self.space = Space([axes[index] for index in self._free], unit)
+        self.free = free if len(free) else np.zeros(1, dtype=int)
+        self.space = Space([axes[index] for index in self.free], unit)
 
     def get_arguments(self) -> dict[str, Any]:
         """Return the arguments from which an equal box would be built, as plain data."""
@@ -69,15 +73,25 @@ class Box:
     def to_rows(self, points: Floats) -> Floats:
         """Convert points of the search space to rows of the user's values."""
         values = self.space.decode(points)
-        if len(self._free) == self.dim:
+        if len(self.free) == self.dim:
             return values
         rows = np.tile(self.low, (len(points), 1))
-        rows[:, self._free] = values
+        rows[:, self.free] = values
         return rows
 
     def to_points(self, rows: Floats) -> Floats:
         """Convert rows of the user's values to points of the search space."""
-        return self.space.encode(rows[:, self._free]).clip(self.space.lower, self.space.upper)
+        return self.space.encode(rows[:, self.free]).clip(self.space.lower, self.space.upper)
+
+    def snap(self, rows: Floats) -> Floats:
+        """Return the rows, with each variable that has steps moved to the nearest one."""
+        return np.where(self.steps > 0, self.to_rows(self.to_points(rows)), rows)
+
+    def holds(self, rows: Floats) -> Mask:
+        """Return a mask of the rows that lie within the bounds, and on any steps."""
+        inside = np.where(np.isnan(rows), self.low, rows).clip(self.low, self.high)
+        holds: Mask = (np.abs(self.snap(inside) - rows) <= _ON_STEP * self.steps).all(axis=1)
+        return holds
 
     def check_inside(self, name: str, rows: Floats) -> None:
         """Raise ValueError if a row is out of bounds, or has a fraction in an integer variable."""

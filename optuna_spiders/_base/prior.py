@@ -49,6 +49,7 @@ class Prior:
         starts: Sequence[Mapping[int, float]],
     ) -> None:
         self.space, self._columns = space, np.array(list(histograms))
+        self.histograms, self.columns = dict(histograms), list(histograms)
         self.starts = np.full((len(starts), space.dim), np.nan)
         for row, start in zip(self.starts, starts, strict=True):
             row[list(start)] = list(start.values())

@@ -30,6 +30,10 @@ NamedBounds: TypeAlias = Mapping[str, object]  # tuples, lists or Optuna distrib
 PointsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]
 ConstraintLike: TypeAlias = Callable[..., ArrayLike] | HasLimits | Mapping[str, object]
 ConstraintsLike: TypeAlias = ConstraintLike | Sequence[ConstraintLike]
+ResultsLike: TypeAlias = ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object] | None]
+OutputsLike: TypeAlias = Mapping[str, str | Mapping[str, str | float]]
+_Rule: TypeAlias = Callable[..., bool] | HasLimits | PointsLike
+AllowedLike: TypeAlias = _Rule | Sequence[_Rule]
 WorkersLike: TypeAlias = int | Executor | Callable[..., Iterable[object]]
 Option: TypeAlias = bool | int | float | str | None  # the value of an algorithm's option
 

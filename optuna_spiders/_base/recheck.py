@@ -50,6 +50,10 @@ def recheck(
     """
     began, repeats = time.monotonic(), [compute()]
     while not is_close(stored, repeats[-1], rounding=rounding):
+        if (
+            repeats[-1].size and np.isnan(repeats[-1]).all()
+        ):  # a failure may not show how many numbers there are
+            repeats[-1] = np.full(stored.shape, np.nan)
         if stored.shape != repeats[-1].shape:
             return repeats[-1]
         mean, noise = _summarize(repeats)

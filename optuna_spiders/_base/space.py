@@ -114,6 +114,14 @@ class Space:
         """Draw `count` points uniformly."""
         return self.snap(self.lower + rng.random((count, self.dim)) * (self.upper - self.lower))
 
+    def list_grid(self, most: int) -> Floats:
+        """Return every point of a discrete space of at most so many, and none of any other."""
+        if not 0 < self.size <= most:
+            return np.empty((0, self.dim))
+        levels = [int(count) for count in self.levels]
+        indices = np.column_stack(np.unravel_index(np.arange(self.size), levels))
+        return self.encode(np.minimum(self.low + indices * self.step, self.high))
+
     def vary_discrete(
         self,
         points: Floats,

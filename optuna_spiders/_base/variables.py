@@ -18,6 +18,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.space import Axis
 
 _KEYS = ("low", "high", "step", "log", "type")
+_ORDERED_FROM = 3  # two choices have no order to learn from
 _MAX_INTEGER = 2**53  # a float holds every integer up to this one
 
 
@@ -38,7 +39,8 @@ class Variable(NamedTuple):
     def describe(self) -> dict[str, Any]:
         """Return the form that a checkpoint and a space file have. `read_variable` reads it."""
         if self.choices:
-            return {"choices": list(self.choices)}
+            ordered = {} if self.axis.categorical else {"ordered": True}
+            return {"choices": list(self.choices), **ordered}
         low, high, step, log, _, integer = self.axis
         kind = "int" if integer else "float"
         return {"low": low, "high": high, "step": step or None, "log": log, "type": kind}
@@ -102,7 +104,7 @@ def read_variable(label: str, given: Any) -> Variable:
             label, {"low": low, "high": high, "step": abs(given.step), "type": "int"}
         )
     if isinstance(given, list | np.ndarray):
-        return _read_choices(label, given)
+        return read_list(label, given)
     if (
         isinstance(given, tuple)
         and len(given) == 2
@@ -121,15 +123,37 @@ def _read_choices(label: str, given: Any) -> Variable:
     if len(given) > checks.MAX_DIM:
         raise ValueError(f"{label} has {len(given):,} choices; the limit is {checks.MAX_DIM:,}")
     choices = tuple(each.item() if isinstance(each, np.generic) else each for each in given)
-    for index, choice in enumerate(choices):
-        if _find_choice(choices[:index], choice) is not None:
+    plain: set[Any] = set()
+    others: list[Any] = []
+    for choice in choices:
+        is_plain = isinstance(choice, str | int | float)
+        is_repeated = choice in plain if is_plain else _find_choice(others, choice) is not None
+        if is_repeated:
             raise ValueError(f"{label} has {choice!r} twice, or another choice that equals it")
+        if is_plain:
+            plain.add(choice)
+        else:
+            others.append(choice)
     return Variable(Axis(0, len(choices) - 1, 1, categorical=True), choices)
+
+
+def is_finite_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def read_list(label: str, given: Any) -> Variable:
+    """Read a list of choices. Three or more numbers are sorted, and searched in that order."""
+    variable = _read_choices(label, given)
+    if len(variable.choices) < _ORDERED_FROM or not all(map(is_finite_number, variable.choices)):
+        return variable
+    return Variable(variable.axis._replace(categorical=False), tuple(sorted(variable.choices)))
 
 
 def _read_fields(label: str, given: Mapping[str, Any]) -> Variable:
     if given.keys() == {"choices"}:
         return _read_choices(label, given["choices"])
+    if given.keys() == {"choices", "ordered"}:
+        return (read_list if given["ordered"] else _read_choices)(label, given["choices"])
     for key in given.keys() - set(_KEYS):
         close = difflib.get_close_matches(str(key), _KEYS, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""

@@ -11,6 +11,7 @@ from optuna_spiders._base import checks
 from optuna_spiders._cli.arguments import Report, read_search_arguments
 from optuna_spiders._engine.engines import ALGORITHMS
 from optuna_spiders._lab import campaign, own_function
+from optuna_spiders._lab.files import SheetFile
 from optuna_spiders._lab.runs import Experiment
 from optuna_spiders._lab.space_file import SpaceFile, read_space_file
 
@@ -25,7 +26,7 @@ def suggest(arguments: Namespace) -> Report:
     space = read_space_file(Path(arguments.space))
     algorithm = ALGORITHMS[checks.one_of("method", arguments.method, ALGORITHMS)]
     seed = checks.seed_or_entropy(arguments.seed)
-    file = campaign.SheetFile(Path(arguments.sheet), arguments.encoding, arguments.decimal)
+    file = SheetFile(Path(arguments.sheet), arguments.encoding, arguments.decimal)
     try:
         runs, added = campaign.add_runs(space, file, count, algorithm, seed)
     except ValueError as error:
@@ -33,32 +34,51 @@ def suggest(arguments: Namespace) -> Report:
     return _report_runs(arguments.sheet, space, runs, added, count)
 
 
+def _list_rows(lines: list[int]) -> str:
+    return ", ".join(map(str, lines[:_SHOWN])) + (", ..." if len(lines) > _SHOWN else "")
+
+
 def _report_runs(
     name: str, space: SpaceFile, runs: list[Experiment], added: int, wanted: int
 ) -> Report:
-    failed = [run.line for run in runs if run.has_failed]
-    pending = sum(run.results is None for run in runs)
-    finished = len(runs) - len(failed) - pending
+    several = len(space.outputs.objectives) > 1
+    failed, outside = (
+        [run.line for run in runs if run.has_failed],
+        campaign.list_outside(space, runs),
+    )
+    finished = sum(run.is_finished for run in runs)
+    pending = len(runs) - len(failed) - finished
     best: list[dict[str, Any]] = [
-        {"row": run.line, "params": space.variables.to_params(run.row), "results": run.results}
-        for run in campaign.find_best(space, runs)
+        {
+            "row": run.line,
+            "params": run.params,
+            "results": dict(zip(space.outputs, run.results.tolist(), strict=True)),
+            "repeats": repeats,
+        }
+        for run, repeats in campaign.find_best(space, runs)
     ]
     lines = [f"{name} had {finished} finished, {len(failed)} failed and {pending} pending runs."]
     if failed:
-        more = ", ..." if len(failed) > _SHOWN else ""
-        lines.append(f"The failed rows: {', '.join(map(str, failed[:_SHOWN]))}{more}.")
-    if len(space.signs) > 1 and best:
+        lines.append(f"The failed rows: {_list_rows(failed)}.")
+    if outside:
+        lines.append(
+            "These rows lie outside the space file's ranges or choices, so check them for typing "
+            f"errors. They cannot be the best: {_list_rows(outside)}."
+        )
+    if several and best:
         lines.append(f"No other run beats these {len(best)} in every objective:")
-    start = "Best so far, row" if len(space.signs) == 1 else "  Row"
-    lines += [f"{start} {each['row']}: {_format_run(each)}" for each in _thin(best)]
-    if finished and not best:
+    for each in _thin(best):
+        repeats = f" (the mean of {each['repeats']} runs)" if each["repeats"] > 1 else ""
+        start = "  Row" if several else "Best so far, row"
+        lines.append(f"{start} {each['row']}{repeats}: {_format_run(each)}")
+    if finished and not best and not outside:
         lines.append("No run meets the constraints yet.")
     if added:
-        lines.append(f"Added {added} runs. Fill in their {' and '.join(space.results)}.")
+        lines.append(f"Added {added} runs. Fill in their {' and '.join(space.outputs)}.")
     if added < wanted:
         lines.append("Every other combination is in the sheet already.")
-    counts = {"finished": finished, "failed": len(failed), "pending": pending, "added": added}
-    return counts | {"best": best}, "\n".join(lines)
+    fields = {"finished": finished, "failed": len(failed), "pending": pending, "outside": outside}
+    return fields | {"added": added, "best": best}, "\n".join(lines)
 
 
 def solve_own(arguments: Namespace) -> Report:
@@ -67,20 +87,25 @@ def solve_own(arguments: Namespace) -> Report:
     result = own_function.solve(
         space,
         own_function.import_function(arguments.problem),
-        arguments.target,
+        target=arguments.target,
+        catch=Exception if arguments.catch else (),
         checkpoint=arguments.checkpoint,
         timeout=arguments.timeout,
         **read_search_arguments(arguments),
     )
     took = "" if "evaluations" in result.message else f" It took {result.nfev} evaluations."
     lines = [result.message + took]
-    if len(space.signs) > 1:
-        points, start = list(zip(result.fun.tolist(), result.params, strict=True)), "  "
+    if len(space.outputs.objectives) > 1:
+        points, start = list(zip(result.outputs, result.params, strict=True)), "  "
         lines.append(f"A front of {len(points)} points (--json has them all):")
     else:
-        points = [] if result.params is None else [([result.fun], result.params)]
+        points = [] if result.params is None else [(result.outputs, result.params)]
         start = "Best: " if result.feasible else "Least infeasible: "
-    best = [{"params": params, "results": space.to_objectives(values)} for values, params in points]
+    best = [
+        # A checkpoint from before version 7 kept only the objectives.
+        {"params": params, "results": {n: v for n, v in outputs.items() if not math.isnan(v)}}
+        for outputs, params in points
+    ]
     lines += [start + _format_run(each) for each in _thin(best)]
     fields = {key: result[key] for key in ("feasible", "nfev", "success", "message")}
     return fields | {"best": best}, "\n".join(lines)

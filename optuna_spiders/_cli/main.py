@@ -118,6 +118,7 @@ def _build_parser() -> _Parser:
     solve("--timeout", type=_parse_number, metavar="SECONDS", help="start no evaluation after this")
     solve("--target", type=_parse_number, metavar="VALUE", help="stop once this is reached")
     solve("--checkpoint", metavar="FILE", help="save the run here, and resume from it")
+    solve("--catch", action="store_true", help="count an error in your function as a failed point")
 
     summary = "Read the runs so far from a sheet, and append the next ones to it."
     suggest = command("suggest", commands.suggest, summary, searches=False)

@@ -13,7 +13,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.references import own_noise
 from optuna_spiders._compare.baselines import BASELINES
 from optuna_spiders._compare.recorder import SAMPLES, Recorder
-from optuna_spiders._engine.frames import read_frame
+from optuna_spiders._engine.frames import read_columns
 from optuna_spiders._engine.minimize import check_method
 from optuna_spiders._support.problem_labels import get_shape
 from optuna_spiders.problems import Problem
@@ -41,7 +41,7 @@ def _drive_engine(
         rows = (
             asked
             if isinstance(asked, np.ndarray)
-            else read_frame(engine._core.box.variables, asked, "X")[0]
+            else read_columns(engine._core.box.variables, asked, "X")
         )
         engine.tell(asked, *recorder.evaluate(rows))
         if len(spreads) < SAMPLES and recorder.count >= marks[len(spreads)]:

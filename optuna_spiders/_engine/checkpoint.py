@@ -18,7 +18,7 @@ from optuna_spiders._base.files import replace_atomically, retry
 from optuna_spiders._base.state import check_version
 
 FORMAT = "optuna-spiders checkpoint"
-VERSION = 6  # of the state, which a pickled engine holds too
+VERSION = 7  # of the state, which a pickled engine holds too
 _MAX_BYTES = 4 * 2**30
 
 PathLike = str | os.PathLike[str]

@@ -6,7 +6,7 @@ import copy
 import logging
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.log import logger
 from optuna_spiders._engine import checkpoint
 from optuna_spiders._engine.budget import replan_surrogate
+from optuna_spiders._engine.evaluations import EvaluatedRows
 from optuna_spiders._engine.frames import Labels
 from optuna_spiders._engine.journal import Journal
 from optuna_spiders._engine.matching import match_rows, warn_of_repeats
@@ -25,6 +26,7 @@ from optuna_spiders._engine.open_asks import NONE
 from optuna_spiders._engine.recording import apply_results
 from optuna_spiders._engine.shapes import check_results
 from optuna_spiders._engine.state import TABLE, EngineState
+from optuna_spiders._engine.told_results import align_columns, align_rows, to_table
 
 
 class Core(EngineState):
@@ -39,6 +41,7 @@ class Core(EngineState):
             value = checks.whole_number("max_evals", value, max(self.asked, 1))
         if value != self.settings.budget:
             self.settings.budget = value
+            self.make_room()
             self.proposer.search.update_budget()
             if self.proposer.handover >= 0:
                 replan_surrogate(self)
@@ -66,18 +69,24 @@ class Core(EngineState):
     def _reset_to(self, backup: dict[str, Any]) -> None:
         """Go back to an earlier `_back_up()`. What `minimize` stores between calls is kept."""
         state = backup | backup["table"].flatten(TABLE)
-        earlier = Core.from_state(
-            self.settings.algorithm, checkpoint.VERSION, self.get_arguments(), state
-        )
+        arguments = self.get_arguments() | {"keeps_all": self.keeps_all}
+        earlier = Core.from_state(self.settings.algorithm, checkpoint.VERSION, arguments, state)
         kept = ("_journal", "finished_rows", "finished_results", "input_digests", "_is_slow")
-        vars(self).update({k: v for k, v in vars(earlier).items() if k not in kept})
+        known = ("prior", "allowed", "region")
+        vars(self).update({k: v for k, v in vars(earlier).items() if k not in (*kept, *known)})
+        self.proposer.restrict(self.region)
 
     @property
     def done(self) -> bool:
         return self.settings.budget is not None and self.asked >= self.settings.budget
 
-    def ask(self, n: int | None = None, adjust: Callable[[Floats], Floats] | None = None) -> Floats:
-        """Open new asks, and return their rows. `adjust` may replace the rows with others."""
+    def ask(self, n: int | None = None) -> Floats:
+        """Open new asks, and return their rows."""
+        if self.allowed.functions is None:
+            raise ValueError(
+                "this engine had a function as allowed, which a checkpoint cannot hold; give it "
+                "again, as in load(path, allowed=...)"
+            )
         self._journal.recover(self)
         count = self.suggest_batch_size() if n is None else checks.whole_number("n", n, 0)
         if self.settings.budget is not None:
@@ -86,29 +95,23 @@ class Core(EngineState):
             return np.empty((0, self.box.dim))
         self._check_batch("n", count)
         with self._journal.transaction(self) as commit:
-            rows, offspring = self._propose(count, adjust)
+            rows, offspring = self._propose(count)
             self._open_rows(rows, offspring)
             commit(lambda core: core._open_rows(rows, offspring), rows.size)
         return rows.copy()
 
-    def _propose(
-        self, count: int, adjust: Callable[[Floats], Floats] | None
-    ) -> tuple[Floats, Offspring]:
+    def _propose(self, count: int) -> tuple[Floats, Offspring]:
         dim = self.box.space.dim
         running = np.empty((0, dim))
         if self.proposer.distinct:
             running = self.open.records[:, 1 : 1 + dim]
+        self.proposer.search.prior = self.prior
         proposal = self.proposer.propose(self.asked, count, running)
         if logger.isEnabledFor(logging.DEBUG):
             for number, policy in enumerate(proposal.chosen_by, self.asked):
                 logger.debug("Trial %d was chosen by %s", number, policy)
-        points = proposal.points
-        rows = proposed = self.box.to_rows(points)
-        if adjust is not None:
-            rows = adjust(proposed)
-            moved = (rows != proposed).any(axis=1)
-            points = np.where(moved[:, None], self.box.to_points(rows), points)
-        return rows, Offspring(points, proposal.memos)
+        rows = (self.region or self.box).to_rows(proposal.points)
+        return rows, Offspring(proposal.points, proposal.memos)
 
     def suggest_batch_size(self) -> int:
         return self.proposer.search.suggest_batch_size(self.asked)
@@ -129,33 +132,77 @@ class Core(EngineState):
     def tell(
         self,
         X: ArrayLike,
-        values: ArrayLike,
-        constraints: ArrayLike | None = None,
+        values: Any,
+        constraints: Any = None,
         labels: Labels | None = None,
         warn: bool = True,
     ) -> None:
-        """Record results. If this is interrupted or fails, it has no effect."""
+        """Record the user's results. If this is interrupted or fails, it has no effect."""
         self._journal.recover(self)
+        values = align_rows("values", to_table(values), labels, self.outputs or ())
+        constraints = align_rows("constraints", to_table(constraints), labels, ())
+        measured, names = None, None
+        if self.outputs is not None:
+            if constraints is not None:
+                raise ValueError("with outputs, a limit is one of them; leave out constraints")
+            count = checks.float_array("X", X).size // self.box.dim
+            measured = self.outputs.select(values, count, "values") if count else None
+            if measured is not None:
+                values, constraints = (
+                    self.outputs.to_values(measured),
+                    self.outputs.to_excesses(measured),
+                )
+        elif hasattr(values, "columns") or hasattr(constraints, "columns"):
+            values, first = align_columns("values", values, self.value_names.tolist())
+            constraints, second = align_columns(
+                "constraints", constraints, self.constraint_names.tolist()
+            )
+            names = np.array(first, dtype=str), np.array(second, dtype=str)
+        self._record(X, values, constraints, measured, labels, names, warn)
+
+    def tell_table(self, rows: Floats, table: Floats) -> None:
+        """Tell a table whose rows hold the objectives, the constraints, and any named outputs."""
+        self._journal.recover(self)
+        count, end = self.settings.objectives, table.shape[1] - len(self.outputs or ())
+        limits = table[:, count:end]
+        # A call that raised has not shown how many constraints there are.
+        is_unknown = np.isnan(table).all() and self.constraint_count != limits.shape[1]
+        self._record(rows, table[:, :count], None if is_unknown else limits, table[:, end:])
+
+    def _record(
+        self,
+        X: ArrayLike,
+        values: ArrayLike,
+        constraints: ArrayLike | None,
+        measured: Floats | None,
+        labels: Labels | None = None,
+        names: tuple[Any, Any] | None = None,
+        warn: bool = False,
+    ) -> None:
         sizes = self.box.dim, self.settings.objectives, self.constraint_count
         rows, observed, limits = check_results(X, values, constraints, *sizes)
         if not len(rows):
             return
-        match = None
+        match, ids = None, np.full(len(rows), NONE)
         if labels is not None or not self.open.is_latest(rows):
             self.box.check_inside("X", rows)
             rows = rows.clip(self.box.low, self.box.high)
-            match = match_rows(rows, labels, self.box, self.open, self.evaluations)
-            if warn and (new := (match.asks == NONE) & (match.corrected == NONE)).any():
-                warn_of_repeats(rows, new, self.evaluations)
-        arguments = rows, observed, limits, constraints is not None, match
-        with self._journal.transaction(self) as commit:
-            apply_results(self, *arguments)
-            commit(lambda core: apply_results(core, *arguments), rows.size)
+            match = match_rows(rows, observed, labels, self)
+            ids = match.ids
+            if warn and match.is_free.any():
+                warn_of_repeats(rows, match.is_free, self.evaluations)
+        told = EvaluatedRows(
+            ids, rows, observed, limits, rows[:, :0] if measured is None else measured
+        )
 
-    def tell_table(self, rows: Floats, table: Floats) -> None:
-        """Tell a table whose rows hold the objectives' values and then the constraints."""
-        count = self.settings.objectives
-        self.tell(rows, table[:, :count], table[:, count:], warn=False)
+        def change(core: Core) -> None:
+            if names is not None:
+                core.value_names, core.constraint_names = names
+            apply_results(core, told, constraints is not None, match)
+
+        with self._journal.transaction(self) as commit:
+            change(self)
+            commit(change, rows.size)
 
     def tell_finished(self) -> None:
         """Tell the finished part of a batch, without waiting for the rest."""

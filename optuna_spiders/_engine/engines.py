@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from numpy.typing import ArrayLike
 
 from optuna_spiders._algorithms.esoa import Egrets
@@ -10,7 +12,7 @@ from optuna_spiders._algorithms.swo import SpiderWasps
 from optuna_spiders._algorithms.widows import BlackWidows, ModifiedWidows, PooledWidows
 from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.method_argument import accept_method
-from optuna_spiders._base.protocols import BoundsLike, NamedBounds
+from optuna_spiders._base.protocols import AllowedLike, BoundsLike, NamedBounds, OutputsLike
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.optimizer import Optimizer
 from optuna_spiders._search.settings import Mode
@@ -35,6 +37,13 @@ class SWO(Optimizer):
         population_size: By default the paper's in paper mode, and otherwise chosen for the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: The number of objectives. With several, the result is their Pareto front.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `tell` then takes the results by name.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         rng: scipy's name for `seed`.
         tr: The trade-off rate, which is the probability of hunting instead of mating. Paper: 0.3.
         cr: The crossover rate, from 0 to 1. Paper: 0.2.
@@ -68,6 +77,9 @@ class SWO(Optimizer):
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        outputs: OutputsLike | None = None,
+        allowed: AllowedLike | None = None,
+        prior: Mapping[str, object] | str | None = None,
         rng: Seed = None,
         tr: float | None = None,
         cr: float | None = None,
@@ -95,6 +107,13 @@ class JSOA(Optimizer):
         population_size: By default the paper's in paper mode, and otherwise chosen for the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: The number of objectives. With several, the result is their Pareto front.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `tell` then takes the results by name.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         rng: scipy's name for `seed`.
         pheromone_threshold: A spider whose pheromone, from 0 to 1, is at most this is moved near
             the best one. Paper: 0.3.
@@ -127,6 +146,9 @@ class JSOA(Optimizer):
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        outputs: OutputsLike | None = None,
+        allowed: AllowedLike | None = None,
+        prior: Mapping[str, object] | str | None = None,
         rng: Seed = None,
         pheromone_threshold: float | None = None,
     ) -> None:
@@ -152,6 +174,13 @@ class ESOA(Optimizer):
         population_size: By default the paper's in paper mode, and otherwise chosen for the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: The number of objectives. With several, the result is their Pareto front.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `tell` then takes the results by name.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         rng: scipy's name for `seed`.
         step_a: The step factor of the egret that follows the gradient. Paper: 0.1.
         step_b: The step factor of the egret that wanders. Paper: 0.1.
@@ -186,6 +215,9 @@ class ESOA(Optimizer):
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        outputs: OutputsLike | None = None,
+        allowed: AllowedLike | None = None,
+        prior: Mapping[str, object] | str | None = None,
         rng: Seed = None,
         step_a: float | None = None,
         step_b: float | None = None,
@@ -213,6 +245,13 @@ class BWO(Optimizer):
         population_size: By default the paper's in paper mode, and otherwise chosen for the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: The number of objectives. With several, the result is their Pareto front.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `tell` then takes the results by name.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         rng: scipy's name for `seed`.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
         cannibalism_rate: The share of each litter that survives. It acts only without the
@@ -247,6 +286,9 @@ class BWO(Optimizer):
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        outputs: OutputsLike | None = None,
+        allowed: AllowedLike | None = None,
+        prior: Mapping[str, object] | str | None = None,
         rng: Seed = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
@@ -274,6 +316,13 @@ class IBWO(Optimizer):
         population_size: By default the paper's in paper mode, and otherwise chosen for the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: The number of objectives. With several, the result is their Pareto front.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `tell` then takes the results by name.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         rng: scipy's name for `seed`.
         procreation_rate: The share of the population that breeds. Paper: 0.6.
         cannibalism_rate: The share of each litter that survives. It acts only without the
@@ -308,6 +357,9 @@ class IBWO(Optimizer):
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        outputs: OutputsLike | None = None,
+        allowed: AllowedLike | None = None,
+        prior: Mapping[str, object] | str | None = None,
         rng: Seed = None,
         procreation_rate: float | None = None,
         cannibalism_rate: float | None = None,
@@ -335,6 +387,13 @@ class MBWO(Optimizer):
         population_size: By default the paper's in paper mode, and otherwise chosen for the task.
         integrality: True for each variable that takes whole numbers only.
         n_objectives: The number of objectives. With several, the result is their Pareto front.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `tell` then takes the results by name.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         rng: scipy's name for `seed`.
         procreation_min: The value that the procreation rate falls toward. Paper: 0.6.
         procreation_max: The initial procreation rate. Paper: 0.83.
@@ -375,6 +434,9 @@ class MBWO(Optimizer):
         population_size: int | None = None,
         integrality: ArrayLike | None = None,
         n_objectives: int = 1,
+        outputs: OutputsLike | None = None,
+        allowed: AllowedLike | None = None,
+        prior: Mapping[str, object] | str | None = None,
         rng: Seed = None,
         procreation_min: float | None = None,
         procreation_max: float | None = None,

@@ -16,6 +16,7 @@ from optuna_spiders._base.state import Keys, flatten
 
 # Past either limit, the older half of the table is dropped. It always has room for the fewest rows.
 _MAX_ROWS, _MAX_NUMBERS, _MIN_ROWS = 50_000, 1_000_000, 1000
+_MAX_BUDGETED_NUMBERS = 20_000_000  # the limit for a run with a budget, which keeps all that fit
 
 
 class EvaluatedRows(NamedTuple):
@@ -25,6 +26,10 @@ class EvaluatedRows(NamedTuple):
     rows: Floats
     values: Floats
     constraints: Floats  # NaN where a failure was told without them
+    measured: Floats  # the named outputs, if there are any
+
+    def select(self, places: Mask) -> EvaluatedRows:
+        return EvaluatedRows._make(column[places] for column in self)
 
     def cut(self, start: int, end: int) -> EvaluatedRows:
         """Return these places of the table."""
@@ -43,13 +48,15 @@ class Evaluations:
         "rows": "rows",
         "values": "values",
         "constraints": "constraints",
+        "measured": "measured",
         "dropped": "dropped",
         "dropped_best": "_dropped_best",
         "dropped_fronts": "_dropped_fronts",
     }
 
-    def __init__(self, dim: int, objectives: int) -> None:
+    def __init__(self, dim: int, objectives: int, outputs: int) -> None:
         self._limit = max(_MIN_ROWS, min(_MAX_ROWS, _MAX_NUMBERS // dim))
+        self.measured: Floats = np.empty((0, outputs))
         self.ids: Indices = np.empty(0, dtype=np.intp)
         self.rows, self.values, self.constraints = (np.empty((0, n)) for n in (dim, objectives, 0))
         # New results wait here until the table is read, so that a tell copies nothing.
@@ -60,6 +67,14 @@ class Evaluations:
         self._dropped_fronts = [Front(dim, n) for n in [objectives] if n > 1]
         self._keys: set[int] = set()  # hashes of the first `_keyed` rows
         self._keyed = 0
+
+    def make_room(self, budget: int) -> None:
+        """Keep all the results of this budget, and some told beyond it, as far as memory allows."""
+        wanted = min(budget + _MIN_ROWS, _MAX_BUDGETED_NUMBERS // self.rows.shape[1])
+        self._limit = max(self._limit, wanted)
+
+    def _get_joined(self) -> EvaluatedRows:
+        return EvaluatedRows(self.ids, self.rows, self.values, self.constraints, self.measured)
 
     def __copy__(self) -> Evaluations:
         """Return an independent table. It can share the arrays, since no method changes one."""
@@ -84,7 +99,7 @@ class Evaluations:
 
     def read(self) -> EvaluatedRows:
         """Return the whole table."""
-        table = EvaluatedRows(self.ids, self.rows, self.values, self.constraints)
+        table = self._get_joined()
         if self._new:
             table = EvaluatedRows(
                 *(stack_columns(list(parts)) for parts in zip(table, *self._new, strict=True))
@@ -93,11 +108,11 @@ class Evaluations:
         return table
 
     def _set(self, table: EvaluatedRows) -> None:
-        self.ids, self.rows, self.values, self.constraints = table
+        self.ids, self.rows, self.values, self.constraints, self.measured = table
         self._new, self._new_count = [], 0
 
     def _drop_oldest(self, count: int) -> None:
-        parts = [EvaluatedRows(self.ids, self.rows, self.values, self.constraints), *self._new]
+        parts = [self._get_joined(), *self._new]
         best, fronts = copy.deepcopy((self._dropped_best, self._dropped_fronts))
         left, kept = count, []
         for part in parts:  # one at a time, as joining them would copy every row
@@ -125,14 +140,17 @@ class Evaluations:
             self.read()
         return np.array([key in self._keys for key in _hash_rows(rows)], dtype=bool)
 
-    def correct(self, places: Indices, values: Floats, constraints: Floats) -> bool:
+    def correct(self, places: Indices, new: EvaluatedRows) -> bool:
         """Replace the results at these places in the table. Return whether any has changed."""
         table = self.read()
-        limits = stack_columns([table.constraints, constraints])
+        limits = stack_columns([table.constraints, new.constraints])
         corrected = table._replace(
-            values=table.values.copy(), constraints=limits[: len(self)].copy()
+            values=table.values.copy(),
+            constraints=limits[: len(self)].copy(),
+            measured=table.measured.copy(),
         )
-        corrected.values[places], corrected.constraints[places] = values, limits[len(self) :]
+        corrected.values[places], corrected.constraints[places] = new.values, limits[len(self) :]
+        corrected.measured[places] = new.measured
         self._set(corrected)
         return not all(
             np.array_equal(a, b, equal_nan=True) for a, b in zip(table, corrected, strict=True)

@@ -20,6 +20,7 @@ class Limits:
         self._target = (
             math.nan if target is None else checks.real_number("target", target, -math.inf)
         )
+        self.sign = 1.0  # -1 if the user maximizes, and so means the target as a least value
         self._deadline = time.monotonic() + self._timeout
         self.any = timeout is not None or target is not None
 
@@ -36,11 +37,12 @@ class Limits:
 
     def is_reached_by(self, best: Incumbent) -> bool:
         """Return whether the best result so far meets the target."""
-        return best.violation == 0 and best.value <= self._target
+        return best.violation == 0 and best.value <= self.sign * self._target
 
     def is_reached_in(self, results: Floats) -> bool:
         """Return whether a row of a value and its constraints meets the target."""
-        return bool(((results[:, 0] <= self._target) & (results[:, 1:] <= 0).all(axis=1)).any())
+        is_feasible = (results[:, 1:] <= 0).all(axis=1)
+        return bool((is_feasible & (results[:, 0] <= self.sign * self._target)).any())
 
     def explain(self, best: Incumbent) -> str:
         """Return the sentence that says which limit is reached, or "" if none is."""

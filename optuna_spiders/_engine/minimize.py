@@ -15,23 +15,26 @@ from optuna_spiders._base import checks
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.checks import Seed
 from optuna_spiders._base.protocols import (
+    AllowedLike,
     BoundsLike,
     ConstraintsLike,
     NamedBounds,
     Option,
+    OutputsLike,
     PointsLike,
     ProblemLike,
     WorkersLike,
 )
 from optuna_spiders._base.public import public
+from optuna_spiders._engine.allowed import Allowed
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.engines import ALGORITHMS, ENGINES
-from optuna_spiders._engine.frames import read_frame
-from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, FeasibilityKeeper
+from optuna_spiders._engine.frames import read_columns
+from optuna_spiders._engine.keep_feasible import SEARCH_BUDGET, restrict
 from optuna_spiders._engine.limits import Limits
 from optuna_spiders._engine.objective import Objective
 from optuna_spiders._engine.results import build_result
-from optuna_spiders._engine.resuming import check_inputs, check_results, resume
+from optuna_spiders._engine.resuming import check_inputs, check_results, list_rows_in_force, resume
 from optuna_spiders._engine.run import Run
 from optuna_spiders._engine.workers import open_workers
 
@@ -64,6 +67,10 @@ def minimize(
     rng: Seed = None,
     timeout: float | None = None,
     target: float | None = None,
+    outputs: OutputsLike | None = None,
+    catch: type[Exception] | Sequence[type[Exception]] = (),
+    allowed: AllowedLike | None = None,
+    prior: Mapping[str, object] | str | None = None,
     **options: Option,
 ) -> OptimizeResult:
     """Minimize a function within bounds.
@@ -97,7 +104,15 @@ def minimize(
         n_objectives: The number of values that `fun` returns. By default 1, or the `Problem`'s.
         rng: scipy's name for `seed`.
         timeout: The seconds after which no further evaluation is started. Running ones finish.
-        target: Stop as soon as a feasible point has this value or a lower one.
+        target: Stop as soon as a feasible point has this value or a better one.
+        outputs: What is wanted of each named result: "minimize", "maximize", `{"target": 7.4}`, or
+            limits such as `{"max": 250}`. `fun` then returns a dict that has them all.
+        catch: The exceptions of `fun` that count as a failed point. Any other ends the run.
+        allowed: What is known in advance to be possible; nothing else is proposed. A cheap function
+            of a point that returns a bool, a scipy `LinearConstraint`, a table of the possible
+            points, or a list of these.
+        prior: Where to start looking, with named variables: a dict of beliefs or a model's name, as
+            for the samplers.
         **options: `mode`, `surrogate`, `population_size` and the algorithm's own parameters, as
             described for `SWO` and the other engines.
 
@@ -144,44 +159,63 @@ def minimize(
         "seed": checks.seed_or_rng(seed, rng),
         "integrality": integrality,
         "n_objectives": 1 if n_objectives is None else n_objectives,
+        "outputs": outputs,
+        "prior": prior,
+        # Only then does the result have the table, which takes memory and time to save.
+        "keeps_all": isinstance(bounds, Mapping) or outputs is not None,
         **options,
     }
     core = Core(algorithm, arguments)
-    dim, args = core.box.dim, args if isinstance(args, tuple | list) else (args,)
-    objective = Objective(
-        fun, args, constraints, vectorized, core.box, own_constraints, core.settings.objectives
-    )
     if target is not None and core.fronts:
         raise ValueError("target is for one objective; with several, stop the run in a callback")
-    first_rows = _check_x0(x0, core)
-    keeper = FeasibilityKeeper(objective.kept_excess, core.box) if objective.kept else None
-    if keeper and len(first_rows) and not keeper.is_inside(first_rows).all():
-        raise ValueError("x0 is outside a constraint that has keep_feasible; expected it inside")
-    inputs = {} if checkpoint is None else objective.describe()
+    limits.sign = float(core.outputs.signs[0]) if core.outputs else 1.0
     resumed = checkpoint if _has_content(checkpoint) else None
     if resumed is not None:
         core = resume(resumed, core, arguments)
-        inputs = check_inputs(resumed, core, inputs)
-    else:
+    first_rows = _check_x0(x0, core)
+    if resumed is None:
         if max_evals is None:
-            arguments["max_evals"] = max(10_000, 2000 * dim, len(first_rows))
+            arguments["max_evals"] = max(10_000, 2000 * core.box.dim, len(first_rows))
             core = Core(algorithm, arguments)
         core.add_starting_rows(first_rows)
-    core.input_digests = inputs
+    objective = Objective(
+        fun,
+        args if isinstance(args, tuple | list) else (args,),
+        constraints,
+        vectorized,
+        core.box,
+        own_constraints,
+        core.settings.objectives,
+        core.outputs,
+        _check_catch(catch),
+    )
     core.warn_of_unused_options(stacklevel=3)
-    anchor = first_rows[0] if len(first_rows) else None
-    if keeper and anchor is None:
-        anchor, violation = keeper.find_feasible(core.settings.seed)
-        if violation > 0:
-            return _report_infeasible(core, violation)
+    inputs = {} if checkpoint is None else objective.describe()
+    core.input_digests = inputs if resumed is None else check_inputs(resumed, core, inputs)
+    violation = restrict(core, Allowed.read(allowed, core.box), objective, first_rows)
+    rows = list_rows_in_force(core)
+    if len(rows) and (violation or (core.region and not core.region.contains(rows).all())):
+        where = "x0 is" if resumed is None else f"{resumed} has its best point or an open one"
+        raise ValueError(
+            f"{where} outside allowed, or outside a constraint that has keep_feasible; expected it "
+            "inside"
+        )
+    if violation:
+        return _report_infeasible(core, violation)
     with open_workers(workers, objective) as opened:
         if resumed is not None:
             with limits.pause():
                 check_results(resumed, core, opened)
             if (core.done and not len(core.open)) or limits.is_reached_by(core.incumbent):
                 checkpoint = None  # there is nothing to add, and its folder may be read-only
-        run = Run(core, opened, checkpoint, limits, keeper, anchor)
-        return run.finish(batch_size, callback, progress)
+        return Run(core, opened, checkpoint, limits).finish(batch_size, callback, progress)
+
+
+def _check_catch(given: Any) -> tuple[type[Exception], ...]:
+    kinds = tuple(given) if isinstance(given, tuple | list) else (given,)
+    if not all(isinstance(each, type) and issubclass(each, Exception) for each in kinds):
+        raise TypeError(f"catch must be a class of exceptions, or a tuple of them; got {given!r}")
+    return kinds
 
 
 def _has_content(path: str | os.PathLike[str] | None) -> bool:
@@ -215,7 +249,7 @@ def check_method(method: object, options: Iterable[str]) -> Any:
 def _check_x0(x0: Any, core: Core) -> Floats:
     dim, variables = core.box.dim, core.box.variables
     if x0 is not None and variables is not None:
-        x0 = read_frame(variables, x0, "x0")[0]
+        x0 = read_columns(variables, x0, "x0")
     rows = np.empty((0, dim)) if x0 is None else np.atleast_2d(checks.float_array("x0", x0))
     if rows.ndim != 2 or rows.shape[1] != dim:
         raise ValueError(f"x0 must have shape ({dim},) or (n, {dim}), got {rows.shape}")

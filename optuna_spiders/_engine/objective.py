@@ -15,6 +15,9 @@ import numpy as np
 from optuna_spiders._base import checks, identity
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.box import Box
+from optuna_spiders._base.log import logger
+from optuna_spiders._base.observations import stack_columns
+from optuna_spiders._base.outputs import Outputs
 from optuna_spiders._base.variables import Variables
 from optuna_spiders._engine.frames import to_frame
 
@@ -90,8 +93,8 @@ def _read_dict(given: Mapping[str, Any]) -> Constraint:
         )
     kind = checks.one_of("a constraint's type", given.get("type"), ("ineq", "eq"))
     upper, args = np.array([np.inf if kind == "ineq" else 0.0]), given.get("args", ())
-    args = args if isinstance(args, tuple | list) else (args,)
-    return Constraint(given["fun"], np.zeros(1), upper, args=args)
+    args = args if isinstance(args, tuple | list) or np.ndim(args) else (args,)
+    return Constraint(given["fun"], np.zeros(1), upper, args=tuple(args))
 
 
 def _read_constraint(given: Any, dim: int) -> Constraint:
@@ -128,6 +131,21 @@ def _read_constraints(given: Any, dim: int) -> list[Constraint]:
     ]
 
 
+def join_results(parts: list[Floats]) -> Floats:
+    """Return the results of several calls as one table.
+
+    Raises:
+        ValueError: The calls that succeeded gave different numbers of constraints.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    widths = {part.shape[1] for part in parts}
+    if len(widths) > 1 and any(p.shape[1] < max(widths) and not np.isnan(p).all() for p in parts):
+        raise ValueError("constraints must return the same number of values at every point")
+    joined: Floats = stack_columns(parts)
+    return joined
+
+
 class Objective:
     """The user's function with its constraints. It can be pickled if they can.
 
@@ -143,6 +161,8 @@ class Objective:
         box: Box,
         own_constraints: Callable[[Floats], Floats] | None = None,
         count: int = 1,
+        outputs: Outputs | None = None,
+        catch: tuple[type[Exception], ...] = (),
     ) -> None:
         """Read the constraints. `own_constraints` are a Problem's, and always vectorized."""
         self._fun, self._args, self.vectorized = fun, tuple(args), vectorized
@@ -150,11 +170,10 @@ class Objective:
         self._constraints = _read_constraints(constraints, box.dim)
         self.kept = [each for each in self._constraints if np.any(each.kept)]
         self._own_constraints, self.count = own_constraints, count
+        self.outputs, self._catch = outputs, catch
         variables = (box.variables or {}).values()
         if any(v.choices for v in variables) and any(c.function is None for c in self._constraints):
             raise ValueError("a LinearConstraint cannot weigh choices; give a function of the dict")
-        if self.kept and any(v.choices or v.axis.step != v.axis.integer for v in variables):
-            raise ValueError("keep_feasible cannot move a variable that has choices or a step")
 
     def _check_shape(self, values: Floats, rows: int) -> Floats:
         if self.count == 1:
@@ -174,9 +193,10 @@ class Objective:
         raise ValueError(f"fun must return {expected}; got shape {values.shape}")
 
     def __call__(self, rows: Floats) -> Floats:
-        """Return a row for each point, with its values and then its constraints.
+        """Return a row for each point, with its values, its constraints and any named outputs.
 
-        Unless the objective is vectorized, `rows` must hold one point.
+        Unless the objective is vectorized, `rows` must hold one point. The row of a call that
+        raised a caught exception is all NaN, and may be shorter than the others.
         """
         try:
             return self._evaluate(rows)
@@ -191,14 +211,28 @@ class Objective:
         return np.where(np.isnan(excess), np.inf, excess)
 
     def _evaluate(self, rows: Floats) -> Floats:
-        returned = self._fun(self._form.present(rows), *self._args)
+        try:
+            returned = self._fun(self._form.present(rows), *self._args)
+        except self._catch as error:
+            if len(rows) > 1:  # only some of the points may be the cause
+                return join_results([self._evaluate(row) for row in rows[:, None]])
+            logger.warning("fun raised %r, so that point counts as failed", error)
+            return np.full((1, self.count + len(self.outputs or ())), np.nan)
         if returned is None:
             raise TypeError("fun returned None; expected a number (NaN if the evaluation failed)")
+        if self.outputs is not None:
+            measured = self.outputs.select(returned, len(rows), "fun's result")
+            own = [self.outputs.to_values(measured), self.outputs.to_excesses(measured)]
+            return np.hstack([*own, *self._compute_excesses(rows), measured])
         values = checks.float_array("fun's result", returned)
         values = self._check_shape(values, len(rows))
         return (
             np.hstack([values, *excesses]) if (excesses := self._compute_excesses(rows)) else values
         )
+
+    def drop_outputs(self, results: Floats) -> Floats:
+        """Return results without their named outputs, which follow the constraints."""
+        return results[..., : results.shape[-1] - len(self.outputs or ())]
 
     def _compute_excesses(self, rows: Floats) -> list[Floats]:
         own = [] if self._own_constraints is None else [self._own_constraints(rows)]

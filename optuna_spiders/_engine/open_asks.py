@@ -74,10 +74,10 @@ class OpenAsks:
             taken.add(found[-1])
         return found
 
-    def get_row(self, number: int) -> Floats | None:
-        """Return the row of this ask, or None if it is not open."""
+    def get_row(self, number: int) -> Floats:
+        """Return the row of an open ask."""
         self._index()
-        return np.frombuffer(self._by_number[number][0]) if number in self._by_number else None
+        return np.frombuffer(self._by_number[number][0])
 
     def take(self, rows: Floats, numbers: Indices | None) -> Floats:
         """Remove these asks, and return their records. That of `NONE` is left empty.

@@ -7,15 +7,14 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from numpy.typing import ArrayLike
-
 from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base.arrays import Floats, Indices
-from optuna_spiders._base.protocols import PointsLike
+from optuna_spiders._base.protocols import AllowedLike, PointsLike, ResultsLike
 from optuna_spiders._base.state import check_version
 from optuna_spiders._engine import checkpoint, frames
+from optuna_spiders._engine.allowed import Allowed
 from optuna_spiders._engine.core import Core
-from optuna_spiders._engine.results import build_result, describe
+from optuna_spiders._engine.results import build_result, describe, tabulate_evaluations
 from optuna_spiders._older_formats import engine_state
 from optuna_spiders._search.settings import UNUSED_OPTIONS
 
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 _PICKLED = "optuna_spiders"  # the key of our state in a pickle
+_FUNCTIONS = "optuna_spiders.allowed"  # and that of the user's functions in `allowed`
 
 
 class Optimizer:
@@ -55,17 +55,18 @@ class Optimizer:
     @property
     def open_asks(self) -> Any:
         """The points that were asked for and not yet told, oldest first, in the form of `ask`."""
-        return self._present(self._core.open.rows, self._core.open.numbers)
+        return self._present(self._core.open.rows, self._core.ids.to_ids(self._core.open.numbers))
 
     @property
     def evaluations(self) -> pd.DataFrame:
         """A new DataFrame of the results that were told, in that order, indexed by id.
 
         It has a column for each variable, then "value" (or "value_0" and so on), "constraint_0" and
-        so on, and "state", which is "complete", "infeasible" or "failed". It holds at most 50,000
-        rows or a million values of variables. Past that, the older half is dropped.
+        so on, and "state", which is "complete", "infeasible" or "failed". With `outputs`, their own
+        columns stand for the values and constraints. It holds a whole budget, up to 20 million
+        values of variables, or without one 50,000 rows. Past that, the older half is dropped.
         """
-        return frames.tabulate(self._core.box.variables, self._core.evaluations.read())
+        return tabulate_evaluations(self._core)
 
     def _present(self, rows: Floats, ids: Indices) -> Any:
         variables = self._core.box.variables
@@ -84,12 +85,15 @@ class Optimizer:
         rows = self._core.ask(n)
         return self._present(rows, self._core.list_latest_ids(len(rows)))
 
-    def tell(self, X: PointsLike, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+    def tell(
+        self, X: PointsLike, values: ResultsLike, constraints: ResultsLike | None = None
+    ) -> None:
         """Report results, for any points and in any order.
 
         A DataFrame is matched by its index. Its values count as told, so give those that you really
         ran. Telling an id again corrects its result, and uses no budget. Other points are matched
         by their values, which may be rounded. A point that was never asked for is a warm start.
+        Labelled results are matched by id and by column, and refused if that is ambiguous.
 
         If the call is interrupted, as by Ctrl-C, nothing is recorded, and it can be made again.
 
@@ -97,7 +101,7 @@ class Optimizer:
             X: The points, with shape (n, d), or one point with shape (d,). With named variables, a
                 DataFrame, one of its rows, a dict or a list of dicts.
             values: One value for each point, or shape (n, n_objectives). NaN or +inf marks a failed
-                evaluation.
+                evaluation. With `outputs`, a DataFrame, a dict or a list of dicts that has them.
             constraints: Shape (n, m), feasible where <= 0. Give them in every call or in none. A
                 call that reports only failures may leave them out.
 
@@ -107,9 +111,7 @@ class Optimizer:
         rows: Any = X
         labels = None
         if (variables := self._core.box.variables) is not None:
-            rows, labels, index = frames.read_frame(variables, X, "X")
-            values = frames.align("values", values, index)
-            constraints = frames.align("constraints", constraints, index)
+            rows, labels = frames.read_columns(variables, X, "X"), frames.read_labels(variables, X)
         self._core.tell(rows, values, constraints, labels)
 
     @property
@@ -123,6 +125,9 @@ class Optimizer:
 
         With named variables, `params` is the best point as a dict, or None until there is one. With
         several objectives it is a list of dicts.
+
+        With `outputs`, the field of that name has the best point's, as a dict or a list of dicts.
+        `fun` and `history` then have your own sign, or are the distance from a target.
 
         With several objectives, `x` (k, d) and `fun` (k, m) hold the feasible Pareto front, sorted
         by the first objective. It has at most 500 points, and there is no history.
@@ -144,11 +149,13 @@ class Optimizer:
         self._core.save(path)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: str | os.PathLike[str], *, allowed: AllowedLike | None = None) -> Self:
         """Load an engine, which continues exactly as the saved one would have.
 
         Args:
             path: A checkpoint that `save` or `minimize` wrote.
+            allowed: Replaces the saved one. A checkpoint holds no function, so if `allowed` had
+                one, give all of it again before you ask.
 
         Returns:
             The engine.
@@ -157,6 +164,8 @@ class Optimizer:
             ValueError: The file is damaged, is for another algorithm, or needs a newer release.
         """
         core = Core.load(cls._algorithm, path)
+        if allowed is not None:
+            core.restrict(Allowed.read(allowed, core.box))
         core.tell_finished()  # in case `minimize` was stopped in the middle of a batch
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", UNUSED_OPTIONS)  # the saved engine has warned
@@ -169,6 +178,7 @@ class Optimizer:
         users_own = {name: value for name, value in vars(self).items() if name != "_core"}
         return {
             **users_own,
+            **({_FUNCTIONS: functions} if (functions := self._core.allowed.functions) else {}),
             _PICKLED: (checkpoint.VERSION, self._core.get_arguments(), self._core.state()),
         }
 
@@ -176,4 +186,7 @@ class Optimizer:
         attributes = dict(attributes)
         stored = attributes.pop(_PICKLED, None) or (1, *engine_state.read_first_pickle(attributes))
         check_version("this pickled engine", stored[0], checkpoint.VERSION)
-        vars(self).update(attributes, _core=Core.from_state(self._algorithm, *stored))
+        core = Core.from_state(self._algorithm, *stored)
+        if functions := attributes.pop(_FUNCTIONS, None):
+            core.restrict(core.allowed._replace(functions=functions))
+        vars(self).update(attributes, _core=core)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_spiders._base.arrays import Floats, Indices, Mask
+from optuna_spiders._base.arrays import Indices, Mask
 from optuna_spiders._base.fronts import score_objectives
 from optuna_spiders._base.observations import IMPORTED, OWN, Observations
 from optuna_spiders._engine.evaluations import EvaluatedRows
@@ -19,35 +19,28 @@ _MAX_SEEN = 1_000_000  # the set of tried points is cleared at this size, to bou
 
 
 def apply_results(
-    state: EngineState,
-    rows: Floats,
-    observed: Floats,
-    limits: Floats,
-    constrained: bool,
-    match: RowMatch | None,
+    state: EngineState, told: EvaluatedRows, constrained: bool, match: RowMatch | None
 ) -> None:
-    """Record new results and corrections. `match` is None if the rows are the last batch."""
-    if state.constraint_count < 0 and (constrained or any_succeeded(observed)):
-        state.constraint_count = limits.shape[1]
+    """Record new results and corrections. `match` is None if the rows are the last batch.
+
+    `told.ids` has the ids that rows bring along, and `NONE` for the others.
+    """
+    if state.constraint_count < 0 and (constrained or any_succeeded(told.values)):
+        state.constraint_count = told.constraints.shape[1]
     if match is None:
-        _record(state, rows, observed, limits, None)
+        _record(state, told, None)
     else:
         old = match.corrected != NONE
-        if old.any():
-            has_changed = state.evaluations.correct(
-                match.corrected[old], observed[old], limits[old]
-            )
-            if has_changed:
-                _start_again(state)
+        if old.any() and state.evaluations.correct(match.corrected[old], told.select(old)):
+            _start_again(state)
         if not old.all():
-            _record(state, rows[~old], observed[~old], limits[~old], match.asks[~old])
+            _record(state, told.select(~old), match.asks[~old])
     state.tells += 1
 
 
-def _record(
-    state: EngineState, rows: Floats, observed: Floats, limits: Floats, asks: Indices | None
-) -> None:
+def _record(state: EngineState, told: EvaluatedRows, asks: Indices | None) -> None:
     """Record new results. `asks` has their asks' numbers, or is None for the last batch."""
+    rows, observed, limits = told.rows, told.values, told.constraints
     search, dim, records = state.proposer.search, state.box.space.dim, state.open.take(rows, asks)
     if asks is not None:
         unasked = asks == NONE
@@ -56,15 +49,16 @@ def _record(
         records[moved, 1 : 1 + dim] = state.box.to_points(rows[moved])
         records[unasked, 1 + dim :] = NO_PARENT
         records[unasked, 0] = max(state.asked, search.told + len(rows)) - 1
-    ids = numbers = records[:, 0].astype(np.intp)
+    numbers = records[:, 0].astype(np.intp)
+    ids = state.ids.to_ids(numbers) if len(state.ids.starts) else numbers
     new = Observations.from_results(
         numbers, records[:, 1 : 1 + dim], records[:, 1 + dim :], observed, limits
     )
     if asks is not None and unasked.any():
-        ids = _assign_ids(state, numbers, unasked)
+        ids = _assign_ids(state, np.where(unasked, told.ids, ids), unasked)
         # While asks are open, an unknown row may be one of them that the user has changed.
         new.sources[unasked] = OWN if len(state.open) else IMPORTED
-    state.evaluations.add(EvaluatedRows(ids, rows, observed, limits))
+    state.evaluations.add(told._replace(ids=ids))
     scores = score_objectives(observed, limits) if state.fronts else new.scores
     for front in state.fronts:
         front.update(rows, observed, scores)
@@ -78,18 +72,20 @@ def _record(
     state.asked = max(state.asked, search.told)
 
 
-def _assign_ids(state: EngineState, numbers: Indices, unasked: Mask) -> Indices:
-    """Return ids for told rows, with new ones for those that no ask has given one.
+def _assign_ids(state: EngineState, ids: Indices, unasked: Mask) -> Indices:
+    """Return ids for told rows, with new ones for those that have none.
 
     With arrays, those are negative, because the budget counts such a row only once all the
     open asks are told.
     """
-    ids, places = numbers.copy(), np.flatnonzero(unasked)
+    places = np.flatnonzero(ids == NONE)
     if state.box.variables is None:
         ids[places] = -1 - state.proposer.search.told - places
     else:
-        state.asked += len(places)
-        ids[places] = state.list_latest_ids(len(places))
+        first = max(state.ids.get_id(state.asked), int(ids.max()) + 1)
+        ids[places] = first + np.arange(len(places))
+        state.asked += int(np.count_nonzero(unasked))
+        state.ids.go_on_from(state.asked, first + len(places))
     return ids
 
 
@@ -102,7 +98,8 @@ def _start_again(state: EngineState) -> None:
     state.proposer = proposer = state.build_proposer(old.handover)
     proposer.guided = old.guided
     points, memos = proposer.search.make_parentless(state.box.to_points(table.rows))
-    results = Observations.from_results(table.ids, points, memos, table.values, table.constraints)
+    numbers = np.minimum(table.ids, state.asked - 1)  # a row may have brought any id
+    results = Observations.from_results(numbers, points, memos, table.values, table.constraints)
     kept = archive.thin(results)
     state.learn_choices()
     proposer.seen.add(points)

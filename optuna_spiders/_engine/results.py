@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from optuna_spiders._base.outputs import Outputs
 from optuna_spiders._engine.core import Core
+from optuna_spiders._engine.frames import tabulate
 
 if TYPE_CHECKING:
+    import pandas as pd
     from scipy.optimize import OptimizeResult
 
 
@@ -43,9 +46,31 @@ def build_result(core: Core) -> OptimizeResult:
         rows = core.fronts[0].rows if core.fronts else record.row[None]
         found = [variables.to_params(row) for row in rows if not np.isnan(row).any()]
         fields["params"] = found if core.fronts else next(iter(found), None)
+    if core.outputs is not None:
+        fields |= _name_outputs(core, core.outputs, fields)
     result = OptimizeResult()
     result.update(fields)
     return result
+
+
+def _name_outputs(core: Core, outputs: Outputs, fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the best points' outputs by name, and the values with the user's own signs."""
+    table, found = core.evaluations.read(), []
+    rows = np.atleast_2d(fields["x"])
+    for row, values in zip(rows, np.reshape(fields["fun"], (-1, len(outputs.signs))), strict=True):
+        places = np.flatnonzero((table.values == values).all(axis=1))
+        places = places[(table.rows[places] == row).all(axis=1)]
+        measured = table.measured[places[0]] if len(places) else outputs.recover(values)
+        found.append(dict(zip(outputs, measured.tolist(), strict=True)))
+    if core.fronts:
+        return {"outputs": found, "fun": outputs.signs * fields["fun"] + 0.0}
+    sign = float(outputs.signs[0])
+    best = None if core.incumbent.violation == np.inf else found[0]
+    return {"outputs": best, "fun": sign * fields["fun"] + 0.0, "history": sign * fields["history"]}
+
+
+def tabulate_evaluations(core: Core) -> pd.DataFrame:
+    return tabulate(core.box.variables, core.evaluations.read(), core.outputs)
 
 
 def explain(core: Core, reason: str) -> str:
@@ -62,11 +87,10 @@ def describe_best(core: Core) -> str:
     """Return a few words on the best result, for a progress bar or a `repr`."""
     if violation := core.incumbent.violation:
         return f"violation {violation:.3g}"
-    return (
-        f"front of {len(core.fronts[0].rows)}"
-        if core.fronts
-        else f"best {core.incumbent.value:.8g}"
-    )
+    if core.fronts:
+        return f"front of {len(core.fronts[0].rows)}"
+    sign = core.outputs.signs[0] if core.outputs else 1
+    return f"best {sign * core.incumbent.value:.8g}"
 
 
 def describe(core: Core) -> str:

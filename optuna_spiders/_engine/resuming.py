@@ -10,7 +10,10 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.identity import Description, list_changed
+from optuna_spiders._base.outputs import Outputs
 from optuna_spiders._base.recheck import recheck
+from optuna_spiders._base.variables import read_list
+from optuna_spiders._engine.beliefs import read_prior
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
 from optuna_spiders._engine.workers import Batch, Workers
@@ -18,8 +21,11 @@ from optuna_spiders._engine.workers import Batch, Workers
 
 def resume(path: PathLike, fresh: Core, given: Mapping[str, Any]) -> Core:
     """Load a checkpoint for `minimize`. `fresh` is what its arguments, `given`, would start."""
-    saved = Core.load(fresh.settings.algorithm, path)
-    wanted, found = fresh.get_arguments(), saved.get_arguments()
+    saved = Core.load(fresh.settings.algorithm, path, keeps_all=fresh.keeps_all)
+    if saved.outputs is None and fresh.outputs is not None:
+        _name_outputs(saved, fresh.outputs)
+    saved.prior = read_prior(given["prior"], saved.box, saved.settings.adaptive)
+    wanted, found = (_drop_order(each.get_arguments()) for each in (fresh, saved))
     unspecified = {name for name in ("seed", "surrogate") if given.get(name) is None}
     if not isinstance(given["seed"], numbers.Real):  # a generator gives a new seed every time
         unspecified.add("seed")
@@ -31,11 +37,37 @@ def resume(path: PathLike, fresh: Core, given: Mapping[str, Any]) -> Core:
             )
     if (order := list(saved.box.variables or ())) != list(fresh.box.variables or ()):
         raise ValueError(f"{path} is a checkpoint for the same variables in another order: {order}")
+    if list(saved.outputs or ()) != list(fresh.outputs or ()):
+        raise ValueError(f"{path} is a checkpoint for the same outputs in another order")
     if given["max_evals"] is not None:
         saved.set_budget(given["max_evals"])
     elif saved.settings.budget is None:
         raise ValueError(f"{path} is a checkpoint with no budget, so max_evals is required")
     return saved
+
+
+def _drop_order(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments with lists of numbers sorted. Up to version 6 those had no order."""
+    if not isinstance(bounds := arguments["bounds"], Mapping):
+        return arguments
+    lists = {n: read_list(n, v["choices"]).describe() for n, v in bounds.items() if "choices" in v}
+    return arguments | {"bounds": {**bounds, **lists}}
+
+
+def _name_outputs(saved: Core, outputs: Outputs) -> None:
+    """Give names to a run's results, as `solve` did not up to version 6. The repeat checks them."""
+    if len(outputs.objectives) != saved.settings.objectives:
+        return
+    saved.outputs, count = outputs, saved.settings.objectives
+    saved.evaluations.measured = outputs.recover(saved.evaluations.read().values)
+    if len(finished := saved.finished_results):
+        saved.finished_results = np.hstack([finished, outputs.recover(finished[:, :count])])
+
+
+def list_rows_in_force(saved: Core) -> Floats:
+    """Return the rows that a run would evaluate or report: the open ones and the best."""
+    best = saved.fronts[0].rows if saved.fronts else saved.incumbent.row[None]
+    return np.concatenate([saved.open.rows, best[~np.isnan(best).any(axis=1)]])
 
 
 def check_inputs(path: PathLike, saved: Core, inputs: Description) -> Description:
@@ -57,8 +89,7 @@ def check_results(path: PathLike, saved: Core, workers: Workers) -> None:
         workers.start(batch := Batch(row[None], [row[None]]))
         workers.finish(batch, lambda: None)
         assert batch.results[0] is not None
-        found: Floats = batch.results[0][0]
-        return found
+        return workers.objective.drop_outputs(batch.results[0][0])
 
     def typical_holds() -> bool:
         typical = _find_typical(saved)
@@ -82,9 +113,11 @@ def _list_best(
     best, limits = saved.incumbent, saved.best_constraints
     if best.violation == np.inf:
         # No evaluation of a whole batch has succeeded, but one of an unfinished batch may have.
-        usable = np.isfinite(saved.finished_results).all(axis=1)
-        for place in np.flatnonzero(usable)[:1]:
-            yield saved.finished_rows[place], saved.finished_results[place], lambda found: found
+        finished = saved.finished_results[
+            :, : saved.finished_results.shape[1] - len(saved.outputs or ())
+        ]
+        for place in np.flatnonzero(np.isfinite(finished).all(axis=1))[:1]:
+            yield saved.finished_rows[place], finished[place], lambda found: found
         return
 
     def select(found: Floats) -> Floats:

@@ -16,14 +16,19 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.identity import drop_changed
+from optuna_spiders._base.observations import stack_columns
 from optuna_spiders._engine.autosave import Autosave
 from optuna_spiders._engine.checkpoint import PathLike
 from optuna_spiders._engine.core import Core
-from optuna_spiders._engine.frames import tabulate
-from optuna_spiders._engine.keep_feasible import FeasibilityKeeper
 from optuna_spiders._engine.limits import Limits
+from optuna_spiders._engine.objective import join_results
 from optuna_spiders._engine.progress import asks_to_stop, show_progress
-from optuna_spiders._engine.results import build_result, describe_best, explain
+from optuna_spiders._engine.results import (
+    build_result,
+    describe_best,
+    explain,
+    tabulate_evaluations,
+)
 from optuna_spiders._engine.workers import Batch, Workers
 
 if TYPE_CHECKING:
@@ -40,7 +45,7 @@ class _LimitReached(Exception):
 
 
 class Run:
-    """One call of `minimize`. `anchor` is a feasible point, which the `keeper` needs."""
+    """One call of `minimize`."""
 
     def __init__(
         self,
@@ -48,13 +53,10 @@ class Run:
         workers: Workers,
         checkpoint: PathLike | None,
         limits: Limits,
-        keeper: FeasibilityKeeper | None = None,
-        anchor: Floats | None = None,
     ) -> None:
         self._core, self._workers, self._limits = core, workers, limits
         self._checkpoint = checkpoint
         self._autosave = Autosave(None if checkpoint is None else self._save)
-        self._keeper, self._anchor = keeper, anchor
         self._ended = False
         self._batches: deque[Batch] = deque()  # started, and not yet told
         self._searching = limit_blas_threads if workers.in_own_processes else contextlib.nullcontext
@@ -69,36 +71,27 @@ class Run:
             if result is not None
         ]
         # A result with another number of constraints than the first is invalid.
-        width = pairs[0][1].shape[1] if pairs else 0
-        rows = [part for part, result in pairs if result.shape[1] == width]
-        results = [result for _, result in pairs if result.shape[1] == width]
+        widths = [result.shape[1] for _, result in pairs if not np.isnan(result).all()]
+        pairs = [(p, r) for p, r in pairs if np.isnan(r).all() or r.shape[1] == widths[0]]
+        rows, results = [part for part, _ in pairs], [result for _, result in pairs]
         self._core.finished_rows = np.concatenate([self._core.finished_rows[:0], *rows])
-        self._core.finished_results = np.concatenate([np.empty((0, width)), *results])
+        self._core.finished_results = stack_columns([np.empty((0, 0)), *results])
 
     def _save(self) -> None:
         self._store_finished()
         assert self._checkpoint is not None
         self._core.save(self._checkpoint)
 
-    def _bring_inside(self, rows: Floats) -> Floats:
-        assert self._keeper is not None and self._anchor is not None
-        best = self._core.incumbent.row
-        return self._keeper.bring_inside(rows, self._anchor if np.isnan(best).any() else best)
-
     def _ask(self, count: int) -> Batch:
         with self._autosave.lock, self._searching():
-            rows = self._core.ask(count, self._bring_inside if self._keeper else None)
+            rows = self._core.ask(count)
         return Batch(rows, self._workers.split(rows))
 
     def _tell_first_batch(self) -> int:
         """Tell the oldest batch, and return its size."""
         batch = self._batches[0]
         parts: Any = batch.results
-        try:
-            table = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        except ValueError:
-            message = "constraints must return the same number of values at every point"
-            raise ValueError(message) from None
+        table = join_results(parts)
         with self._autosave.lock, self._searching():
             batch.told_as = self._core.tells + 1
             self._core.tell_table(batch.rows, table)
@@ -146,9 +139,12 @@ class Run:
         results, serial = self._batches[0].results, self._workers.count == 1
         # In parallel, the target waits for the batch, or the result would depend on timing.
         latest = next((each for each in reversed(results) if each is not None), None)
-        reached = serial and latest is not None and self._limits.is_reached_in(latest)
+        reached = serial and latest is not None and self._is_reached_in(latest)
         if (reached or self._limits.is_out_of_time) and any(each is None for each in results):
             raise _LimitReached
+
+    def _is_reached_in(self, results: Floats) -> bool:
+        return self._limits.is_reached_in(self._workers.objective.drop_outputs(results))
 
     def _evaluate_until_stopped(
         self, size: int | None, may_overlap: bool, after_batch: Callable[[int], bool]
@@ -156,7 +152,7 @@ class Run:
         """Evaluate batches until the run ends. Return True if `after_batch` has ended it."""
         core, limits = self._core, self._limits
         # A resumed run may have met the target already, perhaps within an unfinished batch.
-        finished = len(core.finished_results) and limits.is_reached_in(core.finished_results)
+        finished = len(core.finished_results) and self._is_reached_in(core.finished_results)
         if not (finished or limits.is_reached_by(core.incumbent)):
             with contextlib.suppress(_LimitReached):
                 for told in self._evaluate(size, may_overlap):
@@ -224,6 +220,6 @@ class Run:
             result["message"] = explain(core, STOPPED)
         elif not is_used_up and (reason := limits.explain(core.incumbent)):
             result["message"] = explain(core, reason)
-        if core.box.variables is not None:
-            result["evaluations"] = tabulate(core.box.variables, core.evaluations.read())
+        if core.box.variables is not None or core.outputs is not None:
+            result["evaluations"] = tabulate_evaluations(core)
         return result

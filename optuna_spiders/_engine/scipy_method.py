@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optuna_spiders._base import checks
-from optuna_spiders._base.protocols import BoundsLike, ConstraintsLike, HasLimits
+from optuna_spiders._base.protocols import BoundsLike, ConstraintsLike
 from optuna_spiders._base.public import public
 from optuna_spiders._engine.minimize import minimize
 from optuna_spiders._engine.run import STOPPED
@@ -70,9 +70,8 @@ def scipy_method(
         _SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED
     }
     start = checks.float_array("x0", x0)
-    if isinstance(bounds, HasLimits) and np.size(bounds.lb) == 1:  # one pair for all variables
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, start)[:2])
-    if bounds is not None and len(box := checks.bounds(bounds)) == start.size:
+    if bounds is not None and len(box := checks.bounds(bounds)) in (1, start.size):
+        box = np.broadcast_to(box, (start.size, 2))  # one pair may serve all variables
         whole = checks.integrality(ours.get("integrality"), len(box))
         inward = np.rint(start).clip(np.ceil(box[:, 0]), np.floor(box[:, 1]))
         bounds, start = box, np.where(whole, inward, start.clip(*box.T))

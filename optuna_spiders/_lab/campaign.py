@@ -1,105 +1,113 @@
-"""Reads the runs so far from a sheet, and appends the next ones."""
+"""Reads the runs so far from a sheet, adds the next ones, and finds the best."""
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from optuna_spiders._algorithms.algorithm import Algorithm
-from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.files import replace_atomically
+from optuna_spiders._base.box import Box
 from optuna_spiders._base.fronts import is_nondominated
-from optuna_spiders._engine.core import Core
-from optuna_spiders._lab.run_sheet import open_sheet
-from optuna_spiders._lab.runs import Experiment, find_decimal_mark, format_value, read_runs
+from optuna_spiders._lab import files, proposals
+from optuna_spiders._lab.files import OpenSheet, SheetChanged, SheetFile
+from optuna_spiders._lab.run_sheet import NoRoom
+from optuna_spiders._lab.runs import Experiment, format_value
 from optuna_spiders._lab.space_file import SpaceFile
-from optuna_spiders._support.sheets import files
+from optuna_spiders._support.sheets.files import MAX_BYTES
 
-MAX_COUNT, _MAX_RUNS = 1000, 20_000
-
-
-class SheetFile(NamedTuple):
-    """Where a sheet is. Its encoding and decimal mark are None if its contents are to show them."""
-
-    path: Path
-    encoding: str | None
-    decimal: str | None
+MAX_COUNT = 1000
+_ATTEMPTS = 3  # another command may add its runs while this one is choosing
 
 
 def add_runs(
     space: SpaceFile, file: SheetFile, count: int, algorithm: type[Algorithm], seed: int | None
 ) -> tuple[list[Experiment], int]:
-    """Append up to `count` runs. Return the earlier runs, and the number that were added.
+    """Add up to `count` runs. Return the earlier runs, and the number that were added.
 
     The sheet is written only once everything else has succeeded.
     """
-    options = {"seed": seed, "surrogate": True, "n_objectives": len(space.signs)}
-    core = Core(algorithm, {"bounds": space.variables.describe(), **options})
-    path, names = file.path.resolve(), [*space.variables, *space.results]
-    data = files.read_bytes(path) if path.exists() else b""
-    sheet = open_sheet(data, path.suffix.lower(), names, file.encoding, file.decimal)
-    if len(sheet.rows) > _MAX_RUNS:
-        raise ValueError(f"the sheet has more rows than the limit of {_MAX_RUNS:,}")
-    mark = file.decimal or find_decimal_mark(sheet, space)
-    runs = read_runs(sheet, space, core.box, mark)
-    rows = _propose(core, space, runs, count)
-    if len(rows):
-        cells = [_to_cells(row, space, sheet.columns) for row in rows]
-        _write(path, data, sheet.append(cells, mark))
-    return runs, len(rows)
+    file, possible = file._replace(path=file.path.resolve()), files.read_possible_runs(space)
+
+    def attempt() -> tuple[list[Experiment], int]:
+        data = file.read()
+        opened = files.open_sheet(file, data, space)
+        if len(opened.sheet.rows) + count > files.MAX_RUNS:
+            raise ValueError(f"the sheet would have more rows than the limit of {files.MAX_RUNS:,}")
+        new = proposals.propose(space, opened.runs, possible, count, algorithm, seed)
+        try:
+            _write(file, data, opened, space, new)
+        except NoRoom as reason:
+            beside = _write_beside(file, space, new)
+            raise ValueError(
+                f"it was left as it is, because {reason}. The {len(new)} new runs are in "
+                f"{beside.name} beside it; make room below the last run, and copy them there"
+            ) from None
+        return opened.runs, len(new)
+
+    for _ in range(_ATTEMPTS - 1):
+        with contextlib.suppress(SheetChanged):
+            return attempt()
+    return attempt()
 
 
-def _to_cells(row: Floats, space: SpaceFile, columns: dict[str, int]) -> dict[int, str]:
-    pairs = zip(space.variables.items(), row.tolist(), strict=True)
-    return {columns[name]: format_value(variable, number) for (name, variable), number in pairs}
-
-
-def _propose(core: Core, space: SpaceFile, runs: list[Experiment], count: int) -> Floats:
-    """Give the engine every run, with the pending ones left open, and return the next points."""
-    known = np.array([run.row for run in runs]).reshape(-1, core.box.dim)
-    core.add_starting_rows(known)
-    if finished := [(run.row, run.results) for run in runs if run.results is not None]:
-        table = [space.to_values(results) + space.to_excesses(results) for _, results in finished]
-        core.tell_table(np.array([row for row, _ in finished]), np.array(table))
-    rows, seen = core.ask(count), set(map(tuple, known.tolist()))
-    if not core.box.space.all_discrete:
-        return rows
-    # Once a finite space is used up, the engine repeats points.
-    return np.array([row for row in dict.fromkeys(map(tuple, rows.tolist())) if row not in seen])
-
-
-def _write(path: Path, old: bytes, new: bytes) -> None:
-    """Replace the sheet in one step, unless it is in use or has changed since it was read."""
-    # Excel and LibreOffice mark an open file in these ways. Saving there would undo our rows.
-    marks = (f"~${path.name}", f"~${path.name[2:]}", f".~lock.{path.name}#")
-    if lock := next((name for name in marks if path.with_name(name).exists()), None):
-        raise ValueError(f"it is locked by a spreadsheet program; close it there, or delete {lock}")
-    if not path.parent.is_dir():
-        raise ValueError("its folder does not exist")
+def _write(
+    file: SheetFile, data: bytes, opened: OpenSheet, space: SpaceFile, new: list[proposals.Params]
+) -> None:
+    if not new:
+        return
+    columns = opened.sheet.columns
+    cells = [{columns[name]: format_value(value) for name, value in run.items()} for run in new]
+    written = opened.sheet.add_rows(cells, opened.last, opened.mark)
     try:
-        if path.exists() and not path.stat().st_mode & 0o222:
-            raise PermissionError
-        with replace_atomically(path) as file:
-            file.write(new)
-            if (path.read_bytes() if path.exists() else b"") != old:
-                raise ValueError("it changed while the next runs were being chosen; try again")
-    except PermissionError:
-        raise ValueError("it is locked or read-only; close it in any other program") from None
+        if len(written) > MAX_BYTES:
+            raise ValueError("the file would be too large")
+        added = files.open_sheet(file, written, space).runs[len(opened.runs) :]
+    except ValueError as error:
+        raise NoRoom(f"the sheet could then not be read: {error}") from None
+    if len(added) != len(new) or any(run.has_failed or run.is_finished for run in added):
+        raise NoRoom(f"the rows below row {opened.last} would not be read as new runs")
+    files.replace_sheet(file.path, data, written)
 
 
-def find_best(space: SpaceFile, runs: list[Experiment]) -> list[Experiment]:
-    """Return the best run that meets the constraints, or those that no other dominates."""
-    usable = [
-        (space.to_values(run.results), run)
-        for run in runs
-        if run.results
-        and not run.has_failed
-        and max(space.to_excesses(run.results), default=0) <= 0
+def _write_beside(file: SheetFile, space: SpaceFile, new: list[proposals.Params]) -> Path:
+    """Write the runs to a new CSV beside the sheet. An earlier one may still be in use."""
+    endings = ("" if number == 1 else f"-{number}" for number in itertools.count(1))
+    paths = (file.path.with_name(f"{file.path.stem}-new{ending}.csv") for ending in endings)
+    beside = SheetFile(next(path for path in paths if not path.exists()), None, file.decimal)
+    try:
+        _write(beside, b"", files.open_sheet(beside, b"", space), space, new)
+    except NoRoom as reason:
+        raise ValueError(f"no run was added, because {reason}") from None
+    return beside.path
+
+
+def list_outside(space: SpaceFile, runs: list[Experiment]) -> list[int]:
+    """Return the lines of the runs that lie outside the space file's ranges and choices."""
+    box = Box(space.variables.describe(), None, unit=True)
+    return [run.line for run in runs if not proposals.is_in_space(run.params, space.variables, box)]
+
+
+def find_best(space: SpaceFile, runs: list[Experiment]) -> list[tuple[Experiment, int]]:
+    """Return the best setting that meets the constraints, or those that no other dominates.
+
+    Each is its first run with the mean results of its repeats, and comes with their number.
+    """
+    outside, repeats = set(list_outside(space, runs)), defaultdict(list)
+    for run in runs:
+        if run.is_finished and run.line not in outside:
+            repeats[tuple(run.params.values())].append(run)
+    means = [
+        (same[0]._replace(results=np.mean([run.results for run in same], axis=0)), len(same))
+        for same in repeats.values()
     ]
-    usable.sort(key=lambda pair: pair[0])
-    if len(space.signs) == 1 or not usable:
-        return [run for _, run in usable[:1]]
-    kept = is_nondominated(np.array([values for values, _ in usable]))
-    return [run for (_, run), keep in zip(usable, kept, strict=True) if keep]
+    measured = np.array([run.results for run, _ in means]).reshape(-1, len(space.outputs))
+    feasible = np.flatnonzero((space.outputs.to_excesses(measured) <= 0).all(axis=1))
+    values = space.outputs.to_values(measured[feasible])
+    order = np.lexsort(values.T[::-1])
+    is_single = len(space.outputs.objectives) == 1 or not len(order)
+    kept = order[:1] if is_single else order[is_nondominated(values)[order]]
+    return [means[place] for place in feasible[kept]]

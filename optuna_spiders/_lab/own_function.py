@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 import inspect
 import math
@@ -13,6 +12,7 @@ from typing import Any
 
 from optuna_spiders._base import checks
 from optuna_spiders._engine.minimize import minimize
+from optuna_spiders._lab.files import read_possible_runs
 from optuna_spiders._lab.space_file import SpaceFile
 
 
@@ -45,48 +45,31 @@ def _takes_keywords(function: Callable[..., Any], names: list[str]) -> bool:
     return True
 
 
-def _read_results(returned: Any, space: SpaceFile) -> dict[str, float]:
-    names = space.results
-    if isinstance(returned, Mapping):
-        if missing := [name for name in names if name not in returned]:
-            raise ValueError(f"the function's result lacks {missing}, which the space file names")
-        returned = [returned[name] for name in names]
-    if returned is None:
-        raise TypeError("the function returned None; expected a number (NaN if it failed)")
+def _name_results(returned: Any, names: list[str]) -> Any:
+    """Return the results as a dict, if the function gave them in the space file's order."""
+    if returned is None or isinstance(returned, Mapping):
+        return returned
     values = checks.float_array("the function's result", returned).ravel().tolist()
     if len(values) == 1 and math.isnan(values[0]):
-        values *= len(names)
+        return math.nan
     if len(values) != len(names):
         raise ValueError(f"the function must return {', '.join(names)}, as a dict or in this order")
     return dict(zip(names, values, strict=True))
 
 
-def solve(
-    space: SpaceFile, function: Callable[..., Any], target: float | None, **options: Any
-) -> Any:
-    """Return the result of `minimize` with these options. `target` is in the user's direction."""
-    keywords, signs = _takes_keywords(function, list(space.variables)), list(space.signs.values())
+def solve(space: SpaceFile, function: Callable[..., Any], **options: Any) -> Any:
+    """Return the result of `minimize` on the space file, with these options."""
+    from scipy.optimize import LinearConstraint
 
-    @functools.lru_cache(maxsize=1)  # the constraints come from the same call as the objectives
-    def measure(*values: Any) -> dict[str, float]:
-        params = dict(zip(space.variables, values, strict=True))
-        return _read_results(function(**params) if keywords else function(params), space)
+    keywords, possible = _takes_keywords(function, list(space.variables)), read_possible_runs(space)
 
-    def evaluate(params: dict[str, Any]) -> list[float]:
-        measure.cache_clear()  # a repeated point is to be evaluated again
-        return space.to_values(measure(*params.values()))
+    def simulate(params: dict[str, Any]) -> Any:
+        returned = function(**params) if keywords else function(params)
+        return _name_results(returned, list(space.outputs))
 
-    def measure_excesses(params: dict[str, Any]) -> list[float]:
-        return space.to_excesses(measure(*params.values()))
-
-    result = minimize(
-        evaluate,
-        space.variables.describe(),
-        constraints=measure_excesses if space.limits else None,
-        n_objectives=len(signs),
-        target=None if target is None else signs[0] * target,
-        **options,
+    allowed: list[Any] = [LinearConstraint(row[:-2], *row[-2:]) for row in space.sums]
+    allowed += [possible] if possible else []
+    outputs = space.outputs.describe()
+    return minimize(
+        simulate, space.variables.describe(), outputs=outputs, allowed=allowed, **options
     )
-    if result.message.startswith("Reached"):  # the engine knows the target only as one to minimize
-        result["message"] = f"Reached the target of {target:g}."
-    return result

@@ -82,6 +82,8 @@ def migrate(version: int, state: State, memo_size: int, objectives: int) -> Stat
         state["evaluations.dropped"] = state[_SEARCH + "told"]
     if version < 6:
         state = _add_partial_results(state)
+    if version < 7:  # no outputs had names
+        state["evaluations.measured"] = np.empty((len(state.get("evaluations.ids", ())), 0))
     return state
 
 

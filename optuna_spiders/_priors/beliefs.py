@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from scipy.special import ndtr
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.prior import Histogram
 from optuna_spiders._base.space import Space
-from optuna_spiders._base.variables import Variable
+from optuna_spiders._base.variables import Variable, is_finite_number
 from optuna_spiders._models.catalogue import WITH_PRIORS
 from optuna_spiders._models.learnt import get_best_values
 
@@ -27,13 +26,10 @@ _ROUNDING = 1e-9  # a value this share of the range beyond a bound is on the bou
 _BANDWIDTH, _MIN_BANDWIDTH = 0.35, 0.03
 
 
-def is_number(value: object) -> bool:
-    """Return whether the value is a finite number, and not a bool."""
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
 def _to_numbers(values: Sequence[Any]) -> Floats:
-    return np.array([value if is_number(value) else math.nan for value in values], dtype=float)
+    return np.array(
+        [value if is_finite_number(value) else math.nan for value in values], dtype=float
+    )
 
 
 def find_edges(ordered: Floats) -> Floats:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._base.variables import Variable
+from optuna_spiders._base.variables import Variable, is_finite_number
 from optuna_spiders._models import network_settings as known
 from optuna_spiders._models.networks import COMPLEMENT, OPTIMIZER, RATE, find_parameter, split_words
-from optuna_spiders._priors.beliefs import Belief, Cells, Marginal, find_edges, is_number
+from optuna_spiders._priors.beliefs import Belief, Cells, Marginal, find_edges
 
 # How likely each kind of training is, before the range of its rate is seen.
 _ANY_TRAINING = {known.ADAPTIVE: 0.6, known.SGD: 0.2, known.FINE_TUNING: 0.2}
@@ -120,7 +120,7 @@ class _GoodValues(Belief):
     def _has_usual_units(self, cells: Cells) -> bool:
         """Return False for a range of exponents, say, or for a count in place of a share."""
         values: Any = cells.choices or [cells.space.low[0], cells.space.high[0]]
-        if len(values) < 2 or not all(map(is_number, values)) or min(values) < 0:
+        if len(values) < 2 or not all(map(is_finite_number, values)) or min(values) < 0:
             return False
         return self._scale in ("log", "position") or max(values) <= 1
 

@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from optuna_spiders._base import checks
+from optuna_spiders._base.variables import is_finite_number
 from optuna_spiders._models.catalogue import MODELS, find_model
 from optuna_spiders._models.networks import NETWORK
-from optuna_spiders._priors.beliefs import Belief, Distributed, NearValues, is_number
+from optuna_spiders._priors.beliefs import Belief, Distributed, NearValues
 
 AUTO = "auto"
 
@@ -92,7 +93,7 @@ def to_belief(name: str, given: Any) -> Belief:
                 "such as scipy.stats.beta(2, 8)"
             )
         return Distributed(given)
-    if not (is_number(given) or isinstance(given, str | bool | None)):
+    if not (is_finite_number(given) or isinstance(given, str | bool | None)):
         raise (ValueError if isinstance(given, float) else TypeError)(
             f"prior[{name!r}] must be a finite number, a choice, a scipy.stats distribution, or a "
             f"dict from values to weights; got {given!r}"

@@ -37,6 +37,9 @@ def find_best_candidate(
     `members` is the population, best first, and `scores` are its scores.
     """
     space, rng, pool, values = scope.space, context.rng, members[:0], np.empty(0)
+    if (listed := scope.list_pool(members[0], rng)) is not None:
+        chosen: Floats = listed[order(-acquisition(listed))[0]]
+        return chosen
     for stage, progress in enumerate(_STAGES):
         algorithm.progress = progress
         candidates = _breed(algorithm, members, scores, space, metric, stage == 0, rng)
@@ -45,7 +48,7 @@ def find_best_candidate(
             candidates = np.concatenate([candidates, mutants, space.sample_uniform(_UNIFORM, rng)])
             if context.prior is not None:
                 candidates = np.concatenate([candidates, context.prior.sample(_FROM_PRIOR, rng)])
-        candidates = scope.project(candidates)
+        candidates = scope.project(candidates, near=members, final=False)
         masked = scope.mask(candidates)
         new_values = acquisition(masked)
         if space.has_grid:  # without a grid, duplicates are rare and score poorly anyway

@@ -7,7 +7,6 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Offspring
 from optuna_spiders._base.arrays import Floats, Indices, Mask, Rng
 from optuna_spiders._base.random import draw_indices
-from optuna_spiders._base.space import Space
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.request import Proposal, Request
 from optuna_spiders._search.search import REPLACE, Search
@@ -23,12 +22,12 @@ def replace_in(proposal: Proposal, request: Request) -> Indices:
     """Replace the proposal's duplicates in place, and return the rows that were changed."""
     search, scope = request.search, request.scope
     space, adaptive = search.space, search.settings.adaptive
-    proposed = scope.project(proposal.points)
+    proposed = project_final(proposal.points, search, scope)
     proposal.points, proposal.memos = points, memos = proposed.copy(), proposal.memos.copy()
     rows = np.flatnonzero(~_is_new(points, scope))
     if not len(rows):
         return rows
-    if request.count > 1 and space.all_discrete and adaptive:
+    if request.count > 1 and space.all_discrete and adaptive and scope.structure.region is None:
         rows = _step_aside(points, rows, scope, search.seed_rng(REPLACE, request.number, 2))
     scope = scope.add_running(np.delete(points, rows, axis=0))
     for row in rows:
@@ -43,6 +42,12 @@ def replace_in(proposal: Proposal, request: Request) -> Indices:
         points[row], memos[row] = found
         scope = scope.add_running(points[[row]])
     return np.flatnonzero((points != proposed).any(axis=1))
+
+
+def project_final(points: Floats, search: Search, scope: Scope) -> Floats:
+    """Return the points moved into the scope, from the side where the population is."""
+    near = search.population if scope.structure.region is not None else None
+    return scope.project(points, near=near)
 
 
 def _is_new(points: Floats, scope: Scope) -> Mask:
@@ -97,7 +102,7 @@ def _find_any_other(
     found = (
         pick(np.where(changed, space.sample_uniform(_NEARBY_DRAWS, rng), duplicate))
         or pick(scope.project(space.sample_uniform(_UNIFORM_DRAWS, rng), rescale=True))
-        or pick(_enumerate_grid(space))
+        or pick(space.list_grid(_MAX_ENUMERATED if scope.structure.region is None else 0))
     )
     if found is None and len(points := _list_worth_retrying(scope)):
         return points[0], search.make_parentless(points).memos[0]
@@ -113,12 +118,3 @@ def _list_worth_retrying(scope: Scope) -> Floats:
     keys = hash_points(scope.running)
     once = [keys.count(key) == 1 and key not in structure.seen.keys for key in keys]
     return Scope(structure, scope.running[:0], scope.given).select_available(scope.running[once])
-
-
-def _enumerate_grid(space: Space) -> Floats:
-    """Return every point of a small, fully discrete space, and no point of any other space."""
-    if not 0 < space.size <= _MAX_ENUMERATED:
-        return np.empty((0, space.dim))
-    levels = [int(count) for count in space.levels]
-    indices = np.column_stack(np.unravel_index(np.arange(space.size), levels))
-    return space.encode(np.minimum(space.low + indices * space.step, space.high))

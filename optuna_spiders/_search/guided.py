@@ -237,7 +237,7 @@ class Guided(Search):
         if (lacking := MIN_POPULATION - len(rows)) > 0:
             members = np.concatenate([members, space.sample_uniform(lacking, rng)])
             scores = np.concatenate([scores, make_failed_scores(lacking)])
-        members, algorithm = scope.project(members), self.build_algorithm()
+        members, algorithm = scope.project(members, final=False), self.build_algorithm()
         algorithm.screened, algorithm.iteration = True, len(self.observations)
         context = Context(scope.running, self._choose_trust_region(rng), rng, self.prior)
         acquisition = self.surrogate.build_acquisition(context)

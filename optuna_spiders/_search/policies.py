@@ -18,6 +18,7 @@ from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
 from optuna_spiders._search.request import Proposal, Request
 from optuna_spiders._search.search import REPLACE
+from optuna_spiders._search.structure.choices import balance
 
 Policy = Callable[[Request], Proposal | None]
 
@@ -94,7 +95,9 @@ def replace_duplicates(request: Request) -> Proposal | None:
     """Ask the later policies, and replace each point that has already run or is running."""
     if not request.avoid_duplicates:
         return None
-    if request.scope.structure.choices:  # an earlier policy may want the next ask of the batch
+    structure = request.scope.structure
+    # An earlier policy may want the next ask of the batch, or a design must see the points so far.
+    if structure.choices or (structure.balanced and isinstance(request.search, Guided)):
         request = replace(request, count=1)
     proposal = fill_request(request, after=replace_duplicates)
     for row in duplicates.replace_in(proposal, request):
@@ -121,7 +124,13 @@ def sample_initial_design(request: Request) -> Proposal | None:
         return Proposal.from_offspring(search.sample_design(number, request.count, scope))
     if isinstance(search, Guided) and search.needs_design(number):
         size = max(search.design_size, MIN_POPULATION)
-        return Proposal.from_offspring(search.sample_design(number, 1, scope, size))
+        proposal = Proposal.from_offspring(search.sample_design(number, 1, scope, size))
+        believed = search.prior.columns if search.prior else []
+        if columns := [c for c in scope.structure.balanced if c not in [*scope.given, *believed]]:
+            earlier = np.concatenate([search.observations.points, scope.running])
+            values = balance(proposal.points[0], earlier, columns, search.space, request.rng)
+            proposal.points = scope.fix(values).project(proposal.points, rescale=True)
+        return proposal
     return None
 
 

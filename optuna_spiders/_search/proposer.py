@@ -13,12 +13,14 @@ from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.observations import Observations
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.state import Keys
+from optuna_spiders._search.duplicates import project_final
 from optuna_spiders._search.generations import Generations
 from optuna_spiders._search.guided import Guided
 from optuna_spiders._search.policies import fill_request
 from optuna_spiders._search.request import NewRanges, Proposal, Request
 from optuna_spiders._search.search import Search
 from optuna_spiders._search.settings import Settings
+from optuna_spiders._search.structure.region import Pool, Region
 from optuna_spiders._search.structure.scope import Range, Scope, SpaceStructure
 
 _MAX_GUIDED = 2000  # evaluations, for which the surrogate takes about ten seconds
@@ -71,6 +73,13 @@ class Proposer:
         self.structure = SpaceStructure(space)
         self.seen, self.failures = self.structure.seen, self.structure.failures
         self.search: Search = (Guided if settings.surrogate else Generations)(settings, space)
+
+    def restrict(self, region: Region | None) -> None:
+        """Propose only points of this region from now on."""
+        self.structure.region = region
+        if region is not None:
+            self.structure.choices.keep_only(region.examples)
+            self._distinct |= isinstance(region, Pool)
 
     @property
     def guided(self) -> bool:
@@ -152,7 +161,11 @@ class Proposer:
         request = Request(
             self.search, scope, number, count, distinct, startup, new_ranges or NewRanges()
         )
-        if not self.guided:
-            return fill_request(request)
-        with limit_blas_threads(len(running) > 0), np.errstate(all="ignore"):
-            return fill_request(request)
+        if self.guided:
+            with limit_blas_threads(len(running) > 0), np.errstate(all="ignore"):
+                proposal = fill_request(request)
+        else:
+            proposal = fill_request(request)
+        if self.structure.region is not None:  # whichever policy made the points
+            proposal.points = project_final(proposal.points, self.search, scope)
+        return proposal

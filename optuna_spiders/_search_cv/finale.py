@@ -23,8 +23,8 @@ _WORTH_IT = 1.4  # times the leader's rounds
 _PAST_BEST, _PAST_CUT = 1.3, 4.0
 _RATES = ("learning_rate", "eta", "shrinkage_rate")
 _LEAVES, _DEPTHS = ("num_leaves", "max_leaves", "max_leaf_nodes"), ("max_depth", "depth")
-# A sample prefers smaller trees than all rows do, so their leaves grow with this power of the rows.
-_LEAVES_BY_ROWS = 0.5
+# A sample prefers a smaller model than all rows do. Leaves and rounds grow with this power of rows.
+_SIZE_BY_ROWS = 0.5
 
 FindNumber = Callable[[Candidate, Collection[str]], TunedNumber | None]
 
@@ -67,6 +67,7 @@ class Finale:
         is_cut = any(result.is_cut for result in base.results.values())
         if base.chooses_rounds:
             self._seconds *= _PAST_CUT if is_cut else _PAST_BEST
+            self._seconds *= base.stage.share**-_SIZE_BY_ROWS
         self._share = _SHARE if is_large or is_cut else _SHARE_IF_SMALL
 
     def _find_longest_fit(self) -> float:
@@ -74,12 +75,6 @@ class Finale:
         if self._rate is None:
             return self._seconds
         return self._seconds * max(self._rate.value / max(self._rate.low, _LOWEST_RATE), 1)
-
-    def _find_shortest_fit(self) -> float:
-        """Return the seconds of a fit that gets as far as the base did, at the highest rate."""
-        if self._rate is None:
-            return self._base_seconds
-        return _PAST_BEST * self._base_seconds * self._rate.value / _find_highest(self._rate)
 
     def count_seconds(self, timeout: float) -> float:
         """Return the time to keep for it, with its refit."""
@@ -91,8 +86,7 @@ class Finale:
     def is_worth(self, seconds: float) -> bool:
         """Return whether it should run, if each of its fits may take so long."""
         if self.is_promotion:
-            # Unless it gets as far as it did on the sample, the time is better spent on its refit.
-            return self._find_shortest_fit() <= seconds
+            return self.base.chooses_rounds or self._seconds <= seconds
         usable = min(seconds, self._find_longest_fit())
         return self.base.chooses_rounds and usable > _WORTH_IT * _PAST_BEST * self._base_seconds
 
@@ -106,7 +100,7 @@ class Finale:
         return changes | {rate.label: min(max(wanted, lowest), _find_highest(rate))}
 
     def _grow_trees(self) -> dict[str, float]:
-        factor, changes = self.base.stage.share**-_LEAVES_BY_ROWS, {}
+        factor, changes = self.base.stage.share**-_SIZE_BY_ROWS, {}
         if leaves := self._find_number(self.base, _LEAVES):
             changes[leaves.label] = int(min(leaves.value * factor, leaves.high))
         if (depth := self._find_number(self.base, _DEPTHS)) and depth.value > 0:

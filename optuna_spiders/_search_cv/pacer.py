@@ -74,13 +74,15 @@ class Pacer:
     def _enter(self, stage: Stage) -> None:
         self.stage, self._pace = stage, pacing.assume_pace(self._cv, stage, self._rules.refits)
 
-    def choose_rows(self, run: Callable[[int, float], FoldResult]) -> None:
+    def choose_rows(self, run: Callable[[int, float], FoldResult], chooses_rounds: bool) -> None:
         """Decide once whether to start on a sample. `run` fits a share of a fold."""
         if self.is_settled or self._is_timed:
             return
         self._is_timed, fold, budget = True, self.stage.folds[0], self._budget
         timeout = budget.timeout or math.inf
-        found = pacing.choose_sample(self._cv, fold, timeout, budget.count, lambda s: run(fold, s))
+        found = pacing.choose_sample(
+            self._cv, fold, timeout, budget.count, lambda s: run(fold, s), chooses_rounds
+        )
         if found:
             share, pace = found
             self.stage = self.stage._replace(share=share)

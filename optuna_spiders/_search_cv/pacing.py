@@ -20,6 +20,9 @@ _UNEQUAL = 1.2  # folds whose training sets differ by this factor, as in a time 
 # as large as allows the second number.
 _FITS_WITHOUT_SAMPLE, _FITS_ON_SAMPLE = 6, 24
 _LEAST_SAMPLE, _SAMPLE_GROWTH = 1000, 4  # rows; each timed sample is so many times the last
+# A boosting fit can be shortened by its rounds, which misleads less than a smaller sample does. So
+# it gets one only if the time is too short for a first fit, a last one and a refit.
+_LEAST_FOR_BOOSTING, _FITS_FOR_BOOSTING = 16_000, 4.5
 _LONG_ENOUGH = 0.01  # of the timeout: a sample that takes so long says how long the others take
 _MAX_EXPONENT = 2  # of a fit's time in its rows, as for a kernel machine
 
@@ -65,6 +68,7 @@ def choose_sample(
     timeout: float,
     candidates: float,
     run: Callable[[float], FoldResult],
+    chooses_rounds: bool,
 ) -> tuple[float, Pace] | None:
     """Return the share of the rows to start on and its pace, or None if all rows are affordable.
 
@@ -90,6 +94,12 @@ def choose_sample(
     quick = (s for s in halvings if _extrapolate(shares, totals, s) < timeout / _FITS_ON_SAMPLE)
     share = next(quick, shares[0])
     seconds = _extrapolate(shares, totals, share)
+    if (
+        chooses_rounds
+        and share * rows < _LEAST_FOR_BOOSTING
+        and _FITS_FOR_BOOSTING * whole < timeout
+    ):
+        return None
     return share, Pace(whole / seconds, _extrapolate(shares, fit_times, cv.n_rows / rows) / seconds)
 
 

@@ -16,6 +16,7 @@ _LONGEST_TIE = 32.0  # a scorer that gives the same for so long will not change
 _MAX_FIRST = 32  # rounds; the first checkpoint is reached whatever the time
 _MAX_TIMED_ROUNDS = 8192
 _WORTH_GOING_ON = 1.15  # times the rounds so far, if the time allows no more than that
+_DEAR_SCORING = 0.5  # of the time of the rounds to the next checkpoint
 _SCORING_GROWTH = 1.5  # the next scoring takes so many times the last, having more trees
 # A fit of fixed rounds is given up early once it has used this share of its time, if its pace says
 # that it needs so many times as much.
@@ -153,12 +154,22 @@ class RoundSearch(Watcher):
         self._take_score(rounds)
         if rounds >= self.most_rounds or self._has_passed_best(rounds):
             raise Finished
-        following = next(each for each in self._checkpoints if each > rounds)
+        following = self._find_following(rounds)
         reachable = self._count_reachable_rounds()
         if reachable < following and (self._is_guided or reachable < _WORTH_GOING_ON * rounds):
             self.is_cut = self._scores[-1] >= max(self._scores)
             raise Finished
         self.next_rounds = int(min(following, max(reachable, rounds + 1)))
+
+    def _find_following(self, rounds: int) -> int:
+        """Return the next checkpoint. A timed fit skips one if scoring takes much of its time."""
+        later = [each for each in self._checkpoints if each > rounds][:2]
+        if self._is_guided or self._grid is ANEW or self._seconds == math.inf:
+            return later[0]
+        is_dear = self._scoring_seconds[-1] > _DEAR_SCORING * self._measure_pace() * (
+            later[0] - rounds
+        )
+        return later[-1] if is_dear else later[0]
 
     def _take_score(self, rounds: int) -> None:
         before = self.elapsed
@@ -178,10 +189,13 @@ class RoundSearch(Watcher):
 
     def _count_reachable_rounds(self) -> float:
         """Return the most rounds that can be scored in time, at the latest pace."""
-        (earlier, began), (rounds, ended) = self._marks[-2:]
-        kept = 0 if self._grid is ANEW else rounds
-        pace = (ended - began) / (rounds if self._grid is ANEW else rounds - earlier)
+        kept, pace = 0 if self._grid is ANEW else self._marks[-1][0], self._measure_pace()
         return kept + self._count_seconds_left() / pace if pace > 0 else math.inf
+
+    def _measure_pace(self) -> float:
+        """Return the seconds for each round, since the checkpoint before the last."""
+        (earlier, began), (rounds, ended) = self._marks[-2:]
+        return (ended - began) / (rounds if self._grid is ANEW else rounds - earlier)
 
 
 def _list_checkpoints(grid: Grid, rate: float, is_timed: bool) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -143,7 +144,9 @@ class Scheduler:
             return False
         self._budget.asked += 1
         candidate = self._record.ask(self._pacer.stage)
-        self._pacer.choose_rows(lambda fold, share: self._time_sample(candidate, fold, share))
+        self._pacer.choose_rows(
+            functools.partial(self._time_sample, candidate), self._record.space.chooses_rounds
+        )
         self._open[candidate] = self.standings.leaders
         self._follow_stage()
         return True

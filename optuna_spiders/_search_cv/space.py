@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -187,7 +188,7 @@ class SearchSpace:
         """Whether a dict is a built-in space, perhaps edited."""
         return any(branch.built_in_names for branch in self.branches)
 
-    @property
+    @functools.cached_property
     def chooses_rounds(self) -> bool:
         """Whether the folds may choose a candidate's boosting rounds."""
         parameters = (p for branch in self.branches for p in branch.parameters.values())

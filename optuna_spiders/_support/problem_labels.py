@@ -6,8 +6,6 @@ import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from optuna_spiders import problems as catalogue
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.box import Box
@@ -43,9 +41,7 @@ class NamedProblem(Problem):
 def _to_params(box: Box, row: Floats) -> dict[str, Any]:
     """Return a row as a dict, with each variable that has steps moved to the nearest one."""
     assert box.variables is not None
-    has_steps = [bool(each.axis.step) for each in box.variables.values()]
-    on_grid = box.to_rows(box.to_points(row[None]))[0]
-    return box.variables.to_params(np.where(has_steps, on_grid, row))
+    return box.variables.to_params(box.snap(row[None])[0])
 
 
 def _call_by_name(fun: Callable[..., float], box: Box, _: object, rows: Floats) -> list[float]:

@@ -13,7 +13,7 @@ import pytest
 from openpyxl.chart import LineChart, Reference
 
 from optuna_spiders._cli.main import main
-from optuna_spiders._lab import campaign as command
+from optuna_spiders._lab import proposals
 
 SPACE = """
 [variables]
@@ -148,10 +148,10 @@ def test_a_sheet_as_people_save_it_gets_the_same_runs_in_its_own_form(
     ("column", "cell", "words"),
     [
         (0, "warm", "row 3, column 'heat' has 'warm'; expected a number"),
-        (0, "600", "row 3, column 'heat' has '600'; expected 20 to 80"),
         (1, "", "row 3, column 'dose' is empty"),
         (2, "2.5", "column 'stages' has '2.5'; expected a whole number"),
-        (3, "oil", "column 'solvent' has 'oil'; expected one of water"),
+        (3, "", "column 'solvent' is empty; expected one of water"),
+        *((4, word, f"row 3, column 'yield' has {word!r}") for word in ("n.d.", "<LOD", "quant.")),
         (4, "77 g", "row 3, column 'yield' has '77 g'"),
         (4, "77,25", "line 3, column 'yield', has '77,25'; expected one decimal mark"),
     ],
@@ -183,9 +183,10 @@ def test_a_sheet_that_is_in_use_is_left_untouched(suggest, how, monkeypatch):
     if how == "read-only":
         Path("runs.csv").chmod(0o444)
     elif how == "edited":
-        propose = command._propose
-        rows.pop()
-        monkeypatch.setattr(command, "_propose", lambda *a: write(rows) or propose(*a))
+        propose = proposals.propose  # at each attempt, someone deletes a run meanwhile
+        monkeypatch.setattr(
+            proposals, "propose", lambda *a: rows.pop() and (write(rows) or propose(*a))
+        )
     else:
         Path(how).touch()
     assert ("changed" if how == "edited" else "locked") in suggest(status=2)

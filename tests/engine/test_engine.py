@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import Bounds
 
 from optuna_spiders import BWO, MBWO, SWO
+from optuna_spiders._engine import journal
 from tests.helpers import bowl, drive
 
 BOX = [(-5, 5)] * 3
@@ -227,4 +228,5 @@ def test_memory_stays_flat_over_a_million_evaluations(told):
     early = len(pickle.dumps(vars(opt)))  # a measure of all that the engine holds
     advance(400)
     assert len(pickle.dumps(vars(opt))) < 1.2 * early < 1e7
-    assert len(opt._core._journal._backup[1]) < 150  # changes, which a pickle leaves out
+    changes = opt._core._journal._backup[1]  # which a pickle leaves out
+    assert (len(changes) - 1) * 2000 * len(BOX) <= journal._MAX_NUMBERS

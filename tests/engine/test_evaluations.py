@@ -35,6 +35,7 @@ def test_the_table_has_each_point_value_constraint_and_state():
 def small_table(monkeypatch):
     monkeypatch.setattr(evaluations, "_MAX_ROWS", 40)
     monkeypatch.setattr(evaluations, "_MIN_ROWS", 40)
+    monkeypatch.setattr(evaluations, "_MAX_BUDGETED_NUMBERS", 40)
 
 
 def test_the_table_is_bounded_and_survives_a_checkpoint(small_table, tmp_path):
@@ -45,6 +46,23 @@ def test_the_table_is_bounded_and_survives_a_checkpoint(small_table, tmp_path):
     assert table.equals(opt.evaluations)
     assert 20 <= len(table) <= 40
     assert list(table.index) == list(range(300 - len(table), 300))
+
+
+def test_the_table_keeps_a_whole_budget_even_if_that_is_raised(monkeypatch):
+    monkeypatch.setattr(evaluations, "_MAX_ROWS", 40)
+    monkeypatch.setattr(evaluations, "_MIN_ROWS", 40)
+    drive(opt := SWO([(-5, 5)] * 2, max_evals=150, seed=0, surrogate=False))
+    opt.max_evals = 400
+    drive(opt)
+    assert len(opt.evaluations) == 400
+
+
+def test_a_correction_that_is_too_late_is_refused(small_table):
+    opt = SWO({"x": (0, 1)}, seed=0, surrogate=False)
+    opt.tell(first := opt.ask(1), [-1])
+    opt.tell(batch := opt.ask(50), batch["x"])
+    with pytest.raises(ValueError, match="id 0, which is too old"):
+        opt.tell(first, [1])
 
 
 def test_a_correction_falls_back_on_a_best_that_the_table_has_dropped(small_table):

@@ -59,7 +59,7 @@ def test_without_a_budget_the_surrogate_still_guides():
 
 
 def test_each_of_many_choices_is_tried_without_the_surrogate():
-    space = {"c": list(range(30)), "x": (0, 1)}
+    space = {"c": [f"c{n}" for n in range(30)], "x": (0, 1)}
     result = minimize(lambda p: p["x"], space, max_evals=90, seed=0, surrogate=False, batch_size=10)
     assert result.evaluations["c"].nunique() == 30
 

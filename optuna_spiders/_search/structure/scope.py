@@ -1,4 +1,4 @@
-"""The points that one ask can really run, given conditions, dependent ranges and fixed values."""
+"""The points that one ask can really run, given the region, conditions, ranges and fixed values."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optuna_spiders._base.arrays import Floats, Mask
+from optuna_spiders._base.arrays import Floats, Mask, Rng
 from optuna_spiders._base.observations import COMPLETE, Observations
 from optuna_spiders._base.space import Space
 from optuna_spiders._search.structure.choices import UntriedChoices
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
 from optuna_spiders._search.structure.dependent_ranges import DependentRanges
 from optuna_spiders._search.structure.early_exits import EarlyExits
-from optuna_spiders._search.structure.seen import SeenPoints
+from optuna_spiders._search.structure.region import Pool, Region, Wish
+from optuna_spiders._search.structure.seen import SeenPoints, hash_points
 from optuna_spiders._search.structure.transient_failures import TransientFailures
 
 _ROUNDING = 1e-12  # the error of a coordinate that was converted to the user's value and back
@@ -30,13 +31,20 @@ class Range(NamedTuple):
 
 
 class SpaceStructure:
-    """Everything that the results have revealed about the space itself."""
+    """Everything that the results have revealed about the space itself.
+
+    Attributes:
+        region: The points that are known in advance to be allowed, or None if all are.
+        balanced: The columns whose values the initial design takes in turn.
+    """
 
     def __init__(self, space: Space) -> None:
         self.space, self.seen = space, SeenPoints()
         self.conditions = ConditionalVariables(space)
         self.ranges, self.exits = DependentRanges(space), EarlyExits(space)
         self.choices, self.failures = UntriedChoices(space), TransientFailures(space, self.seen)
+        self.region: Region | None = None
+        self.balanced: list[int] = []
 
     def learn(self, new: Observations, bounds: dict[int, Floats]) -> None:
         """Learn conditions, exits, choices and ranges from a study's trials.
@@ -77,11 +85,34 @@ class Scope:
         self.mask = structure.conditions.mask
         self.running = self.mask(running)
 
-    def project(self, points: Floats, rescale: bool = False) -> Floats:
-        """Return the nearest points within this scope's ranges.
+    def project(
+        self, points: Floats, rescale: bool = False, near: Floats | None = None, final: bool = True
+    ) -> Floats:
+        """Return the nearest points within this scope's ranges and the region.
 
         With `rescale`, a value instead keeps its relative position, so uniform points stay uniform.
+        `near` and `final` are as in `Wish`.
         """
+        points = self._project_to_ranges(points, rescale)
+        if (region := self.structure.region) is None or not len(points):
+            return points
+        return region.project(points, self._make_wish(rescale, near, final))
+
+    def _make_wish(self, uniform: bool, near: Floats | None, final: bool) -> Wish:
+        def list_taken() -> list[int]:
+            return [*self.structure.seen.keys, *hash_points(self.running)]
+
+        fixed = [column for column, given in self.given.items() if given.low == given.high]
+        return Wish(fixed, uniform, near, final, list_taken)
+
+    def list_pool(self, best: Floats, rng: Rng) -> Floats | None:
+        """Return the candidates from the region, if that is a table of the possible points."""
+        if not isinstance(region := self.structure.region, Pool):
+            return None
+        best = self._project_to_ranges(best[None], rescale=False)[0]
+        return region.list_candidates(best, self._make_wish(False, None, False), rng)
+
+    def _project_to_ranges(self, points: Floats, rescale: bool) -> Floats:
         if not (self.given or self._guessed):
             return points
         space = self.space

@@ -44,6 +44,11 @@ def is_number(cell: str) -> bool:
     return len(cell) < 60 and _NUMBER.fullmatch(cell) is not None
 
 
+def could_be_thousands(cell: str) -> bool:
+    """Return whether a number's mark could be a decimal mark, or could separate thousands."""
+    return any(pattern.fullmatch(cell) for pattern in _MAYBE_THOUSANDS.values())
+
+
 def detect_decimal_mark(cells: Iterable[tuple[Place, str]], separator: str) -> str:
     """Return the decimal mark of these (line, cell) pairs. Raise ValueError if it is unclear."""
     certain: dict[str, tuple[Place, str]] = {}
@@ -90,4 +95,8 @@ _TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans("dD,", "
 
 def unquote(cell: str) -> str:
     """Return a text file's cell without the ' or ="..." that keeps it as text in a spreadsheet."""
-    return cell.strip().lstrip("=").strip("\"'").strip()
+    cell = cell.strip().lstrip("=")
+    # A prime at the end belongs to the name, as in A'.
+    if cell.startswith('"') or cell.endswith('"'):
+        return cell.strip("\"'").strip()
+    return cell.lstrip("' ")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+from collections.abc import Iterator
 
 from optuna_spiders._support.sheets.cells import Row, Sheet, unquote
 from optuna_spiders._support.sheets.files import MAX_COLUMNS, check_length
@@ -40,15 +41,28 @@ def split_line(line: str, separator: str) -> list[str]:
     return cells
 
 
+def split_records(text: str, separator: str) -> Iterator[tuple[list[str], str]]:
+    """Yield each row's cells, and its own text. A quoted cell may span lines."""
+    taken: list[str] = []
+
+    def read_lines() -> Iterator[str]:
+        for line in io.StringIO(text, newline=""):
+            taken.append(line)
+            yield line
+
+    for cells in csv.reader(read_lines(), delimiter=separator, skipinitialspace=True):
+        yield cells, "".join(taken)
+        taken.clear()
+
+
 def split_text(text: str, separator: str) -> Sheet:
-    """Split text into rows, numbered as a spreadsheet does. A quoted cell may span lines."""
+    """Split text into rows, numbered as a spreadsheet does."""
     rows = []
     try:
-        lines = csv.reader(
-            io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
-        )
-        for line, cells in enumerate(lines, 1):
+        for line, (cells, _) in enumerate(split_records(text, separator), 1):
             check_length(line)
+            if len(cells) > MAX_COLUMNS:
+                raise ValueError(f"row {line} has more columns than the limit of {MAX_COLUMNS:,}")
             row = Row(line, list(map(unquote, cells)))
             if any(row.cells):
                 rows.append(row)

@@ -47,7 +47,7 @@ def _split(line: str, separator: str) -> list[str]:
     cells = split_line(line, separator)
     if separator == " ":
         cells = _attach_units(cells)
-    return list(map(unquote, cells))
+    return [unquote(cell).rstrip("' ") for cell in cells]  # some programs quote with apostrophes
 
 
 def _attach_units(cells: list[str]) -> list[str]:
