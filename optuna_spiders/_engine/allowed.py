@@ -38,8 +38,7 @@ class Allowed(NamedTuple):
     @classmethod
     def read(cls, given: Any, box: Box) -> Allowed:
         """Read a function, a `LinearConstraint`, a table, or a list of these."""
-        is_records = isinstance(given, list | tuple) and all(isinstance(r, Mapping) for r in given)
-        is_several = isinstance(given, list | tuple) and not (is_records and given)
+        is_several = isinstance(given, list | tuple) and not any(map(_is_point, given))
         linear, pools, functions = [np.empty((0, box.dim + 2))], [], []
         for each in given if is_several else [] if given is None else [given]:
             if callable(each):
@@ -78,6 +77,12 @@ class Allowed(NamedTuple):
         if self.pool is not None or len(rows):
             return Pool(box, rows[rules.contains(rows)])
         return RuledRegion(box, rules, seed)
+
+
+def _is_point(given: Any) -> bool:
+    """Return whether a list's entry is one row of a table, and not a rule or a whole table."""
+    is_flat = isinstance(given, list | tuple | np.ndarray) and all(map(np.isscalar, given))
+    return is_flat or isinstance(given, Mapping)
 
 
 def describe_emptiness(region: Region) -> str:

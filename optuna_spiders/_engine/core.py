@@ -146,12 +146,11 @@ class Core(EngineState):
             if constraints is not None:
                 raise ValueError("with outputs, a limit is one of them; leave out constraints")
             count = checks.float_array("X", X).size // self.box.dim
-            measured = self.outputs.select(values, count, "values") if count else None
-            if measured is not None:
-                values, constraints = (
-                    self.outputs.to_values(measured),
-                    self.outputs.to_excesses(measured),
-                )
+            if not count and not np.size(values):
+                return
+            measured = self.outputs.select(values, count, "values")
+            values = self.outputs.to_values(measured)
+            constraints = self.outputs.to_excesses(measured)
         elif hasattr(values, "columns") or hasattr(constraints, "columns"):
             values, first = align_columns("values", values, self.value_names.tolist())
             constraints, second = align_columns(

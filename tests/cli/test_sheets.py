@@ -61,6 +61,12 @@ def test_repeats_are_averaged_and_percentages_are_read_as_shown(suggest):
     assert (best["row"], best["results"], best["repeats"]) == (5, {"yield": 73}, 2)
 
 
+def test_a_new_sheet_with_a_limit_gets_its_first_runs(suggest):
+    prepare(SPACE + LIMIT, "heat,solvent,yield,impurity\n")
+    suggest(count=3)
+    assert count_runs(suggest(count=0)) == (0, 0, 3)
+
+
 def test_another_quantity_is_no_unit(suggest):
     prepare(SPACE, RUNS.replace("yield", "yield / cost"))
     assert "no column 'yield'" in suggest(status=2)
@@ -111,7 +117,7 @@ def test_a_sum_a_target_and_a_table(suggest):
 def test_new_rows_go_above_totals_and_into_prepared_rows(suggest):
     prepare(SPACE, "run,heat,solvent,yield\n1,30,oil,5\n2,,,\nMean,30,,5\n")
     assert count_runs(suggest(count=2)) == (1, 0, 0)
-    table = pd.read_csv("runs.csv").fillna("")
+    table = pd.read_csv("runs.csv", keep_default_na=False)
     assert table["run"].tolist() == ["1", "2", "", "Mean"]
     assert count_runs(suggest(count=0)) == (1, 0, 2)
 
