@@ -13,9 +13,10 @@ import pandas as pd
 from pvlib import pvsystem
 from pvlib.ivtools import sdm
 
-from benchmarks.report import MEASUREMENTS, parser, publish
+from benchmarks.report import MEASUREMENTS, get_folder, parse_with_folders, parser, publish
 from optuna_spiders import pv
 from optuna_spiders._processes.jobs import run_jobs
+from optuna_spiders.pv._modules import coefficients
 
 COLUMNS = {  # from the CEC table's names to the fitters'
     "V_mp_ref": "v_mp",
@@ -30,7 +31,12 @@ POINTS = ["i_sc", "v_oc", "i_mp", "v_mp"]
 PARAMETERS = ["alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s"]
 TO_TUNE = 500  # the first modules in the shuffled table, which no report uses
 CAMPAIGNS = (20, False), (100, False), (20, True)  # the curves, and whether sensors have errors
+MEASURED_COUNTS, MEASURED_DRAWS = (20, 300), 5
 Figures = dict[str, float]
+
+
+def _fit_ours(alpha_sc: float, beta_voc: float, **sheet: float) -> Figures:
+    return pv.fit_datasheet(alpha_sc=f"{alpha_sc} A/K", beta_voc=f"{beta_voc} V/K", **sheet).params
 
 
 def _fit_batzelis(cells_in_series: int, **sheet: float) -> Figures:
@@ -38,7 +44,7 @@ def _fit_batzelis(cells_in_series: int, **sheet: float) -> Figures:
 
 
 FITTERS: dict[str, Callable[..., Figures]] = {
-    "`pv.fit_datasheet`": lambda **sheet: pv.fit_datasheet(**sheet).params,
+    "`pv.fit_datasheet`": _fit_ours,
     "`fit_desoto`": lambda **sheet: sdm.fit_desoto(**sheet)[0],
     "`fit_desoto`, Levenberg-Marquardt": lambda **sheet: sdm.fit_desoto(
         **sheet, root_kwargs={"method": "lm"}
@@ -161,8 +167,82 @@ def compare_curves(modules: pd.DataFrame, n_jobs: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def read_measured() -> tuple[Figures, pd.DataFrame]:
+    """Return the measured module's datasheet, and a row for each of its curves."""
+    first, _, *lines = (get_folder("modules") / "PVsyst_demo.csv").read_text().splitlines()
+    cells, alpha, beta = map(float, first.split(",")[:3])
+    numbers = [np.array(line.rstrip(", ").split(","), float) for line in lines if line.strip()]
+    names = ["i_sc", "i_mp", "v_mp", "v_oc", "poa", "tc", "ee"]
+    curves = pd.DataFrame(numbers[::3], columns=names)
+    curves["v"], curves["i"] = ([row[~np.isnan(row)] for row in numbers[k::3]] for k in (1, 2))
+    return {"cells_in_series": int(cells), "alpha_sc": alpha, "beta_voc": beta}, curves
+
+
+def judge_measured(ours: bool, count: int, seed: int) -> Figures:
+    """Fit `count` random curves, and return the RMS error of the power of all the others."""
+    warnings.simplefilter("ignore")
+    specs, table = read_measured()
+    seen = table.sample(count, random_state=seed)
+    unseen, began = table.drop(seen.index), time.perf_counter()
+    if ours:
+        curves = [
+            pv.IVCurve(c.v, c.i, irradiance=c.ee, temperature_c=c.tc) for c in seen.itertuples()
+        ]
+        params = pv.fit_module(curves, specs["cells_in_series"]).params
+    else:
+        columns = {name: seen[name].to_numpy() for name in seen}
+        params = sdm.fit_desoto_sandia(columns, specs) | {"alpha_sc": specs["alpha_sc"]}
+    seconds = time.perf_counter() - began
+    power = solve(params, unseen["ee"].to_numpy(), unseen["tc"].to_numpy())["p_mp"].to_numpy()
+    errors = power / (unseen["v_mp"] * unseen["i_mp"]).to_numpy() - 1
+    return {"seconds": seconds, "error": 100 * np.sqrt(np.mean(errors**2))}
+
+
+def compare_measured(n_jobs: int) -> pd.DataFrame:
+    rows = []
+    for count, ours in itertools.product(MEASURED_COUNTS, (True, False)):
+        jobs = [(ours, count, seed) for seed in range(MEASURED_DRAWS)]
+        runs = pd.DataFrame(run_jobs(judge_measured, jobs, n_jobs))
+        errors = runs["error"]
+        rows.append(
+            {
+                "Curves": count,
+                "Fitter": "`pv.fit_module`" if ours else "`fit_desoto_sandia`",
+                "Error, %": f"{errors.mean(skipna=False):.2f} \u00b1 {errors.sem():.2f}",
+                "Seconds": runs["seconds"].mean(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def count_refusals(modules: pd.DataFrame) -> pd.DataFrame:
+    """Count the bare coefficients that are refused: the right ones, and those in percent."""
+
+    def is_refused(check: Callable[[float, float], float], value: float, figure: float) -> bool:
+        try:
+            check(value, figure)
+        except ValueError:
+            return True
+        return False
+
+    rows = []
+    for name, check, values, figures in [
+        ("`alpha_sc`", coefficients.check_alpha, modules["alpha_sc"], modules["I_sc_ref"]),
+        ("`beta_voc`", coefficients.check_beta, modules["beta_oc"], modules["V_oc_ref"]),
+    ]:
+        both = values, 100 * values / figures
+        counts = [sum(map(partial(is_refused, check), each, figures)) for each in both]
+        rows.append((name, *(f"{count:,} of {len(modules):,}" for count in counts)))
+    return pd.DataFrame(rows, columns=["Coefficient", "Refused if right", "Refused if in percent"])
+
+
 def main() -> None:
-    n_jobs, modules = parser(__doc__).parse_args().jobs, shuffle_modules()[TO_TUNE:]
+    n_jobs, modules = (
+        parse_with_folders(parser(__doc__), "modules").jobs,
+        shuffle_modules()[TO_TUNE:],
+    )
+    publish(MEASUREMENTS, "bare coefficients", count_refusals(shuffle_modules()))
+    publish(MEASUREMENTS, "measured module", compare_measured(n_jobs))
     publish(MEASUREMENTS, "datasheets", compare_datasheets(modules[:2000], n_jobs))
     publish(MEASUREMENTS, "module curves", compare_curves(modules[:30], n_jobs))
 

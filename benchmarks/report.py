@@ -18,6 +18,7 @@ CACHE = ROOT / "benchmarks" / ".cache"
 MEASUREMENTS = "how-it-works/measurements.md"
 # The data folders reach the worker processes as variables of the environment.
 _FOLDERS = {
+    "modules": "PVsyst_demo.csv, from pvlib's test data",
     "yahpo": "YAHPO Gym's data",
     "curves": "TaskSet's and the translation models' curves",
     "campaigns": "the measured campaigns",

@@ -13,8 +13,9 @@ from sklearn.datasets import load_diabetes
 from optuna_spiders import SWO, SpiderSearchCV, SWOSampler, pv, search_space
 from optuna_spiders._base import checks, fronts, incumbent
 from optuna_spiders._base.space import Axis, Space
-from optuna_spiders._engine import evaluations, open_asks
+from optuna_spiders._engine import allowed, evaluations, open_asks
 from optuna_spiders._lab import campaign
+from optuna_spiders._lab.files import MAX_RUNS
 from optuna_spiders._models.catalogue import MODELS
 from optuna_spiders._models.networks import NETWORK
 from optuna_spiders._models.recognition import recognise
@@ -46,9 +47,11 @@ def test_the_sizes_are_the_packages():
         settings.MAX_POPULATION,
         settings.MAX_BATCH_NUMBERS,
         open_asks._MAX_ROWS,
+        evaluations._MAX_BUDGETED_NUMBERS,
         evaluations._MAX_ROWS,
+        allowed._MAX_POOL_NUMBERS,
         incumbent.MAX_FRONT,
-        campaign._MAX_RUNS,
+        MAX_RUNS,
         campaign.MAX_COUNT,
         pv._curve.MAX_POINTS,
         files.MAX_COLUMNS,

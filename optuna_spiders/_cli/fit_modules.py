@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from optuna_spiders import pv
 from optuna_spiders._cli.arguments import DATASHEET, READ_ARGUMENTS, Report, rename_to_flags
-from optuna_spiders._cli.fit_pv import check_plot_path
+from optuna_spiders._cli.outputs import check_outputs
 from optuna_spiders._support.plotting import import_pyplot
 
 
@@ -22,11 +21,10 @@ def fit_datasheet(arguments: Namespace) -> Report:
 
 
 def fit_module(arguments: Namespace) -> Report:
-    if arguments.plot:
-        check_plot_path(Path(arguments.plot))
+    files = check_outputs(arguments)
     reading, curves = _collect(arguments, *READ_ARGUMENTS), []
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        for file in arguments.files:
+        for file in files:
             for curve in pv.read_curves(file, **reading):
                 curve.label = f"{file} {curve.label}".rstrip()  # so that messages name the file
                 curves.append(curve)
@@ -40,12 +38,14 @@ def fit_module(arguments: Namespace) -> Report:
             "label": c.label,
             "irradiance": c.irradiance,
             "temperature_c": c.temperature_c,
-            "rmse": rmse,
+            "rmse": fit.rmse[place],
+            "left_out": place in fit.left_out,
         }
-        for c, rmse in zip(curves, fit.rmse, strict=True)
+        for place, c in enumerate(curves)
     ]
     data = {"params": fit.params, "stderr": fit.stderr, "ideality": fit.ideality, "curves": rows}
-    return data | {"warnings": notes}, _format(fit, [n for n in notes if n not in fit.notes])
+    data |= {"assumptions": fit.assumptions, "warnings": notes}
+    return data, _format(fit, [note for note in notes if note not in fit.notes])
 
 
 def _collect(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -56,4 +56,6 @@ def _collect(arguments: Namespace, *names: str) -> dict[str, Any]:
 def _format(fit: object, more_warnings: list[str]) -> str:
     """Return the report, with flags named in its warnings. The parameters keep pvlib's names."""
     report, *notes = str(fit).split(mark := "\n  Warning: ")
+    for assumption in getattr(fit, "assumptions", ()):
+        report = report.replace(assumption, rename_to_flags(assumption))
     return mark.join([report, *map(rename_to_flags, [*notes, *more_warnings])])

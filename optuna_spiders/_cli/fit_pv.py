@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from optuna_spiders import pv
@@ -14,11 +13,10 @@ from optuna_spiders._cli.arguments import (
     read_search_arguments,
     rename_to_flags,
 )
+from optuna_spiders._cli.outputs import check_outputs
 from optuna_spiders._support.plotting import import_pyplot
-from optuna_spiders.pv._export import is_our_table, write_csv, write_workbook
-from optuna_spiders.pv._fit import ROOM_TEMPERATURE
+from optuna_spiders.pv._export import write_csv, write_workbook
 
-_NO_TEMPERATURE = "With no --temperature and none stated, 25 C was assumed."
 _WRITERS = {"csv": write_csv, "xlsx": write_workbook}
 _SHOWN = [
     "file",
@@ -45,30 +43,28 @@ def fit_pv(arguments: Namespace) -> Report:
         "voltage_range": arguments.voltage_range,
         **read_search_arguments(arguments),
     }
-    if arguments.plot:
-        check_plot_path(Path(arguments.plot))
+    if not (files := check_outputs(arguments)):
+        raise ValueError("the only file to fit is also the output")
     with warnings.catch_warnings(record=True) as caught:  # the report includes them
         warnings.simplefilter("always", UserWarning)
-        if arguments.csv or arguments.xlsx or len(arguments.files) > 1:
-            return _fit_many(arguments, reading, fitting)
-        curve = pv.read_iv(arguments.files[0], **reading)
+        if arguments.csv or arguments.xlsx or len(files) > 1:
+            return _fit_many(arguments, files, reading, fitting)
+        curve = pv.read_iv(files[0], **reading)
         fit = pv.fit(curve, dark=arguments.dark, **fitting)
-    notes = [note for note in curve.notes if note not in fit.notes]
+    notes = [note for note in curve.notes if note not in (*fit.notes, *fit.assumptions)]
     notes += [text for each in caught if ": left out " in (text := str(each.message))]
-    if arguments.temperature is None and curve.temperature_c is None:
-        notes.append(_NO_TEMPERATURE)
     if arguments.plot:
         import_pyplot().close(fit.plot(arguments.plot))
     fields = (
         *("model", "objective", "temperature_c", "cells_in_series", "cells_in_parallel"),
         *("rmse", "rmse_before_polish", "params", "cell_params", "on_bounds"),
         *("isc", "voc", "vmp", "imp", "pmp", "fill_factor"),
-        *("stderr", "undetermined", "dark", "efficiency", "irradiance"),
+        *("stderr", "undetermined", "dark", "efficiency", "irradiance", "assumptions"),
     )
     data = {
         **{name: getattr(fit, name) for name in fields},
         "points": len(curve),
-        "notes": [*notes, *fit.notes],
+        "notes": [*notes, *fit.notes, *fit.assumptions],
         "warnings": fit._faults,
     }
     data |= {"label": curve.label, "area_cm2": curve.area_cm2}
@@ -80,24 +76,13 @@ def fit_pv(arguments: Namespace) -> Report:
     )
 
 
-def check_plot_path(path: Path) -> None:
-    import_pyplot()
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"--plot must end in an image type such as .png, .svg or .pdf, got {path}")
-    if not path.parent.is_dir():
-        raise ValueError(f"--plot is in the folder {path.parent}, which does not exist")
-
-
-def _fit_many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, Any]) -> Report:
-    files = arguments.files
+def _fit_many(
+    arguments: Namespace, files: list[str], reading: dict[str, Any], fitting: dict[str, Any]
+) -> Report:
     outputs = {flag: out for flag in _WRITERS if (out := getattr(arguments, flag))}
-    for flag, out in outputs.items():
-        files = _exclude_output(files, Path(out), flag)
 
     def write(table: Any) -> str:
-        for name in ("notes", "error", "warnings"):
+        for name in ("notes", "error", "warnings", "assumptions"):
             table[name] = table[name].map(rename_to_flags, na_action="ignore")
         for flag, out in outputs.items():
             _WRITERS[flag](table, out)
@@ -124,8 +109,8 @@ def _fit_many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, 
             f"{row['file']} {row['label']}".rstrip() + f": {mark}{row[column]}"
             for row in rows.to_dict("records")[: _FAILURES_SHOWN if outputs else None]
         ]
-    if arguments.temperature is None and ROOM_TEMPERATURE in table["temperature_c"].tolist():
-        lines.append(_NO_TEMPERATURE)
+    counts = table["assumptions"].value_counts(sort=False)
+    lines += [f"{count} curve(s): {text}" for text, count in counts.items() if text]
     summary = f"{len(table) - len(failed)} curve(s) fitted, {len(failed)} failed."
     if len(flagged):
         summary += f" {len(flagged)} with warnings."
@@ -133,21 +118,3 @@ def _fit_many(arguments: Namespace, reading: dict[str, Any], fitting: dict[str, 
         summary += f" The table is in {written}."
     lines.append(summary)
     return {"failed": len(failed), "rows": table.to_dict("records")}, "\n".join(lines)
-
-
-def _exclude_output(files: list[str], out: Path, flag: str) -> list[str]:
-    """Return the input files without an earlier output table, which *.csv would also match.
-
-    Raise an error if the output would overwrite any other file that is being read.
-    """
-    if not out.parent.is_dir() or out.is_dir():
-        raise ValueError(f"--{flag} must be a file in a folder that exists, got {out}")
-    if not out.exists():
-        out.touch()  # an unwritable folder fails now, before any work
-        out.unlink()
-        return files
-    others = [file for file in files if not (Path(file).exists() and out.samefile(file))]
-    out.open("r+b").close()
-    if len(others) < len(files) and not is_our_table(out):
-        raise ValueError(f"--{flag} would overwrite {out}, which is one of the files to fit")
-    return others

@@ -43,6 +43,11 @@ def _parse_number(text: str) -> float:
             raise argparse.ArgumentTypeError(f"expected a number, got {text!r}") from None
 
 
+def _parse_coefficient(text: str) -> float | str:
+    """Parse a bare number. One with a unit stays text, which the library reads."""
+    return text if re.search("[/%]", text) else _parse_number(text)
+
+
 def _parse_option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
@@ -188,12 +193,21 @@ def _build_parser() -> _Parser:
     datasheet = command("fit-datasheet", fit_datasheet, summary, searches=False)
     for name, unit in DATASHEET.items():
         flag = "--" + name.replace("_", "-")
-        datasheet(flag, type=_parse_number, required=True, metavar=unit, help="at 1000 W/m2, 25 C")
+        if unit.endswith("/K"):
+            parse, hint = _parse_coefficient, "or with its unit, as in 0.05%%/K or -123mV/K"
+        else:
+            parse, hint = _parse_number, "at 1000 W/m2, 25 C"
+        datasheet(flag, type=parse, required=True, metavar=unit, help=hint)
 
     summary = "Fit one De Soto model to curves whose files state their irradiance and temperature."
     module = command("fit-module", fit_module, summary, searches=False)
     module("files", nargs="+", metavar="FILE")
-    module("--alpha-sc", type=_parse_number, metavar="A/K", help="by default it is fitted")
+    module(
+        "--alpha-sc",
+        type=_parse_coefficient,
+        metavar="A/K",
+        help="or as in 0.05%%/K (default: fitted)",
+    )
     module("--plot", metavar="OUT", help="save the curves and the model as an image")
 
     for add, default in ((datasheet, "silicon's"), (module, "fitted")):

@@ -10,6 +10,7 @@ from optuna_spiders._base.public import public
 from optuna_spiders._base.state import check_version
 from optuna_spiders._diagnosis import figure, text
 from optuna_spiders._diagnosis.findings import Findings, Side
+from optuna_spiders._support.plotting import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +91,7 @@ class Report:
         """
         drawn = figure.draw(self._objectives)
         if path is not None:
-            drawn.savefig(path)
+            save_figure(drawn, path)
         return drawn
 
     def __len__(self) -> int:

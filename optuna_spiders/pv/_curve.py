@@ -59,6 +59,7 @@ class IVCurve:
     irradiance: float | None = None
     _contradiction = ""  # a message, if the points contradict the figures that the file states
     _doubts: Mapping[str, str] = {}  # why the file's area, temperature or irradiance was not used
+    _assumptions: Mapping[str, str] = {}  # a note for "voltage" or "current", if it had no unit
 
     def __init__(
         self,

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import csv
+import io
 import math
 import os
 import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from optuna_spiders._base.files import replace_atomically
 from optuna_spiders._support.sheets.escaping import escape, make_printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CREATOR, _PROPERTIES = "optuna-spiders", "docProps/core.xml"
+_CREATOR, _PROPERTIES, _STRINGS = "optuna-spiders", "docProps/core.xml", "xl/sharedStrings.xml"
 
 
 def is_our_table(path: Path) -> bool:
@@ -23,7 +25,14 @@ def is_our_table(path: Path) -> bool:
         with path.open("rb") as file:
             return b"file,label,points," in file.read(30)
     with zipfile.ZipFile(path) as book:
-        return _PROPERTIES in book.namelist() and _CREATOR.encode() in book.read(_PROPERTIES)
+        names = book.namelist()
+        # A further sheet is the user's, and `suggest`'s workbooks lack the table's headings.
+        sheets = [name for name in names if name.startswith("xl/worksheets/sheet")]
+        if len(sheets) != 1 or _PROPERTIES not in names:
+            return False
+        texts = (book.read(name) for name in names if name in (*sheets, _STRINGS))
+        has_heading = any(b">measured_fill_factor<" in text for text in texts)
+        return has_heading and _CREATOR.encode() in book.read(_PROPERTIES)
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -33,8 +42,8 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     )
     # Excel needs the byte-order mark to read anything but ASCII.
     encoding = "ascii" if text.isascii() else "utf-8-sig"
-    with open(path, "w", encoding=encoding, errors="backslashreplace", newline="") as file:
-        file.write(text)
+    with replace_atomically(Path(path).resolve()) as file:
+        file.write(text.encode(encoding, "backslashreplace"))
 
 
 def write_workbook(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -49,4 +58,6 @@ def write_workbook(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
                 sheet.cell(line, column, make_printable(value)).data_type = "s"
             elif math.isfinite(value):
                 sheet.cell(line, column, value)
-    book.save(os.fspath(path))
+    book.save(content := io.BytesIO())
+    with replace_atomically(Path(path).resolve()) as file:
+        file.write(content.getvalue())

@@ -24,7 +24,7 @@ from optuna_spiders.pv._curve import (
 )
 from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
 from optuna_spiders.pv._landscape import Landscape
-from optuna_spiders.pv._physics import ONE_SUN
+from optuna_spiders.pv._physics import ONE_SUN, check_assumed_volts
 from optuna_spiders.pv._polish import polish as polished
 from optuna_spiders.pv._result import Fit
 
@@ -61,7 +61,8 @@ def fit(
     Args:
         curve: A curve from `read_iv` or `IVCurve`.
         model: "single", "double" or "triple" diode.
-        temperature_c: The cells' temperature in degrees Celsius. By default the curve's, or 25.
+        temperature_c: The cells' temperature in degrees Celsius. By default the curve's. If that
+            has none, 25 is assumed, and the ideality's standard error allows for it.
         irradiance: In W/m2, for the efficiency. By default the curve's, or 1000.
         cells_in_series: The number of cells in each string.
         cells_in_parallel: The number of strings. It affects only `Fit.cell_params`.
@@ -185,8 +186,14 @@ class Fitter:
             assumed.append(f"{doubts[AREA]}, so there is no efficiency; set area_cm2.")
         elif not dark and curve.area_cm2 and math.isnan(irradiance):
             assumed.append(f"{doubts[IRRADIANCE]}, so there is no efficiency; set irradiance.")
-        temperature = ROOM_TEMPERATURE if temperature is None else temperature
-        return {"temperature_c": temperature, "irradiance": irradiance, "_assumed": tuple(assumed)}
+        is_light_assumed = not (self._irradiance or curve.irradiance or IRRADIANCE in doubts)
+        return {
+            "temperature_c": ROOM_TEMPERATURE if temperature is None else temperature,
+            "irradiance": irradiance,
+            "_assumed": tuple(assumed),
+            "_is_temperature_assumed": temperature is None,
+            "_is_irradiance_assumed": is_light_assumed,
+        }
 
     def fit(self, curve: IVCurve, dark: bool, progress: bool = False) -> Fit:
         part = crop(curve, self._settings["voltage_range"])
@@ -195,6 +202,7 @@ class Fitter:
                 f"too few points: the {self._settings['model']} diode model needs at least "
                 f"{4 + 2 * self.diodes} different voltages, and curve has {count}"
             )
+        check_assumed_volts(curve, self._settings["cells_in_series"])
         conditions = self.resolve_conditions(curve, dark)
         landscape = self._build_landscape(part, dark, conditions["temperature_c"])
         search = minimize(

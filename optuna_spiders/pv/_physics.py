@@ -12,6 +12,7 @@ _BEST_JUNCTION = 0.34  # one junction in sunlight (Shockley and Queisser, 1961)
 # That limit applies to a cell with a Voc below this, under this range of irradiance in suns.
 _JUNCTION_VOLTS, _SUNLIGHT = 1.3, (0.5, 1.5)
 _MOST_DENSITY = 0.07  # A/cm2 at one sun, if every photon gave an electron
+_MOST_AMPERES = 20.0  # at one sun, from the largest wafers (210 mm), or a module of them
 _BEST_FILL_FACTOR = 0.93
 _VOLTS_PER_CELL = (0.1, 5.5)  # from a poor cell in dim light to six junctions
 
@@ -44,6 +45,30 @@ def list_impossible_figures(
             "wrong, or the current was clipped or drifted during the sweep."
         )
     return faults + (check_volts_per_cell(curve.voc, cells, " and voltage_unit") if cells else [])
+
+
+def check_assumed_amperes(curve: IVCurve, dark: bool) -> None:
+    """Refuse a current that had no unit, if this device is unlikely to give so many amperes."""
+    amperes = float(abs(curve.current).max() if dark else curve.current.max())
+    suns, most = max((curve.irradiance or 0) / ONE_SUN, 1), _MOST_AMPERES
+    if curve.area_cm2 and not dark:
+        most = min(most, _MOST_DENSITY * curve.area_cm2)
+    if "current" in curve._assumptions and amperes > most * suns:
+        device = f"{curve.area_cm2:g} cm2" if most < _MOST_AMPERES else "a cell or a module"
+        raise ValueError(
+            f"the current has no unit, and {amperes:,.4g} A is too much for {device}; set "
+            "current_unit, such as mA, mA/cm2 or A"
+        )
+
+
+def check_assumed_volts(curve: IVCurve, cells: int) -> None:
+    """Refuse a voltage that had no unit, if it would suit this many cells in mV."""
+    volts = float(curve.voltage.max())
+    if "voltage" in curve._assumptions and volts / 1000 > cells * _VOLTS_PER_CELL[0]:
+        raise ValueError(
+            f"the voltage has no unit, and {volts:,.4g} V is too much for {cells} cell(s) in "
+            "series; set voltage_unit, or cells_in_series"
+        )
 
 
 def check_volts_per_cell(voc: float, cells: int, more_to_check: str = "") -> list[str]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats
-from optuna_spiders._support.plotting import escape_label, import_pyplot
+from optuna_spiders._support.plotting import escape_label, import_pyplot, save_figure
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._measured import looks_dark
 
@@ -86,7 +86,7 @@ def _format_figures(drawing: Drawing, scale: _Scale) -> str:
 
 def _save(figure: Figure, path: Path) -> Figure:
     if path is not None:
-        figure.savefig(path, dpi=150)
+        save_figure(figure, path, dpi=150)
     return figure
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _IDEALITIES = (0.6, 6.0)  # a single cell's ideality lies within this range
+_UNKNOWN_KELVINS = 15.0  # how far a cell under a lamp or the sun usually is from 25 C
 
 
 @public
@@ -69,6 +70,24 @@ class Fit:
     voltage_range: tuple[float, float] | None = None
     irradiance: float = ONE_SUN
     _assumed: tuple[str, ...] = ()  # why a figure in the file could not be used
+    _is_temperature_assumed: bool = False
+    _is_irradiance_assumed: bool = False
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The units and conditions that nobody stated, and on which the results rest."""
+        found = list(self.curve._assumptions.values())
+        if self._is_temperature_assumed:
+            found.append(
+                f"With no temperature given, {self.temperature_c:g} C was assumed, which the "
+                "ideality depends on; set temperature_c."
+            )
+        if self._is_irradiance_assumed and not math.isnan(self.efficiency):
+            found.append(
+                f"With no irradiance given, {self.irradiance:g} W/m2 was assumed for the "
+                "efficiency; set irradiance."
+            )
+        return tuple(found)
 
     @property
     def efficiency(self) -> float:
@@ -101,6 +120,12 @@ class Fit:
                 even = landscape.exact and not self.dark
                 of_logs = compute_standard_errors(jacobian, landscape.errors(values[None])[0], even)
                 errors[free] = np.where(np.isinf(of_logs), np.inf, values[free] * of_logs)
+        if self._is_temperature_assumed:
+            # The curve determines only the product of the ideality and the absolute temperature.
+            warmer = thermal_voltage(self.temperature_c + _UNKNOWN_KELVINS)
+            share = warmer / thermal_voltage(self.temperature_c) - 1
+            is_ideality = free & [name.startswith("ideality") for name in self.params]
+            errors = np.hypot(errors, share * values * is_ideality)
         return dict(zip(self.params, errors.tolist(), strict=True))
 
     @property
@@ -160,6 +185,9 @@ class Fit:
             *self._faults,
             *(f"{k}: {', '.join(names)}." for k, names in flags.items() if names),
         )
+
+    def _format_temperature(self, unit: str) -> str:
+        return f"{self.temperature_c:g} {unit}" + " (assumed)" * self._is_temperature_assumed
 
     def _format_rmse(self, rmse: float, digits: str) -> str:
         return f"{100 * rmse:{digits}}%" if self.dark else f"{rmse:{digits}} A"
@@ -263,7 +291,8 @@ class Fit:
             A matplotlib figure.
         """
         name, rmse = f"{self.model} diode", self._format_rmse(self.rmse, ".3g")
-        remarks = f"{self.temperature_c:.3g} \u00b0C, {self.objective} RMSE {rmse}"
+        temperature = self._format_temperature("\u00b0C")
+        remarks = f"{temperature}, {self.objective} RMSE {rmse}"
         if self.dark:
             remarks = f"dark, {remarks}"
         if self._faults:
@@ -280,7 +309,7 @@ class Fit:
         digits = ".4g" if self.dark else ".7e"
         lines = [
             f"{self.model.capitalize()} diode fit to {points} {'dark ' * self.dark}points at "
-            f"{self.temperature_c:g} C, {self.cells_in_series} cell(s) in series",
+            f"{self._format_temperature('C')}, {self.cells_in_series} cell(s) in series",
             f"  RMSE ({self.objective}): {self._format_rmse(self.rmse, digits)}; "
             f"{self._format_rmse(self.rmse_before_polish, digits)} before the polish",
         ]
@@ -301,4 +330,5 @@ class Fit:
             lines.append(f"  The model's maximum is at {self.vmp:.6g} V and {self.imp:.6g} A")
         if not math.isnan(self.efficiency):
             lines.append(f"  Efficiency {100 * self.efficiency:.4g}% at {self.irradiance:g} W/m2")
+        lines += [f"  {assumption}" for assumption in self.assumptions]
         return "\n".join([*lines, *(f"  Warning: {fault}" for fault in self._faults)])

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _FIGURES = ("isc", "voc", "pmp", "fill_factor")
 _PEAK = ("vmp", "imp")  # their columns come last, because users' sheets may count columns
-_TEXT = ("file", "label", "rmse_unit", "notes", "error", "warnings")
+_TEXT = ("file", "label", "rmse_unit", "notes", "error", "warnings", "assumptions")
 # The reader's notes that start like this are routine, and are left out of the table.
 _ROUTINE = (
     "Took the current from",
@@ -67,8 +67,9 @@ def fit_all(
     Returns:
         A DataFrame with a row for each curve, in the order given. A file or curve that fails gets a
         row with the reason in `error`. The column `warnings` holds reasons to doubt a row, and one
-        Python warning says how many rows have any. If an exception or Ctrl-C ends the run, the
-        finished rows are the exception's attribute `result`.
+        Python warning says how many rows have any. `assumptions` names the units and conditions
+        that nobody stated. If an exception or Ctrl-C ends the run, the finished rows are the
+        exception's attribute `result`.
 
     Raises:
         TypeError: An item is neither a path nor a curve, or an argument is unknown.
@@ -224,7 +225,9 @@ def _fit_row(
         row |= {"rmse": fit.rmse, "rmse_unit": "relative" if dark else "A"}
         # Drop a reader's note if one of the fit's warnings starts with it.
         notes = [n for n in notes if not any(f.startswith(n[:-1]) for f in fit._faults)]
-        notes, faults = [*notes, *fit.notes], fit._faults
+        row["assumptions"] = " ".join(fit.assumptions)
+        notes = [note for note in notes if note not in fit.assumptions]
+        notes, faults = [*notes, *fit.notes, *fit.assumptions], fit._faults
     except (ValueError, ArithmeticError, RuntimeError) as error:
         row["error"] = _describe_error(error)
     return row | {"notes": " ".join(notes), "warnings": " ".join(faults)}
@@ -241,10 +244,10 @@ def _build_table(rows: list[_Row], diodes: int) -> pd.DataFrame:
         *(f"model_{name}" for name in _FIGURES),
         *("rmse", "rmse_unit", "notes", "error", "warnings", "temperature_c", "irradiance"),
         *(f"{source}_{name}" for source in ("measured", "model") for name in _PEAK),
+        "assumptions",
     ]
-    table = pd.DataFrame(
-        [{"notes": "", "warnings": "", "dark": False, **row} for row in rows], columns=columns
-    )
+    blank = {"notes": "", "warnings": "", "assumptions": "", "dark": False}
+    table = pd.DataFrame([blank | row for row in rows], columns=columns)
     return table.astype(
         {name: object if name in _TEXT else float for name in columns if name != "dark"}
     )

@@ -3,7 +3,7 @@ from importlib import resources
 
 import pytest
 
-from optuna_spiders._models.catalogue import MODELS, find_model
+from optuna_spiders._models.catalogue import WITH_PRIORS, find_model
 from optuna_spiders._models.learnt import get_best_values
 from optuna_spiders._models.networks import NETWORK
 from optuna_spiders._models.recognition import recognise
@@ -108,8 +108,8 @@ def test_the_data_file_is_small_credited_and_matches_the_catalogue():
     assert len(text) < 100_000
     assert "UCI" in stored["sources"]
     assert len(stored["rows_by_table"]) >= 20
-    assert list(stored["best_settings"]) == [*MODELS, NETWORK]
-    for title, model in MODELS.items():
+    assert stored["best_settings"].keys() == {*WITH_PRIORS, NETWORK}
+    for title, model in WITH_PRIORS.items():
         for name, of in model.ranges.items():
             assert (values := get_best_values(title, name))
             if of.choices:

@@ -143,8 +143,9 @@ PIXELS = [{"label": name, "area_cm2": area, "current": AS} for name, area in (("
     ids=["long table", "shared sweep", "records", "columns", "blocks"],
 )
 def test_every_curve_comes_with_its_label_and_area(saved, content, labels):
+    unit = None if "mA" in str(content) else "A"  # too many amperes for these areas to be assumed
     with pytest.warns(UserWarning, match=TOO_SMALL + "|Voc = 0.57"):
-        curves = pv.read_curves(saved(content))
+        curves = pv.read_curves(saved(content), current_unit=unit)
     assert [(curve.label, curve.area_cm2) for curve in curves] == list(
         zip(labels, [1, 2], strict=True)
     )

@@ -14,6 +14,7 @@ from pvlib import location, modelchain, pvsystem
 
 from optuna_spiders import pv
 from optuna_spiders._cli.main import main
+from optuna_spiders.pv._modules import coefficients
 
 SHEET = {
     "v_mp": 26.3,
@@ -71,7 +72,11 @@ def test_a_datasheet_gives_back_the_model_that_it_came_from(size):
     figures = {name: found[name][1] for name in POINTS[:4]}
     beta = (found["v_oc"][2] - found["v_oc"][0]) / 2
     fit = pv.fit_datasheet(
-        **figures, alpha_sc=true["alpha_sc"], beta_voc=beta, cells_in_series=96, band_gap=1.2
+        **figures,
+        alpha_sc=true["alpha_sc"],
+        beta_voc=f"{beta} V/K",
+        cells_in_series=96,
+        band_gap=1.2,
     )
     assert_allclose([fit.params[name] for name in true], list(true.values()), rtol=1e-4)
     assert max(map(abs, fit.misses.values())) < 1e-6
@@ -156,7 +161,7 @@ def test_curves_predict_the_power_at_unseen_conditions(module):
     assert module.stderr["dEgdT"] == 0
 
 
-@pytest.mark.filterwarnings("ignore:The model misses", "ignore:Not determined")
+@pytest.mark.filterwarnings("ignore:Left out", "ignore:Not determined")
 @pytest.mark.parametrize("sensor", [0, 0.01])
 def test_the_standard_errors_match_the_true_errors(sensor):
     fits = [pv.fit_module(simulate(2 * SPREAD, seed, sensor), 96) for seed in range(6)]
@@ -164,6 +169,7 @@ def test_the_standard_errors_match_the_true_errors(sensor):
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6
 
 
+@pytest.mark.filterwarnings("ignore:Not determined")
 @pytest.mark.parametrize("temperatures", [(25, 25, 25), (45, 45, 45), (45, 45.01, 45.02)])
 def test_one_temperature_does_not_determine_the_coefficients(temperatures):
     curves = simulate(zip((300, 700, 1000), temperatures, strict=True))
@@ -171,18 +177,79 @@ def test_one_temperature_does_not_determine_the_coefficients(temperatures):
         fit = pv.fit_module(curves, 96)
     assert (fit.params["EgRef"], fit.stderr["EgRef"]) == (1.121, math.inf)
     assert str(fit).count("(not determined)") == 2
+    for name in ("I_L_ref", "I_o_ref"):
+        assert abs(fit.params[name] - TRUE[name]) < 3 * fit.stderr[name]
+    heat = temperatures[0]
+    assert fit.predict(800, heat)["p_mp"] == pytest.approx(
+        solve(TRUE, 800, heat)["p_mp"], rel=0.003
+    )
+    with pytest.raises(ValueError, match=f"temperature_c must be from {heat - 5} to"):
+        fit.predict(800, [heat, 60])
     given = pv.fit_module(curves, 96, alpha_sc=0.0045, band_gap=1.2)
+    assert given.predict(800, 60)["p_mp"] == pytest.approx(solve(TRUE, 800, 60)["p_mp"], rel=0.003)
     assert (given.params["alpha_sc"], given.stderr["alpha_sc"]) == (0.0045, 0)
     assert given.params["I_L_ref"] == pytest.approx(5.1, rel=0.002)
 
 
-def test_a_shaded_curve_is_named():
-    curves = simulate(2 * SPREAD)
-    curves[4].current[curves[4].voltage > 25] *= 0.7
-    curves[4].label = "noon"
-    with pytest.warns(UserWarning) as caught:
-        pv.fit_module(curves, 96)
-    assert "curve 5 (noon) by" in str(caught[-1].message)
+def shade(curve, share=0.7):
+    curve.current[curve.voltage > 25] *= share
+
+
+@pytest.mark.parametrize(
+    ("spoil", "places"),
+    [
+        (shade, (4,)),
+        (shade, (0, 7, 8)),
+        (lambda curve: shade(curve, 0.95), (8,)),
+        (lambda curve: setattr(curve, "irradiance", 0.8 * curve.irradiance), (6,)),
+        (lambda curve: setattr(curve, "temperature_c", 25), (2, 8)),
+    ],
+)
+def test_bad_curves_are_left_out_and_named(spoil, places):
+    curves = simulate(SPREAD)
+    for place in places:
+        spoil(curves[place])
+        curves[place].label = "noon"
+    with pytest.warns(UserWarning, match=rf"Left out {len(places)} .* {places[0] + 1} \(noon\) by"):
+        fit = pv.fit_module(curves, 96)
+    assert fit.left_out == places
+    assert fit.predict(1000, 25)["p_mp"] == pytest.approx(solve(TRUE, 1000, 25)["p_mp"], rel=0.003)
+
+
+def test_two_curves_that_disagree_are_refused():
+    curves = simulate([(1000, 25), (900, 25)])
+    shade(curves[1], 0.5)
+    with pytest.raises(ValueError, match="do not fit one module"):
+        pv.fit_module(curves, 96, alpha_sc=0.0045, band_gap=1.2)
+
+
+def test_series_are_paired_by_their_index(sheet):
+    light, heat = pd.Series({"noon": 1000.0, "dusk": 200.0}), pd.Series({"dusk": 10, "noon": 60})
+    right = sheet.predict([1000, 200], [60, 10])["p_mp"]
+    assert_allclose(sheet.predict(light, heat)["p_mp"], right)
+    with pytest.raises(ValueError, match="same labels"):
+        sheet.predict(light, heat.reset_index(drop=True))
+
+
+@pytest.mark.parametrize(
+    "beta", ["-0.265 %/K", "\u22120,265%/\u00b0C", "-131.97 mV/K", "-0.13197V/degC", -0.13197]
+)
+def test_a_coefficient_may_carry_its_unit(beta):
+    assert coefficients.check_beta(beta, 49.8) == pytest.approx(-0.13197)
+
+
+def test_a_bare_coefficient_that_looks_like_a_percentage_is_refused():
+    figures = 41.95, 13.12, 49.8, 13.98
+    with pytest.raises(ValueError, match=r"'-0.265 %/K' or '-0.265 V/K'"):
+        pv.fit_datasheet(*figures, 0.007, -0.265, 72)
+    with pytest.raises(ValueError, match=r"'0.03 %/K' or '0.03 A/K'"):
+        pv.fit_datasheet(*figures, 0.03, -0.132, 72)
+    with pytest.raises(
+        ValueError, match="beta_voc must be a number, or text that ends in %/K, V/K"
+    ):
+        pv.fit_datasheet(*figures, 0.007, "-0.132 A/K", 72)
+    assert coefficients.check_beta("-0.265 V/K", 49.8) == -0.265
+    assert coefficients.check_beta(-0.265, 85.0) == -0.265
 
 
 def test_unusable_curves_are_refused():
@@ -224,6 +291,8 @@ def test_the_command_for_a_datasheet(sheet, capsys):
     assert main([*words, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["params"] == sheet.params
     assert main(words) == 0
+    assert capsys.readouterr().out == f"{sheet}\n"
+    assert main([*words, "--beta-voc", "-123mV/K"]) == 0
     assert capsys.readouterr().out == f"{sheet}\n"
     assert main([*words, "--beta-voc", "-0.37"]) == 2
     assert "--beta-voc must be in V/K" in capsys.readouterr().err

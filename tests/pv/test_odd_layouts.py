@@ -124,7 +124,7 @@ def test_stated_conditions(read, line, irradiance, area):
 
 def test_a_current_that_equals_the_stated_jsc_is_called_a_density(read):
     lines = f"Jsc (mA/cm2),{CELL.isc / 0.16e-3}", "V,I", *points(VOLTS, amps() / 0.16e-3)
-    with pytest.warns(UserWarning, match="Jsc in line 1, so it is probably a density"):
+    with pytest.raises(ValueError, match="Jsc in line 1, so it is probably a density"):
         read(*lines)
     assert read(*lines, current_unit="mA/cm2", area_cm2=0.16)[0].isc == pytest.approx(CELL.isc)
 

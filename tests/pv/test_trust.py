@@ -18,7 +18,7 @@ def fit(current, **options):
 
 
 def test_two_standard_errors_cover_the_truth_19_times_in_20():
-    fits = [fit(amps(seed), max_evals=100) for seed in range(50)]
+    fits = [fit(amps(seed), max_evals=100, temperature_c=25) for seed in range(50)]
     misses = np.array([[(f.params[n] - TRUTH[n]) / f.stderr[n] for n in TRUTH] for f in fits])
     assert 0.9 < (np.abs(misses) < 2).mean() < 0.995
     assert_allclose(misses.std(axis=0), 1, atol=0.3)

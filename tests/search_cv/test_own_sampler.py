@@ -52,7 +52,8 @@ def test_constraints_hold_in_a_built_in_space():
 def test_a_timeout_makes_the_users_sampler_start_with_small_counts():
     def find_largest(seed, **options):
         space, sampler = {"b": IntDistribution(2, 1000)}, SWOSampler(seed=seed)
-        search = toy_search(space=space, sampler=sampler, n_iter=3, **options).fit(ROWS)
+        # A third candidate would depend on the measured times.
+        search = toy_search(space=space, sampler=sampler, n_iter=2, **options).fit(ROWS)
         return max(search.cv_results_["param_b"])
 
     assert max(find_largest(seed, timeout=600) for seed in range(5)) < 500

@@ -17,13 +17,22 @@ from optuna_spiders.pv._files.cross_check import (
     CrossCheck,
     Interpretation,
 )
-from optuna_spiders.pv._files.figures import AREA, IRRADIANCE, TEMPERATURE
+from optuna_spiders.pv._files.figures import (
+    AREA,
+    EFFICIENCY,
+    IRRADIANCE,
+    ISC,
+    JSC,
+    TEMPERATURE,
+    VOC,
+)
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, suggests_a_density
 from optuna_spiders.pv._files.points import CandidateCurve, format_lines
 from optuna_spiders.pv._measured import looks_dark
-from optuna_spiders.pv._physics import ONE_SUN, list_impossible_figures
+from optuna_spiders.pv._physics import ONE_SUN, check_assumed_amperes, list_impossible_figures
 
 _QUANTITIES, _UNITS = (VOLTAGE, CURRENT), (VOLTAGE_UNITS, CURRENT_UNITS)
+_CONFIRMING = ({VOC}, {ISC, JSC, EFFICIENCY})  # the stated figures that test each one's unit
 
 
 def _get_file_unit(chosen: CandidateCurve, side: int) -> tuple[Unit | None, str]:
@@ -61,8 +70,8 @@ def _choose_interpretation(
     area: float | None,
     light: float | None,
     notes: list[str],
-) -> Interpretation:
-    """Choose the units and signs of the two columns.
+) -> tuple[Interpretation, dict[str, str]]:
+    """Choose the units and signs of the two columns, and say which units are only assumed.
 
     The file's stated figures decide the signs and a missing unit. They override a unit in the file
     only if that unit makes the curve impossible. They never override the user's unit.
@@ -97,15 +106,18 @@ def _choose_interpretation(
             ]
             taken += ["the sweep the other way round"] * signs_changed
             notes.append(f"Read {' and '.join(taken)}, to agree with the stated {found[1]}.")
+    confirmed = {f for f, holds in check.check_figures(reading, area, light).items() if holds}
+    assumptions = {}
     for side, (quantity, unit) in enumerate(zip(_QUANTITIES, reading[:2], strict=True)):
         if unit != _UNITS[side][0]:
             notes.append(f"Converted the {quantity} from {unit.text}.")
-        elif not known[side]:
-            notes.append(
+        elif not known[side] and confirmed.isdisjoint(_CONFIRMING[side]):
+            assumptions[quantity] = (
                 f"The {quantity} has no unit, so {unit.text} was assumed; "
                 f"set {quantity}_unit if it is wrong."
             )
-    return reading
+    notes += assumptions.values()
+    return reading, assumptions
 
 
 def to_curve(
@@ -128,7 +140,7 @@ def to_curve(
     temperature, light = (check.read_condition(f, notes, doubts) for f in (TEMPERATURE, IRRADIANCE))
     # The file's figures are based on its own area, even if the user gave another.
     stated_area = check.read_condition(AREA, [], {}) or area
-    reading = _choose_interpretation(chosen, options, check, stated_area, light, notes)
+    reading, assumptions = _choose_interpretation(chosen, options, check, stated_area, light, notes)
     if reading.current.quantity == DENSITY and not area:
         if not (area := check.infer_area()):
             cause = "several areas" if "more than one" in doubts.get(AREA, "") else "no area"
@@ -165,10 +177,12 @@ def to_curve(
         notes.append("It gives next to no current at 0 V, so it looks dark or shorted.")
     contradiction = "" if dark else check.describe_contradiction(reading, stated_area, light)
     if not (contradiction or dark or area or options.current_unit or _get_file_unit(chosen, 1)[0]):
-        contradiction = check.describe_hidden_density(reading)
+        check.refuse_hidden_density(reading)
     conditions = {"area_cm2": area, "temperature_c": temperature, "irradiance": light}
     curve = IVCurve(
         voltage, current, [*notes, *filter(None, [contradiction])], label=chosen.name, **conditions
     )
     curve._contradiction, curve._doubts = contradiction, doubts
+    curve._assumptions = assumptions
+    check_assumed_amperes(curve, dark)
     return curve

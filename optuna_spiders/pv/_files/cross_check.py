@@ -181,17 +181,16 @@ class CrossCheck:
             return None
         return best[0], " and ".join(f for f in confirmed[best[0]] if f != FILL_FACTOR)
 
-    def describe_hidden_density(self, reading: Interpretation) -> str:
-        """Return a message if a current without a unit or an area equals the stated Jsc."""
+    def refuse_hidden_density(self, reading: Interpretation) -> None:
+        """Raise an error if a current without a unit or an area equals the stated Jsc."""
         if ISC not in self._stated:
             for unit in (each for each in CURRENT_UNITS if each.quantity == DENSITY):
                 if self.check_figures(reading._replace(current=unit), None, None).get(JSC):
-                    return (
-                        f"The current was read in {reading.current.text}, but it equals the Jsc in "
+                    raise ValueError(
+                        "the current has no unit, and equals the Jsc in "
                         f"{format_location(self._stated[JSC])}, so it is probably a density; set "
-                        "current_unit and area_cm2."
+                        "current_unit and area_cm2"
                     )
-        return ""
 
     def describe_contradiction(
         self, reading: Interpretation, area: float | None, irradiance: float | None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from optuna_spiders.pv._files.headers import AREAS_CM2
@@ -14,6 +14,7 @@ ISC, JSC, VOC, FILL_FACTOR, EFFICIENCY = "Isc", "Jsc", "Voc", "fill factor", "ef
 CONDITIONS = (AREA, TEMPERATURE, IRRADIANCE)  # these also apply to a file's later curves
 _ZERO_CELSIUS = 273.15
 _BRIGHTEST_UNSTATED = 1500  # the limit for a number without a unit, in W/m2
+_BARE_G = "Irradiance G"  # which is in W/m2 or kW/m2, and never in mW/cm2
 
 
 class _Figure(NamedTuple):
@@ -112,6 +113,17 @@ def mark_units(cell: str) -> str:
     return _UNITS.sub(_to_marker, UNIT_MARKER.sub("", text))
 
 
+def spell_out_symbols(headings: Iterable[str]) -> list[str]:
+    """Name a bare G as the irradiance, and a bare T beside it as the temperature.
+
+    Without a G, or as a small letter, a T is as likely to be the time.
+    """
+    given = list(headings)
+    has_light = any(re.match(r"(?i)g\b", heading) for heading in given)
+    names = {"G": _BARE_G, "g": _BARE_G, "T": "Temperature"} if has_light else {}
+    return [names.get(heading, heading) for heading in given]
+
+
 def find_figure_names(text: str) -> list[tuple[str, int, int]]:
     """Return (figure, start of label, end of name) for each figure named in marked text."""
     found: list[tuple[str, int, int]] = []
@@ -144,6 +156,7 @@ def interpret_number(figure: str, number: str, text: str) -> tuple[float, ...] |
     factors = [known.units[units[0]]] if units else known.unstated
     found = tuple(abs(value) * factor for factor in factors)
     if figure == IRRADIANCE and not units:
+        found = (value, value * ONE_SUN) if _BARE_G in text else found
         found = (value * ONE_SUN,) if "suns" in text.lower() else found
         found = tuple(each for each in found if each <= _BRIGHTEST_UNSTATED)
         found = (ONE_SUN,) if ONE_SUN in found else found

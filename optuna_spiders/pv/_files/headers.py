@@ -52,7 +52,7 @@ _NAMES = {
     DENSITY: {"j", "density", "currentdensity", "stromdichte"},
 }
 _QUALIFIED = re.compile(
-    r"([vuij])(?:meas|measured|set|cell|pv|out|raw|fw|fwd|rv|rev|for|light|dark|ph|forward|reverse)"
+    r"([vuij])(?:meas|measured|set|cell|pv|out|raw|opc|fw|fwd|rv|rev|for|light|dark|ph|forward|reverse)"
 )
 # A symbol after a sample's name, as in "px1_I".
 _LAST_SYMBOL = re.compile(r"[^(\[{]*[\s_.:-]([vuij])")

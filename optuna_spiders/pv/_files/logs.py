@@ -1,13 +1,16 @@
-"""Recognizes the logs of outdoor tracers, which have a whole sweep in each row."""
+"""Recognizes the logs of outdoor tracers, whose sweeps run along rows."""
 
 from __future__ import annotations
 
+import itertools
 import re
 
 from optuna_spiders._support.sheets.cells import Row, Sheet, is_number
 from optuna_spiders._support.sheets.files import MAX_COLUMNS
 from optuna_spiders.pv._curve import MIN_POINTS
 from optuna_spiders.pv._files.extra_rows import names_a_summary
+from optuna_spiders.pv._files.figures import spell_out_symbols
+from optuna_spiders.pv._files.headers import VOLTAGE, parse_heading
 
 _ROW_NAME = re.compile(r"(?i)[#\s]*(?:date|time|datum|zeit|timestamp|date[\s_/]?time)\b.{0,20}")
 _QUOTED_LIST = re.compile(rf'"((?:[\d.,eE+ -]+;){{{MIN_POINTS - 1},}}[\d.,eE+ -]+);?"')
@@ -46,7 +49,36 @@ def bracket_joined_lists(text: str) -> str:
     return "\n".join(lines)
 
 
-def convert_rows_of_currents(sheet: Sheet) -> list[Sheet]:
+def convert_sweeps_in_rows(sheet: Sheet) -> list[Sheet]:
+    """Return the sheet as sheets whose points run down the columns."""
+    return _convert_rows_of_currents(sheet) or _convert_labelled_rows(sheet) or [sheet]
+
+
+def _convert_labelled_rows(sheet: Sheet) -> list[Sheet]:
+    """Return a sheet for each labelled row of voltages, with the rows of currents next to it."""
+    if sum(is_number(row.cells[0]) for row in sheet.rows[:_HEADER_WITHIN]) >= MIN_POINTS:
+        return []
+    sweeps: list[tuple[list[Row], list[Row]]] = []  # each one's settings, and its rows
+    settings: dict[str, Row] = {}  # the latest of each name
+    voltages_lead = None
+    for row in sheet.rows:
+        if sum(map(is_number, row.cells)) < MIN_POINTS:
+            settings[re.split(r"[:=\d]", row.cells[0])[0]] = Row(0, row.cells)
+        elif quantity := parse_heading(row.cells[0]).quantity:
+            voltages_lead = (quantity == VOLTAGE) if voltages_lead is None else voltages_lead
+            if (quantity == VOLTAGE) == voltages_lead:
+                sweeps.append((list(itertools.islice(settings.values(), _HEADER_WITHIN)), []))
+            sweeps[-1][1].append(row)
+    sheets = []
+    for above, swept in (sweep for sweep in sweeps if len(sweep[1]) > 1):
+        columns = itertools.zip_longest(*(row.cells for row in swept), fillvalue="")
+        points = [Row(n, list(cells)) for n, cells in enumerate(columns, 1) if any(cells)]
+        name = f"{sheet.name} line {swept[0].line}".strip()
+        sheets.append(Sheet(name, above + points, sheet.separator))
+    return sheets
+
+
+def _convert_rows_of_currents(sheet: Sheet) -> list[Sheet]:
     """Return a sheet for each row, if the header lists voltages and each row has their currents.
 
     Headings before and after the voltages name each row's settings, such as its irradiance. A row
@@ -70,7 +102,8 @@ def convert_rows_of_currents(sheet: Sheet) -> list[Sheet]:
             # The reader tells points apart by their lines, so each gets its column's number.
             points = [Row(c + 1, [header.cells[c], row.cell(c)]) for c in swept]
             settings = above | {name: row.cell(column) for column, name in named.items()}
-            rows = [Row(0, list(each)) for each in settings.items()]
+            pairs = zip(spell_out_symbols(settings), settings.values(), strict=True)
+            rows = [Row(0, list(pair)) for pair in pairs]
             rows += [Row(0, ["Voltage", "Current"]), *points]
             name = f"{sheet.name} line {row.line}".strip()
             sheets.append(Sheet(name, rows, sheet.separator, row.cell(0)))

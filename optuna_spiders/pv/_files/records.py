@@ -10,6 +10,7 @@ from typing import Any
 
 from optuna_spiders._support.sheets.cells import NativeNumber, Row, Sheet, is_number
 from optuna_spiders.pv._curve import MIN_POINTS
+from optuna_spiders.pv._files.figures import spell_out_symbols
 from optuna_spiders.pv._files.headers import names_a_label, parse_heading, parse_unit
 from optuna_spiders.pv._files.quantities import parse_quantity
 
@@ -213,12 +214,12 @@ def _build_sheet(
         Row(
             0,
             [
-                key,
+                name,
                 _to_cell(value),
                 str(settings.get(f"{key}_unit") or settings.get(f"{key}_units") or ""),
             ],
         )
-        for key, value in settings.items()
+        for name, (key, value) in zip(spell_out_symbols(settings), settings.items(), strict=True)
     ]
     rows.append(Row(0, [_make_heading(key, unit, settings) for key, (_, unit) in columns.items()]))
     points = itertools.zip_longest(*(values for values, _ in columns.values()))

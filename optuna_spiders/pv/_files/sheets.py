@@ -9,7 +9,7 @@ from optuna_spiders._support.sheets.cells import Row, Sheet, is_number, unquote
 from optuna_spiders._support.sheets.text import SEPARATORS, list_lines, split_line
 from optuna_spiders._support.sheets.workbooks import read_workbook
 from optuna_spiders.pv._files.headers import parse_unit
-from optuna_spiders.pv._files.logs import bracket_joined_lists, convert_rows_of_currents
+from optuna_spiders.pv._files.logs import bracket_joined_lists, convert_sweeps_in_rows
 from optuna_spiders.pv._files.quantities import parse_quantity
 from optuna_spiders.pv._files.records import convert_json, convert_listed_rows, take_out_lists
 
@@ -40,7 +40,7 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
         Row(number, list(map(parse_quantity, _split(line, separator)))) for number, line in lines
     )
     sheet = Sheet("", [row for row in rows if any(row.cells)], separator)
-    return convert_rows_of_currents(sheet) or [sheet]
+    return convert_sweeps_in_rows(sheet)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -73,7 +73,7 @@ def _rate_separator(lines: list[str], separator: str) -> tuple[int, float]:
 
 def _unpack_lists(sheet: Sheet) -> list[Sheet]:
     if not any(cell.startswith("[") for row in sheet.rows[:50] for cell in row.cells):
-        return convert_rows_of_currents(sheet) or [sheet]
+        return convert_sweeps_in_rows(sheet)
     lists: list[list[str]] = []
     rows = [Row(r.line, [take_out_lists(cell, lists)[0] for cell in r.cells]) for r in sheet.rows]
     return convert_listed_rows(rows, lists) or [sheet]

@@ -17,6 +17,7 @@ from optuna_spiders.pv._files.figures import (
     find_figure_names,
     interpret_number,
     mark_units,
+    spell_out_symbols,
 )
 from optuna_spiders.pv._files.headers import AREAS_CM2, names_a_label
 from optuna_spiders.pv._files.tables import Table
@@ -177,10 +178,12 @@ class TableStatements:
 
     def __init__(self, table: Table, levels: list[list[Statement]]) -> None:
         separator = table.sheet.separator
+        names = spell_out_symbols(heading.text for heading in table.headings)
         self._columns = [
             (column, figure, label)
             for column, label in enumerate(
-                mark_units(f"{h.text} ({h.below})") for h in table.headings
+                mark_units(f"{name} ({h.below})")
+                for name, h in zip(names, table.headings, strict=True)
             )
             for figure, _, _ in find_figure_names(label)[:1]
         ]

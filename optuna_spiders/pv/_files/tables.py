@@ -147,7 +147,14 @@ def find_tables(sheet: Sheet) -> list[Table]:
         )
         for (top, first, headings), begin, end in zip(found, begins, ends, strict=False)
     ]
-    long_enough = [table for table in tables if len(table.rows) >= MIN_POINTS]
+    long_enough: list[Table] = []
+    above: list[Row] = []
+    for table in tables:
+        # A short table holds results, and what is stated above it belongs to the next curve.
+        above = above[-_LEGEND_WITHIN:] + table.preamble
+        if len(table.rows) >= MIN_POINTS:
+            long_enough.append(table._replace(preamble=above))
+            above = []
     return long_enough or tables[-1:]
 
 

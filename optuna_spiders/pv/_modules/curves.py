@@ -5,28 +5,31 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from optuna_spiders._base import checks
-from optuna_spiders._base.arrays import Floats, Indices, Mask
+from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.public import public
 from optuna_spiders.pv._curve import MAX_POINTS, IVCurve
 from optuna_spiders.pv._measured import looks_dark
 from optuna_spiders.pv._modules import coefficients, desoto
+from optuna_spiders.pv._modules.curves_model import ALPHA, GAP, NAMES, CurvesModel, MeasuredCurves
 from optuna_spiders.pv._modules.module_fit import ModuleFit
-from optuna_spiders.pv._modules.search import differentiate, minimize_squares, polish
-from optuna_spiders.pv._physics import ONE_SUN, check_volts_per_cell
-from optuna_spiders.pv._trust import compute_grouped_errors
+from optuna_spiders.pv._modules.search import minimize_squares, polish
+from optuna_spiders.pv._physics import check_assumed_volts, check_volts_per_cell
 
 _EVALUATIONS, _SEARCHED_POINTS = 1500, 300  # the search need only find the right basin
-_NAMES = list(desoto.UNITS)
-_ALPHA, _GAP = _NAMES.index("alpha_sc"), _NAMES.index("EgRef")
-_USUAL_ALPHA = 0.0005  # silicon's, as a share of Isc per K
-# With a larger standard error, silicon's value is the better guess. The first is a share of Isc.
-_USEFUL_ERRORS = {_ALPHA: 0.0005, _GAP: 0.1}
-_POOR_FIT = 0.02  # a curve's RMSE over its Isc, which is more than a tracer's noise
+_SCREENED_POINTS = 3000  # enough for the robust fit, which only picks out the bad curves
+# Silicon's coefficients, and how far other modules' lie from them. alpha_sc is a share of Isc.
+_USUAL, _SPREAD = {ALPHA: 0.0005, GAP: desoto.BAND_GAP}, {ALPHA: 0.0003, GAP: 0.2}
+_USEFUL_ERRORS = {ALPHA: 0.0005, GAP: 0.1}  # with a larger one, silicon's is the better guess
+# These are a curve's RMSE over its Isc. A curve is left out if its RMSE is above a tracer's noise,
+# and several times the median curve's.
+_NOISY_FIT, _OUTLYING = 0.01, 4.0
+_POOR_FIT = 0.02  # more than good sensors of irradiance and temperature explain
+_USELESS_FIT = 0.05  # more than poor ones do
+_MOST_NAMED = 10  # curves in one message
 
 
 @public
@@ -34,21 +37,22 @@ def fit_module(
     curves: Iterable[IVCurve],
     cells_in_series: int,
     *,
-    alpha_sc: float | None = None,
+    alpha_sc: float | str | None = None,
     band_gap: float | None = None,
     band_gap_slope: float = desoto.BAND_GAP_SLOPE,
     seed: int | None = 0,
 ) -> ModuleFit:
     """Fit one De Soto model to a module's curves at several irradiances and temperatures.
 
-    Each error counts as a share of its curve's current, so dim light matters as much as bright. If
-    the temperatures vary too little to determine `alpha_sc` or the band gap, the fit takes
-    silicon's value, and warns.
+    Each error counts as a share of its curve's current, so dim light matters as much as bright. A
+    curve that disagrees with the others is left out, and a warning names it. If the temperatures
+    vary too little to determine `alpha_sc` or the band gap, the fit takes silicon's value, warns,
+    and predicts only near the measured temperatures.
 
     Args:
         curves: The curves, each with its `irradiance` and `temperature_c`.
         cells_in_series: The number of cells in series. It affects only `ModuleFit.ideality`.
-        alpha_sc: The temperature coefficient of Isc in A/K. By default it is fitted.
+        alpha_sc: The coefficient of Isc, as in `fit_datasheet`. By default it is fitted.
         band_gap: In eV at 25 C, which pvlib calls `EgRef`. By default it is fitted.
         band_gap_slope: Its relative change per K, which pvlib calls `dEgdT`. It is never fitted.
         seed: The global search's seed.
@@ -58,7 +62,8 @@ def fit_module(
 
     Raises:
         TypeError: `curves` holds something other than `IVCurve`s.
-        ValueError: A curve is dark or lacks its conditions, or there are over 500,000 points.
+        ValueError: A curve is dark or lacks its conditions, no one model describes most of the
+            curves, or there are over 500,000 points.
 
     Examples:
         >>> from optuna_spiders import pv
@@ -73,37 +78,60 @@ def fit_module(
     gap, slope = coefficients.check_band_gap(
         desoto.BAND_GAP if band_gap is None else band_gap, band_gap_slope
     )
-    data = _MeasuredCurves.from_curves(checked)
-    fixed = {} if band_gap is None else {_GAP: gap}
+    for curve in checked:
+        check_assumed_volts(curve, cells)
+    data = MeasuredCurves.from_curves(checked)
+    fixed = {} if band_gap is None else {GAP: gap}
     if alpha_sc is not None:
-        fixed[_ALPHA] = coefficients.check_alpha(alpha_sc, data.isc)
-    model = _CurvesModel(data, slope, fixed)
-    thinned = model._replace(data=data.thin(_SEARCHED_POINTS))
-    point = minimize_squares(thinned.compute_residuals, model.bounds, _EVALUATIONS, seed)
-    point = polish(model.compute_residuals, model.bounds, point)
-    errors = model.compute_errors(point)
+        fixed[ALPHA] = coefficients.check_alpha(alpha_sc, data.isc)
+    whole = CurvesModel(data, slope, fixed)
+    searched = whole.thin(_SEARCHED_POINTS)
+    point = minimize_squares(searched.compute_residuals, whole.bounds, _EVALUATIONS, seed)
+    point = polish(whole.thin(_SCREENED_POINTS).compute_robust_residuals, whole.bounds, point)
+    screened = whole.compute_rmse(point)
+    is_kept = screened <= max(_NOISY_FIT, _OUTLYING * float(np.median(screened)))
+    model, point = whole.keep_curves(is_kept).fix({}, point)
+    model, point, errors = _assume_undetermined(model, point)
 
-    usual = {_ALPHA: _USUAL_ALPHA * data.isc, _GAP: desoto.BAND_GAP}
-    shares = {_ALPHA: errors[_ALPHA] / data.isc, _GAP: errors[_GAP]}
-    assumed = {index: usual[index] for index in usual if shares[index] > _USEFUL_ERRORS[index]}
-    if assumed:
-        refit = model._replace(fixed=fixed | assumed)
-        point = polish(refit.compute_residuals, refit.bounds, point[refit.free[model.free]])
-        model, errors = refit, refit.compute_errors(point)
-        errors[list(assumed)] = math.inf
-
-    squares = np.bincount(data.curve, model.compute_residuals(point[None])[0] ** 2)
-    rmse = np.sqrt(squares / np.bincount(data.curve))
-    params = dict(zip(_NAMES, model.to_parameters(point[None])[0].tolist(), strict=True))
-    stderr = dict(zip(_NAMES, errors.tolist(), strict=True))
+    rmse = model._replace(data=data).compute_rmse(point)
+    if np.median(rmse[is_kept]) > _USELESS_FIT:
+        raise ValueError(
+            f"curves do not fit one module: the best model misses most by over {_USELESS_FIT:.0%} "
+            f"of their current, and {_list_worst(checked, screened, is_kept)}. Check for shading, "
+            "and each curve's irradiance, temperature and units"
+        )
+    params = dict(zip(NAMES, model.to_parameters(point[None])[0].tolist(), strict=True))
+    stderr = dict(zip(NAMES, errors.tolist(), strict=True))
+    assumed = [NAMES[index] for index in model.fixed if index not in fixed]
     notes = (
         *check_volts_per_cell(data.voc, cells),
-        *_describe_undetermined(params, stderr, [_NAMES[index] for index in assumed], data),
-        *_describe_poor_fits(checked, rmse),
+        *_describe_undetermined(params, stderr, assumed, model.data),
+        *_describe_poor_fits(checked, rmse, is_kept),
     )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    return ModuleFit(params, cells, notes, checked, stderr, tuple(rmse.tolist()))
+    left_out = tuple(np.flatnonzero(~is_kept).tolist())
+    return ModuleFit(params, cells, notes, checked, stderr, tuple(rmse.tolist()), left_out)
+
+
+def _assume_undetermined(model: CurvesModel, point: Floats) -> tuple[CurvesModel, Floats, Floats]:
+    """Give silicon's values to the coefficients that the curves do not determine.
+
+    Return the model, its optimum, and standard errors that allow for those values being wrong.
+    """
+    errors, units = model.compute_errors(point), {ALPHA: model.data.isc, GAP: 1.0}
+    assumed = [
+        index for index, unit in units.items() if errors[index] > unit * _USEFUL_ERRORS[index]
+    ]
+    if not assumed:
+        return model, point, errors
+    model, point = model.fix({index: units[index] * _USUAL[index] for index in assumed}, point)
+    errors, found = model.compute_errors(point), model.to_parameters(point[None])[0]
+    for index in assumed:
+        other, optimum = model.fix({index: units[index] * (_USUAL[index] + _SPREAD[index])}, point)
+        errors = np.hypot(errors, other.to_parameters(optimum[None])[0] - found)
+    errors[assumed] = math.inf
+    return model, point, errors
 
 
 def _name(index: int, curve: IVCurve) -> str:
@@ -138,113 +166,36 @@ def _check_curves(curves: Iterable[IVCurve]) -> tuple[IVCurve, ...]:
 
 
 def _describe_undetermined(
-    params: dict[str, float], stderr: dict[str, float], assumed: list[str], data: _MeasuredCurves
+    params: dict[str, float], stderr: dict[str, float], assumed: list[str], data: MeasuredCurves
 ) -> list[str]:
     notes = []
     if assumed:
         notes.append(
             f"Curves from {data.temperature_c.min():g} to {data.temperature_c.max():g} C do not "
-            f"determine {' or '.join(assumed)}, so silicon's usual value was assumed. Predictions "
-            "at other temperatures rest on it. Add warmer or cooler curves, or set alpha_sc and "
+            f"determine {' or '.join(assumed)}, so silicon's usual value was assumed. The model "
+            "holds only near those temperatures. Add warmer or cooler curves, or set alpha_sc and "
             "band_gap."
         )
-    if vague := [name for name in _NAMES[:_ALPHA] if 2 * stderr[name] > params[name]]:
+    if vague := [name for name in NAMES[:ALPHA] if 2 * stderr[name] > params[name]]:
         notes.append(f"Not determined by the curves: {', '.join(vague)}.")
     return notes
 
 
-def _describe_poor_fits(curves: tuple[IVCurve, ...], rmse: Floats) -> list[str]:
-    if not (count := np.count_nonzero(rmse > _POOR_FIT)):
-        return []
-    worst = int(rmse.argmax())
-    return [
-        f"The model misses {count} curve(s) by over {_POOR_FIT:.0%} of their current, and "
-        f"{_name(worst, curves[worst])} by {rmse[worst]:.1%}. Shading, or a wrong irradiance or "
-        "temperature, does that. Such curves pull on every parameter, so leave them out."
-    ]
+def _list_worst(curves: tuple[IVCurve, ...], rmse: Floats, is_listed: Mask) -> str:
+    places = [int(place) for place in np.argsort(-rmse) if is_listed[place]]
+    named = [f"{_name(place, curves[place])} by {rmse[place]:.1%}" for place in places]
+    return ", ".join(named[:_MOST_NAMED]) + " and more" * (len(named) > _MOST_NAMED)
 
 
-class _MeasuredCurves(NamedTuple):
-    """The points of all curves, and two rough figures that set the search's bounds."""
-
-    isc: float  # at one sun
-    voc: float
-    curve: Indices  # each point's, as an index
-    voltage: Floats
-    current: Floats
-    scale: Floats  # the curve's highest current
-    irradiance: Floats
-    temperature_c: Floats
-
-    @classmethod
-    def from_curves(cls, curves: tuple[IVCurve, ...]) -> _MeasuredCurves:
-        index = np.repeat(np.arange(len(curves)), list(map(len, curves)))
-        figures = np.array([(c.current.max(), c.irradiance, c.temperature_c) for c in curves])
-        return cls(
-            float(np.median(figures[:, 0] * ONE_SUN / figures[:, 1])),
-            float(np.median([c.voltage[c.current > 0].max() for c in curves])),
-            index,
-            np.concatenate([c.voltage for c in curves]),
-            np.concatenate([c.current for c in curves]),
-            *figures[index].T,
+def _describe_poor_fits(curves: tuple[IVCurve, ...], rmse: Floats, is_kept: Mask) -> list[str]:
+    notes, cause = [], "Shading, or a wrong irradiance or temperature, does that."
+    if not is_kept.all():
+        notes.append(
+            f"Left out {np.count_nonzero(~is_kept)} curve(s) that the model of the others misses: "
+            f"{_list_worst(curves, rmse, ~is_kept)}. {cause}"
         )
-
-    def thin(self, count: int) -> _MeasuredCurves:
-        """Return at most this many of the points. A regular stride could miss every knee."""
-        kept = np.random.default_rng(0).permutation(len(self.curve))[:count]
-        return self._replace(**{name: getattr(self, name)[kept] for name in self._fields[2:]})
-
-
-class _CurvesModel(NamedTuple):
-    """The search for the parameters. Its variables have no units, and are in `UNITS`' order.
-
-    Voc stands in for I_o_ref, which would trade off with a_ref along a narrow valley. The shunt's
-    conductance stands in for R_sh_ref, which may be nearly infinite.
-    """
-
-    data: _MeasuredCurves
-    band_gap_slope: float
-    fixed: dict[int, float]  # by their place in `UNITS`
-
-    @property
-    def free(self) -> Mask:
-        return np.isin(np.arange(_GAP + 1), list(self.fixed), invert=True)
-
-    @property
-    def bounds(self) -> Floats:
-        around, shunt = (0.5, 2.0), (desoto.LEAST_CONDUCTANCE, 1.0)
-        ends = around, around, (0, 0.5), shunt, np.log(desoto.VOC_OVER_A), (-0.005, 0.005)
-        bounds: Floats = np.array([*ends, desoto.BAND_GAPS])[self.free]
-        return bounds
-
-    def to_parameters(self, points: Floats) -> Floats:
-        """Return a row of De Soto's parameters for each point of the search."""
-        full = np.zeros((len(points), _GAP + 1))
-        full[:, self.free] = points
-        light, voc, series, conductance, log_ratio, alpha, gap = full.T
-        amps, volts, ratio = self.data.isc, self.data.voc, np.exp(log_ratio)
-        columns = {
-            "I_L_ref": amps * light,
-            "I_o_ref": amps * light / np.expm1(ratio),
-            "R_s": volts / amps * series,
-            "R_sh_ref": volts / amps / conductance,
-            "a_ref": volts * voc / ratio,
-            "alpha_sc": self.fixed.get(_ALPHA, amps * alpha),
-            "EgRef": self.fixed.get(_GAP, gap),
-            "dEgdT": self.band_gap_slope,
-        }
-        return np.column_stack(np.broadcast_arrays(*map(columns.__getitem__, _NAMES)))
-
-    def compute_residuals(self, points: Floats) -> Floats:
-        data = self.data
-        circuit = desoto.translate(self.to_parameters(points), data.irradiance, data.temperature_c)
-        return circuit.errors(data.voltage, data.current, exact=True) / data.scale
-
-    def compute_errors(self, point: Floats) -> Floats:
-        """Return each parameter's standard error, which is zero for a fixed one."""
-        return compute_grouped_errors(
-            differentiate(self.compute_residuals, self.bounds, point),
-            self.compute_residuals(point[None])[0],
-            self.data.curve,
-            differentiate(self.to_parameters, self.bounds, point),
+    if np.median(rmse[is_kept]) > _POOR_FIT:
+        notes.append(
+            f"The model misses most curves by over {_POOR_FIT:.0%} of their current. {cause}"
         )
+    return notes

@@ -61,8 +61,8 @@ def fit_datasheet(
     i_mp: float,
     v_oc: float,
     i_sc: float,
-    alpha_sc: float,
-    beta_voc: float,
+    alpha_sc: float | str,
+    beta_voc: float | str,
     cells_in_series: int,
     *,
     band_gap: float = desoto.BAND_GAP,
@@ -79,8 +79,9 @@ def fit_datasheet(
         i_mp: The current at maximum power, in A.
         v_oc: The open-circuit voltage, in V.
         i_sc: The short-circuit current, in A.
-        alpha_sc: The temperature coefficient of `i_sc`, in A/K and not in percent.
-        beta_voc: The temperature coefficient of `v_oc`, in V/K and not in percent.
+        alpha_sc: The temperature coefficient of `i_sc`: text with its unit, such as "0.05 %/K" or
+            "3.18 mA/K", or a number in A/K.
+        beta_voc: That of `v_oc`: text such as "-0.27 %/K" or "-123 mV/K", or a number in V/K.
         cells_in_series: The number of cells in series. It affects only `DatasheetFit.ideality`.
         band_gap: In eV at 25 C, which pvlib calls `EgRef`. The default is silicon's.
         band_gap_slope: Its relative change per K, which pvlib calls `dEgdT`.
@@ -90,7 +91,8 @@ def fit_datasheet(
         A `DatasheetFit`.
 
     Raises:
-        ValueError: No module can have these figures. The message names the likely slip.
+        ValueError: No module can have these figures, or a coefficient without a unit is likely to
+            be in percent. The message names the likely slip.
 
     Examples:
         >>> from optuna_spiders import pv

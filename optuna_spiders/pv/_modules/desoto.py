@@ -85,6 +85,21 @@ def solve_key_points(circuit: Circuit) -> dict[str, Floats]:
     return {"i_sc": isc, "v_oc": voc, "i_mp": current, "v_mp": voltage, "p_mp": current * voltage}
 
 
+def _align(temperature: Any, irradiance: Any) -> Any:
+    """Return the temperatures in the order of the irradiances, if both are pandas Series."""
+    if not (hasattr(temperature, "reindex") and hasattr(irradiance, "reindex")):
+        return temperature
+    own, wanted = temperature.index, irradiance.index
+    if own.equals(wanted):
+        return temperature
+    if not (own.is_unique and wanted.isin(own).all() and own.isin(wanted).all()):
+        raise ValueError(
+            "irradiance and temperature_c are paired by their index, so they must have the same "
+            "labels, each once. To pair them by position, pass .to_numpy()"
+        )
+    return temperature.reindex(wanted)
+
+
 @dataclass(frozen=True, repr=False)
 class ModuleModel:
     """What the results of `fit_datasheet` and `fit_module` share."""
@@ -107,11 +122,15 @@ class ModuleModel:
 
         Args:
             irradiance: In W/m2, as a number or an array. In the dark, every figure is zero.
-            temperature_c: The cells' temperature in degrees Celsius, as a number or an array.
+            temperature_c: The cells' temperature in degrees Celsius, as a number or an array. Two
+                pandas Series are paired by their index, in the order of `irradiance`.
 
         Raises:
-            ValueError: An irradiance is negative, or a temperature is outside -100 to 150 C.
+            ValueError: An irradiance is negative, a temperature is outside -100 to 150 C, or two
+                Series have different labels. Or the model was fitted to curves that do not show
+                what happens at such a temperature.
         """
+        temperature_c = _align(temperature_c, irradiance)
         light, heat = np.broadcast_arrays(
             checks.float_array("irradiance", irradiance),
             checks.float_array("temperature_c", temperature_c),
@@ -123,11 +142,15 @@ class ModuleModel:
                 f"temperature_c (in Celsius) must be from {COLDEST_C} to {HOTTEST_C}, got {wrong:g}"
             )
         dark = light == 0
+        self._check_known(heat[~dark])
         circuit = translate(self._row, np.where(dark, ONE_SUN, light).ravel(), heat.ravel())
         return {
             name: np.where(dark, 0.0, values.reshape(dark.shape))[()]
             for name, values in solve_key_points(circuit).items()
         }
+
+    def _check_known(self, temperatures: Floats) -> None:
+        """Refuse temperatures of which the model knows nothing. A datasheet covers all."""
 
     def _format_report(self, title: str, remarks: dict[str, str], details: list[str]) -> str:
         """Return a report, with a remark after each parameter that has one."""

@@ -11,12 +11,15 @@ import numpy as np
 
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.public import public
-from optuna_spiders._support.plotting import import_pyplot
+from optuna_spiders._support.plotting import import_pyplot, save_figure
 from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._modules.desoto import ModuleModel, translate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# How many K beyond the curves an assumed coefficient moves the power by about 1% at most.
+_REACH = {"alpha_sc": 20.0, "EgRef": 5.0}
 
 
 @public
@@ -29,10 +32,13 @@ class ModuleFit(ModuleModel):
             `module_parameters`.
         cells_in_series: As given.
         notes: The warnings.
-        curves: The curves that were fitted.
+        curves: The curves that were given.
         stderr: Each parameter's standard error: 0 if it was given, and inf if the curves do not
             determine it.
         rmse: Each curve's root mean square error, as a share of its highest current.
+        left_out: The places in `curves`, from 0, of those that disagree with the rest and were not
+            fitted.
+        assumptions: The units that the curves' files did not state.
 
     Examples:
         >>> from optuna_spiders import pv
@@ -46,6 +52,28 @@ class ModuleFit(ModuleModel):
     curves: tuple[IVCurve, ...]
     stderr: dict[str, float]
     rmse: tuple[float, ...]
+    left_out: tuple[int, ...] = ()
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(text for c in self.curves for text in c._assumptions.values()))
+
+    @property
+    def _fitted_rmse(self) -> Floats:
+        return np.delete(self.rmse, self.left_out)
+
+    def _check_known(self, temperatures: Floats) -> None:
+        unknown = [name for name in _REACH if math.isinf(self.stderr[name])]
+        reach = min(map(_REACH.__getitem__, unknown), default=math.inf)
+        seen = np.delete(np.array([c.temperature_c for c in self.curves], float), self.left_out)
+        low, high = seen.min(), seen.max()
+        for wrong in temperatures[(temperatures < low - reach) | (temperatures > high + reach)]:
+            raise ValueError(
+                f"temperature_c must be from {low - reach:g} to {high + reach:g}, got {wrong:g}: "
+                f"curves from {low:g} to {high:g} C do not determine {' or '.join(unknown)}. Add "
+                "warmer or cooler curves, or give fit_module alpha_sc and band_gap (1.121 for "
+                "silicon)"
+            )
 
     def _compute_current(self, curve: Any, voltage: Floats) -> Floats:
         circuit = translate(self._row, curve.irradiance, curve.temperature_c)
@@ -79,11 +107,12 @@ class ModuleFit(ModuleModel):
         bottom.set(xlabel="Voltage (V)", ylabel="Residual (%)")
         figure.colorbar(dots, ax=[top, bottom], label="Temperature (\u00b0C)")
         if path is not None:
-            figure.savefig(path, dpi=120)
+            save_figure(figure, path, dpi=120)
         return cast("Figure", figure)
 
     def __repr__(self) -> str:
-        return f"<ModuleFit to {len(self.curves)} curve(s), RMSE up to {max(self.rmse):.2%}>"
+        rmse = self._fitted_rmse
+        return f"<ModuleFit to {len(rmse)} curve(s), RMSE up to {rmse.max():.2%}>"
 
     def __str__(self) -> str:
         remarks = {
@@ -91,7 +120,7 @@ class ModuleFit(ModuleModel):
             for name, error in self.stderr.items()
             if error
         }
-        spread = f"RMSE of a curve: median {np.median(self.rmse):.2%}, worst {max(self.rmse):.2%}"
-        return self._format_report(
-            f"De Soto model of {len(self.curves)} curve(s)", remarks, [spread]
-        )
+        rmse = self._fitted_rmse
+        spread = f"RMSE of a curve: median {np.median(rmse):.2%}, worst {rmse.max():.2%}"
+        title = f"De Soto model of {len(rmse)} curve(s)"
+        return self._format_report(title, remarks, [spread, *self.assumptions])
