@@ -33,7 +33,7 @@ MAY_IMPORT = {
     **dict.fromkeys(["_tuning", "_compare", "_lab", "pv"], BELOW_APPLICATIONS | {"_support"}),
     "_search_cv": BELOW_APPLICATIONS | {"_support", "_models", "_priors", "_surrogate"},
     "_diagnosis": BELOW_APPLICATIONS | {"_support", "_models", "_surrogate", "_search_cv"},
-    "_cli": BELOW_APPLICATIONS | {"_support", "_tuning", "_lab", "pv", "__version__"},
+    "_cli": BELOW_APPLICATIONS | {"_support", "_tuning", "_lab", "_diagnosis", "pv", "__version__"},
 }
 WITHOUT_OPTUNA = SEARCH | {"_surrogate", "_models", "_priors", "_engine", "_lab", "pv"}
 

@@ -112,6 +112,12 @@ def suggest(arguments: Namespace) -> Report:
     return lab.suggest(arguments)
 
 
+def report(arguments: Namespace) -> Report:
+    from optuna_spiders._cli import report  # it loads SQLAlchemy and openpyxl
+
+    return report.report(arguments)
+
+
 def tune(arguments: Namespace) -> Report:
     from optuna.exceptions import OptunaError
     from optuna.storages import get_storage

@@ -132,8 +132,16 @@ def _build_parser() -> _Parser:
     suggest("--count", type=_parse_number, default=1, metavar="N", help="runs to add (default 1)")
     suggest("--method", default="swo", help=f"{', '.join(ENGINES)} (default swo)")
     suggest("--seed", type=_parse_number, default=0, help="gives other suggestions (default 0)")
-    suggest("--decimal", metavar="MARK", help="'.' or ','")
-    suggest("--encoding", help="the text encoding")
+
+    summary = "Report on a stored study, or on a sheet of runs."
+    report = command("report", commands.report, summary, searches=False)
+    report("source", metavar="URL|SPACE", help="such as sqlite:///study.db, or a space file")
+    report("sheet", nargs="?", metavar="SHEET", help="after a space file: its CSV or xlsx file")
+    report("--study-name", metavar="NAME", help="if the database holds several")
+    report("--plot", metavar="OUT", help="save the report's figure as an image")
+    for add in (suggest, report):
+        add("--decimal", metavar="MARK", help="'.' or ','")
+        add("--encoding", help="the text encoding")
 
     fit = command(
         "fit-pv", fit_pv, "Fit a diode model to the I-V curves in text, JSON or xlsx files."

@@ -22,7 +22,7 @@ def check_outputs(arguments: Namespace) -> list[str]:
         _check_image_type(outputs["plot"])
     for flag, out in outputs.items():
         _check_replaceable(flag, out)
-    return [file for file in arguments.files if Path(file).resolve() not in targets]
+    return [file for file in getattr(arguments, "files", ()) if Path(file).resolve() not in targets]
 
 
 def _check_image_type(path: Path) -> None:

@@ -12,7 +12,7 @@ from optuna_spiders._diagnosis.effects import Effects
 from optuna_spiders._diagnosis.estimates import Estimates
 from optuna_spiders._diagnosis.findings import Best, FamilyResult, Findings, NarrowRange, Point
 from optuna_spiders._diagnosis.ranges import find_limits, suggest_range
-from optuna_spiders._diagnosis.study_source import StudySource
+from optuna_spiders._diagnosis.source import Source
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate.denoising import Denoiser
 
@@ -28,10 +28,10 @@ _FEASIBLE_NEAR_BOUND = 0.1
 class Analysis:
     """Answers the report's questions for one objective."""
 
-    def __init__(self, source: StudySource, objective: int) -> None:
+    def __init__(self, source: Source, objective: int) -> None:
         self._source, self._objective = source, source.objectives[objective]
         self._trials, self._sign = source.outcomes.trials, source.outcomes.signs[objective]
-        self._data = source.outcomes.measure(objective)
+        self._place, self._data = objective, source.outcomes.measure(objective)
         self._model = Denoiser(self._data)
         self._columns = list(source.outcomes.variables)
         active = int(np.isfinite(self._data.points[self._model.best]).sum())
@@ -61,7 +61,7 @@ class Analysis:
             needed=self._needed,
             best=Best(self._trials[best].number, source.get_params(best), values[best]),
             luckiest=(self._trials[luckiest].number, values[luckiest]),
-            notes=source.list_notes(best),
+            notes=source.list_notes(best, self._place),
             late_count=round(_LATE_SHARE * len(self._trials)),
         )
         if self._estimates is not None:

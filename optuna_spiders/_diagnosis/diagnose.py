@@ -1,4 +1,4 @@
-"""`diagnose`: the report on a study or a search."""
+"""`diagnose`: the report on a study, a search or a run of the engine."""
 
 from __future__ import annotations
 
@@ -11,14 +11,20 @@ from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.public import public
 from optuna_spiders._diagnosis.analysis import Analysis
 from optuna_spiders._diagnosis.report import Report
-from optuna_spiders._diagnosis.study_source import StudySource
+from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._diagnosis.table_source import TableSource
+from optuna_spiders._engine.optimizer import Optimizer
+from optuna_spiders._engine.told_table import ToldTable
+from optuna_spiders._samplers.outcomes import read_outcomes
 
 if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
     from optuna_spiders._search_cv.search import SpiderSearchCV
 
 
 @public
-def diagnose(study: Study | SpiderSearchCV) -> Report:
+def diagnose(study: Study | SpiderSearchCV | Optimizer | OptimizeResult) -> Report:
     """Return a report on what a search found, and how far that can be trusted.
 
     The report says which setting to use and how good it really is, whether tuning helped, whether
@@ -26,15 +32,15 @@ def diagnose(study: Study | SpiderSearchCV) -> Report:
     answers come from a Gaussian process on the finished trials. Nothing is evaluated or changed.
 
     Args:
-        study: An Optuna study, from any sampler and with any number of objectives, or a fitted
-            `SpiderSearchCV`.
+        study: An Optuna study, from any sampler and with any number of objectives, a fitted
+            `SpiderSearchCV`, an engine, or the result of `minimize`.
 
     Returns:
         The report. Print it, or call its `plot`.
 
     Raises:
-        TypeError: `study` is neither a study nor a `SpiderSearchCV`.
-        ValueError: It has no completed, feasible trial.
+        TypeError: `study` is none of these.
+        ValueError: It has no completed, feasible trial, or has not kept all its results.
 
     Examples:
         >>> import optuna
@@ -44,12 +50,23 @@ def diagnose(study: Study | SpiderSearchCV) -> Report:
         >>> diagnose(study).too_narrow
         {'x': 'high'}
     """
-    source = StudySource(study) if isinstance(study, Study) else _read_search(study)
+    from scipy.optimize import OptimizeResult
+
+    if isinstance(study, Study):
+        return build_report(Source(read_outcomes(study), study.metric_names))
+    if isinstance(study, Optimizer):
+        return build_report(TableSource(ToldTable.from_core(study._core)))
+    if isinstance(study, OptimizeResult):
+        return build_report(TableSource(ToldTable.from_result(study)))
+    return build_report(_read_search(study))
+
+
+def build_report(source: Source) -> Report:
     with limit_blas_threads(), np.errstate(all="ignore"):
         return Report([Analysis(source, each).run() for each in range(len(source.objectives))])
 
 
-def _read_search(search: object) -> StudySource:
+def _read_search(search: object) -> Source:
     # These are imported here, so that a report on a study does not load scikit-learn.
     from optuna_spiders._diagnosis.search_source import SearchSource
     from optuna_spiders._search_cv.search import SpiderSearchCV
@@ -57,7 +74,7 @@ def _read_search(search: object) -> StudySource:
     if not isinstance(search, SpiderSearchCV):
         hint = "; pass its study_" if isinstance(getattr(search, "study_", None), Study) else ""
         raise TypeError(
-            "study must be an Optuna study or a fitted SpiderSearchCV, "
+            "study must be an Optuna study or a fitted SpiderSearchCV, an engine or a result, "
             f"got {type(search).__name__}{hint}"
         )
     return SearchSource(search)

@@ -122,5 +122,6 @@ def _draw_effect(axes: Axes, found: Findings) -> None:
     bounds = [each.bound for each in found.narrow_ranges if each.name == found.shown]
     for bound in bounds:
         axes.axvline(bound, color="C1")
-    title = "A range that is too narrow" if bounds else "The most important parameter"
+    title = "The most important parameter" if found.importances[found.shown] else "One parameter"
+    title = "A range that is too narrow" if bounds else title
     axes.set(title=title, xlabel=_label(found.shown))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _VERSION = 1  # of the pickled state
+_IS_IMPROVING = {"clear": True, "slight": False, "none": False}
 
 
 @public
@@ -65,6 +67,18 @@ class Report:
     def noise(self) -> float:
         """The standard deviation of one trial's value near that setting, or NaN likewise."""
         return self._only.best.noise
+
+    @property
+    def gain(self) -> tuple[float, float]:
+        """A 95% interval for how much better that setting is than the first, or NaN likewise."""
+        gain = self._only.gain
+        return (math.nan, math.nan) if gain is None else gain.interval
+
+    @property
+    def still_improving(self) -> bool | None:
+        """Whether the latest third of the trials gained enough to matter, or None if unclear."""
+        gain = self._only.late_gain
+        return None if gain is None else _IS_IMPROVING.get(gain.verdict)
 
     @property
     def importances(self) -> dict[str, float]:

@@ -18,7 +18,8 @@ from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Axis
-from optuna_spiders._diagnosis.study_source import StudySource
+from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._samplers.outcomes import read_outcomes
 from optuna_spiders._search_cv.own_settings import is_as_given
 from optuna_spiders._search_cv.racing import Leaders
 from optuna_spiders._search_cv.search import SpiderSearchCV
@@ -51,7 +52,7 @@ def _choose_stage(
     return stage, moved_out | {number for number, each in stages.items() if each.rank != stage.rank}
 
 
-class SearchSource(StudySource):
+class SearchSource(Source):
     """A search's study, joined with its `cv_results_`.
 
     Raises:
@@ -71,7 +72,7 @@ class SearchSource(StudySource):
                 "the search's study has changed since its fit; call fit again, or pass its study_"
             )
         self._stage, ignored = _choose_stage(finished, table, search.n_splits_)
-        super().__init__(search.study_, ignored)
+        super().__init__(read_outcomes(search.study_, ignored), None)
         in_order = [trial.number for trial in finished]
         rows = np.searchsorted(in_order, [trial.number for trial in self.outcomes.trials])
         self._rows, self._params = rows, [table["params"][row] for row in rows]
@@ -157,7 +158,7 @@ class SearchSource(StudySource):
         error = float(scores.std(ddof=1)) / math.sqrt(len(scores))
         return error * make_rng("folds").standard_t(len(scores) - 1, DRAWS)
 
-    def list_notes(self, best: int) -> list[str]:
+    def list_notes(self, best: int, objective: int) -> list[str]:
         chosen, notes = getattr(self._search, "best_index_", self._rows[best]), []
         if chosen != self._rows[best]:
             notes.append("The search's own best_params_ are another candidate's.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ from optuna_spiders._diagnosis.findings import Findings, Gain
 
 _WIDTH = 88
 _MAX_LISTED = 10  # parameters or families; the report's attributes have all
+_MAX_UNSET = 5  # an estimator that shows more Nones is listing its defaults
 _BAR = 20  # characters, for an importance of 1
 
 
@@ -48,6 +50,17 @@ def _format(value: float, resolution: float = math.nan) -> str:
     return f"{value:.{digits}g}"
 
 
+def _format_setting(value: object) -> str:
+    """Return a setting as Python would read it. To an estimator, 1.0 and 1 may differ."""
+    if isinstance(value, float):
+        return repr(float(f"{value:.6g}"))
+    if not hasattr(value, "get_params"):
+        return repr(value)
+    # XGBoost lists every parameter that is not set.
+    shown = " ".join(repr(value).split())
+    return re.sub(r"\w+=None, ", "", shown) if shown.count("=None") > _MAX_UNSET else shown
+
+
 def _say_too_few(found: Findings) -> str:
     return (
         f"Too few {found.noun}s to tell. That takes {found.needed} with a finite value, "
@@ -59,7 +72,7 @@ def _describe_best(found: Findings) -> Iterator[str]:
     best, (low, high) = found.best, found.best.interval
     yield f"{found.noun.title()} {best.number}:"
     for name, value in best.params.items():
-        yield f"  {name} = {value:.6g}" if isinstance(value, float) else f"  {name} = {value!r}"
+        yield f"  {name} = {_format_setting(value)}"
     measured, value, lowest, highest, luckiest = (
         _format(each, high - low)
         for each in (best.measured, best.value, low, high, found.luckiest[1])
@@ -80,7 +93,7 @@ def _describe_best(found: Findings) -> Iterator[str]:
         sentences.append(
             f"{found.noun.title()} {found.luckiest[0]} measured {luckiest}, which looks like luck."
         )
-    if best.noise_kind == "noisy" and found.noun == "trial":
+    if best.noise_kind == "noisy" and found.noun != "candidate":
         sentences.append("If you know that your objective has no noise, trust what was measured.")
     yield " ".join([*sentences, *found.notes])
 

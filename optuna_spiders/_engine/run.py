@@ -29,6 +29,7 @@ from optuna_spiders._engine.results import (
     explain,
     tabulate_evaluations,
 )
+from optuna_spiders._engine.told_table import attach_table
 from optuna_spiders._engine.workers import Batch, Workers
 
 if TYPE_CHECKING:
@@ -222,4 +223,5 @@ class Run:
             result["message"] = explain(core, reason)
         if core.box.variables is not None or core.outputs is not None:
             result["evaluations"] = tabulate_evaluations(core)
+        attach_table(result, core)
         return result

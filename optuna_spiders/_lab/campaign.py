@@ -12,6 +12,8 @@ import numpy as np
 from optuna_spiders._algorithms.algorithm import Algorithm
 from optuna_spiders._base.box import Box
 from optuna_spiders._base.fronts import is_nondominated
+from optuna_spiders._engine.frames import read_columns
+from optuna_spiders._engine.told_table import ToldTable
 from optuna_spiders._lab import files, proposals
 from optuna_spiders._lab.files import OpenSheet, SheetChanged, SheetFile
 from optuna_spiders._lab.run_sheet import NoRoom
@@ -89,6 +91,21 @@ def list_outside(space: SpaceFile, runs: list[Experiment]) -> list[int]:
     """Return the lines of the runs that lie outside the space file's ranges and choices."""
     box = Box(space.variables.describe(), None, unit=True)
     return [run.line for run in runs if not proposals.is_in_space(run.params, space.variables, box)]
+
+
+def tabulate(space: SpaceFile, file: SheetFile) -> ToldTable:
+    """Return the sheet's runs within the space. One that awaits a result counts as unfinished."""
+    if not file.path.exists():
+        raise ValueError("there is no such file")
+    runs = files.open_sheet(file, file.read(), space).runs
+    outside = set(list_outside(space, runs))
+    runs = [run for run in runs if run.line not in outside]
+    rows = read_columns(space.variables, [run.params for run in runs], "the sheet")
+    measured = np.array([run.results for run in runs]).reshape(len(runs), len(space.outputs))
+    measured[[not run.is_finished for run in runs]] = np.nan
+    lines = np.array([run.line for run in runs], dtype=np.intp)
+    results = space.outputs.to_values(measured), space.outputs.to_excesses(measured)
+    return ToldTable(space.variables, space.outputs, lines, rows, *results, [], [])
 
 
 def find_best(space: SpaceFile, runs: list[Experiment]) -> list[tuple[Experiment, int]]:

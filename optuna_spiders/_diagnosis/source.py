@@ -1,35 +1,33 @@
-"""What a report needs to know of a study besides its numbers: names, settings and families."""
+"""What a report needs to know of a search besides its numbers: names, settings and families."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from optuna.study import Study
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.space import Axis
-from optuna_spiders._samplers.outcomes import read_outcomes
+from optuna_spiders._surrogate.outcomes import Outcomes
 
 
-class StudySource:
-    """A study as its user knows it. A row is one of `outcomes.trials`.
+class Source:
+    """A search as its user knows it. A row is one of `outcomes.trials`.
 
     Attributes:
         objectives: The objectives' names.
-        names: The user's name for each of the study's parameters.
+        names: The user's name for each of the parameters.
         ceiling: The highest value that is possible.
     """
 
     noun, pruned, ceiling = "trial", "pruned", np.inf
 
-    def __init__(self, study: Study, ignored: Container[int] = ()) -> None:
-        self.outcomes = read_outcomes(study, ignored)
-        count = len(study.directions)
+    def __init__(self, outcomes: Outcomes, objectives: Sequence[str] | None) -> None:
+        self.outcomes, count = outcomes, len(outcomes.signs)
         unnamed = [f"objective {place}" for place in range(count)] if count > 1 else ["value"]
-        self.objectives = list(study.metric_names or unnamed)
+        self.objectives = list(objectives or unnamed)
         self.names = {name: name for name in self.outcomes.variables}
 
     def count_trials(self, eligible: Mask) -> dict[str, int]:
@@ -48,7 +46,7 @@ class StudySource:
         return copy.deepcopy(self.outcomes.trials[row].params)
 
     def get_setting(self, row: int, name: str) -> Any:
-        """Return the user's value for one of the study's parameters, which the trial must have."""
+        """Return the user's value for one of the parameters, which the trial must have."""
         return self.outcomes.trials[row].params[name]
 
     def get_axis(self, name: str) -> Axis | None:
@@ -76,6 +74,6 @@ class StudySource:
         """Return draws of an error that the trials do not show, in a value or a difference."""
         return np.zeros(1)
 
-    def list_notes(self, best: int) -> list[str]:
+    def list_notes(self, best: int, objective: int) -> list[str]:
         """Return what else the user should know about the likely best row."""
         return []
