@@ -74,7 +74,7 @@ def _read_search(search: object) -> Source:
     if not isinstance(search, SpiderSearchCV):
         hint = "; pass its study_" if isinstance(getattr(search, "study_", None), Study) else ""
         raise TypeError(
-            "study must be an Optuna study or a fitted SpiderSearchCV, an engine or a result, "
+            "study must be an engine, a result, an Optuna study or a fitted SpiderSearchCV, "
             f"got {type(search).__name__}{hint}"
         )
     return SearchSource(search)

@@ -54,7 +54,8 @@ def uses_only_predictions(scorers: Any) -> bool:
 def list_param_columns(search: Any, params: list[dict[str, Any]]) -> dict[str, Any]:
     """Return the masked arrays that `cv_results_` has for the candidates' parameters."""
     zeros = dict.fromkeys(["fit_time", "score_time", "test_scores", "train_scores"], 0.0)
-    table = BaseSearchCV._format_results(search, params, 1, [zeros] * len(params))
+    with np.errstate(invalid="ignore"):  # scikit-learn 1.5.0 casts an uninitialized array
+        table = BaseSearchCV._format_results(search, params, 1, [zeros] * len(params))
     return {name: column for name, column in table.items() if name.startswith("param_")}
 
 

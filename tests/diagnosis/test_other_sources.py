@@ -12,6 +12,7 @@ import pytest
 from optuna_spiders import SWO, diagnose, minimize
 from optuna_spiders._cli.main import main
 
+# A fence_result() without its DataFrame, whose pickle would depend on the version of pandas.
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "pickles" / "result-1.pickle"
 OUTPUTS = {"area": "maximize", "fence": {"max": 10}, "width": {"max": 7.5}}
 
