@@ -109,14 +109,14 @@ def test_an_earlier_output_is_replaced_in_one_step(flag, name, monkeypatch):
     assert sorted(os.listdir()) == ["a.csv", name]
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize(("separator", "margin"), [(",", ""), (";", ";"), ("\t", "")])
 @pytest.mark.parametrize("labels", [("VOpc", "IOpc", "POpc"), ("I (A)", "Voltage (V)", "P")])
-def test_curves_along_rows(separator, labels):
+def test_curves_along_rows(separator, margin, labels):
     rows = []
     for suns in (1, 0.5):
         values = {"V": CELL.voltage, "I": suns * CELL.current, "P": CELL.voltage * CELL.current}
         rows += [["Irradiance (W/m2)", 1000 * suns], *([n, *values[n[0]]] for n in labels), []]
-    Path("a.csv").write_text("\n".join(separator.join(map(str, row)) for row in rows))
+    Path("a.csv").write_text("\n".join(margin + separator.join(map(str, row)) for row in rows))
     bright, dim = pv.read_curves("a.csv")
     assert (bright.irradiance, dim.irradiance) == (1000, 500)
     assert_allclose([dim.voltage, 2 * dim.current], [CELL.voltage, CELL.current])

@@ -54,6 +54,10 @@ def convert_sweeps_in_rows(sheet: Sheet) -> list[Sheet]:
     return _convert_rows_of_currents(sheet) or _convert_labelled_rows(sheet) or [sheet]
 
 
+def _count_leading_blanks(row: Row) -> int:
+    return next((place for place, cell in enumerate(row.cells) if cell), MAX_COLUMNS)
+
+
 def _convert_labelled_rows(sheet: Sheet) -> list[Sheet]:
     """Return a sheet for each labelled row of voltages, with the rows of currents next to it."""
     if sum(is_number(row.cells[0]) for row in sheet.rows[:_HEADER_WITHIN]) >= MIN_POINTS:
@@ -61,7 +65,8 @@ def _convert_labelled_rows(sheet: Sheet) -> list[Sheet]:
     sweeps: list[tuple[list[Row], list[Row]]] = []  # each one's settings, and its rows
     settings: dict[str, Row] = {}  # the latest of each name
     voltages_lead = None
-    for row in sheet.rows:
+    margin = min((_count_leading_blanks(row) for row in sheet.rows), default=0)
+    for row in (Row(each.line, each.cells[margin:] or [""]) for each in sheet.rows):
         if sum(map(is_number, row.cells)) < MIN_POINTS:
             settings[re.split(r"[:=\d]", row.cells[0])[0]] = Row(0, row.cells)
         elif quantity := parse_heading(row.cells[0]).quantity:
