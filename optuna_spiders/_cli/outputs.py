@@ -34,7 +34,9 @@ def _check_image_type(path: Path) -> None:
 
 
 def _check_replaceable(flag: str, out: Path) -> None:
-    if not out.parent.is_dir() or (out.exists() and not out.is_file()):
+    if not out.parent.is_dir():
+        raise ValueError(f"--{flag} must be a file in a folder; {out.parent} does not exist")
+    if out.exists() and not out.is_file():
         raise ValueError(f"--{flag} must be a file in a folder that exists, got {out}")
     if not all(os.access(path, os.W_OK) for path in (out.resolve().parent, out) if path.exists()):
         raise ValueError(f"--{flag} is {out}, which cannot be written")

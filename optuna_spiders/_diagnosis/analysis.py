@@ -12,7 +12,7 @@ from optuna_spiders._diagnosis.effects import Effects
 from optuna_spiders._diagnosis.estimates import Estimates
 from optuna_spiders._diagnosis.findings import Best, FamilyResult, Findings, NarrowRange, Point
 from optuna_spiders._diagnosis.ranges import find_limits, suggest_range
-from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate.denoising import Denoiser
 
@@ -28,7 +28,7 @@ _FEASIBLE_NEAR_BOUND = 0.1
 class Analysis:
     """Answers the report's questions for one objective."""
 
-    def __init__(self, source: Source, objective: int) -> None:
+    def __init__(self, source: ReportSource, objective: int) -> None:
         self._source, self._objective = source, source.objectives[objective]
         self._trials, self._sign = source.outcomes.trials, source.outcomes.signs[objective]
         self._place, self._data = objective, source.outcomes.measure(objective)

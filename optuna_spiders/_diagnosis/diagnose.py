@@ -11,7 +11,7 @@ from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.public import public
 from optuna_spiders._diagnosis.analysis import Analysis
 from optuna_spiders._diagnosis.report import Report
-from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._diagnosis.table_source import TableSource
 from optuna_spiders._engine.optimizer import Optimizer
 from optuna_spiders._engine.told_table import ToldTable
@@ -53,7 +53,7 @@ def diagnose(study: Study | SpiderSearchCV | Optimizer | OptimizeResult) -> Repo
     from scipy.optimize import OptimizeResult
 
     if isinstance(study, Study):
-        return build_report(Source(read_outcomes(study), study.metric_names))
+        return build_report(ReportSource(read_outcomes(study), study.metric_names))
     if isinstance(study, Optimizer):
         return build_report(TableSource(ToldTable.from_core(study._core)))
     if isinstance(study, OptimizeResult):
@@ -61,12 +61,12 @@ def diagnose(study: Study | SpiderSearchCV | Optimizer | OptimizeResult) -> Repo
     return build_report(_read_search(study))
 
 
-def build_report(source: Source) -> Report:
+def build_report(source: ReportSource) -> Report:
     with limit_blas_threads(), np.errstate(all="ignore"):
         return Report([Analysis(source, each).run() for each in range(len(source.objectives))])
 
 
-def _read_search(search: object) -> Source:
+def _read_search(search: object) -> ReportSource:
     # These are imported here, so that a report on a study does not load scikit-learn.
     from optuna_spiders._diagnosis.search_source import SearchSource
     from optuna_spiders._search_cv.search import SpiderSearchCV

@@ -7,7 +7,7 @@ import numpy as np
 from optuna_spiders._base.arrays import Floats
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._diagnosis.findings import Best, Gain
-from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._surrogate.denoising import NEGLIGIBLE_NOISE, Denoiser, LocalFit
 from optuna_spiders._surrogate.posterior import DRAWS, Posterior
 
@@ -29,7 +29,7 @@ class Estimates:
         LinAlgError: The model cannot be fitted.
     """
 
-    def __init__(self, source: Source, model: Denoiser, fit: LocalFit, sign: int) -> None:
+    def __init__(self, source: ReportSource, model: Denoiser, fit: LocalFit, sign: int) -> None:
         self._source, self._fit, self._sign, self._data = source, fit, sign, model.data
         self._posterior, self._scale = Posterior(fit), model.data.measure_scale()
         # `_held` are the rows whose true values are drawn from the model.

@@ -18,7 +18,7 @@ from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Axis
-from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._samplers.outcomes import read_outcomes
 from optuna_spiders._search_cv.own_settings import is_as_given
 from optuna_spiders._search_cv.racing import Leaders
@@ -52,7 +52,7 @@ def _choose_stage(
     return stage, moved_out | {number for number, each in stages.items() if each.rank != stage.rank}
 
 
-class SearchSource(Source):
+class SearchSource(ReportSource):
     """A search's study, joined with its `cv_results_`.
 
     Raises:

@@ -13,7 +13,7 @@ from optuna_spiders._base.space import Axis
 from optuna_spiders._surrogate.outcomes import Outcomes
 
 
-class Source:
+class ReportSource:
     """A search as its user knows it. A row is one of `outcomes.trials`.
 
     Attributes:

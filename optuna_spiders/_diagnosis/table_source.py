@@ -10,7 +10,7 @@ from optuna_spiders._base.fronts import score_objectives
 from optuna_spiders._base.scores import VIOLATION
 from optuna_spiders._base.space import Axis
 from optuna_spiders._base.variables import Variables
-from optuna_spiders._diagnosis.source import Source
+from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._engine.told_table import ToldTable
 from optuna_spiders._surrogate.outcomes import Evaluated, Outcomes
 
@@ -35,7 +35,7 @@ def _name_constraints(table: ToldTable) -> list[str]:
     return table.constraint_names or [*limits, *(f"constraint_{place}" for place in others)]
 
 
-class TableSource(Source):
+class TableSource(ReportSource):
     """A table of results, whose constraints have values of their own.
 
     Raises:

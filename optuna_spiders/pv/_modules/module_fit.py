@@ -54,6 +54,9 @@ class ModuleFit(ModuleModel):
     rmse: tuple[float, ...]
     left_out: tuple[int, ...] = ()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"left_out": ()} | state)  # up to 0.4.0, every curve was fitted
+
     @property
     def assumptions(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(text for c in self.curves for text in c._assumptions.values()))
