@@ -7,7 +7,6 @@ import copy
 import functools
 import hashlib
 import itertools
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -21,7 +20,7 @@ from optuna_spiders._base.recheck import recheck
 from optuna_spiders._compare.baselines import BASELINES, find_version
 from optuna_spiders._compare.one_run import describe_method, run_once
 from optuna_spiders._older_formats import code_digests, comparison_cache
-from optuna_spiders._processes.jobs import load_result
+from optuna_spiders._processes.jobs import load_result, save_result
 from optuna_spiders._support.fingerprints import Fingerprint, evaluate_at_random, still_holds
 from optuna_spiders.problems import Problem
 
@@ -146,9 +145,7 @@ class _ProblemCache:
                     except OSError:  # a read-only cache can still be read
                         paths[place] = old
                     else:
-                        paths[place].write_text(
-                            json.dumps(run | {"inputs": describe_method(method)})
-                        )
+                        save_result(paths[place], run | {"inputs": describe_method(method)})
 
     def _had_same_inputs(self, run: Run, method: Any) -> bool:
         now = code_digests.describe("method", method) if run.get("inputs") else {}

@@ -17,9 +17,14 @@ from optuna_spiders._processes.cores import count_jobs
 def _run(index: int, function: Callable[..., Any], job: Sequence[Any], path: Path | None) -> Any:
     result = function(*job)
     if path is not None:
-        with replace_atomically(path) as file:
-            file.write(json.dumps(result).encode())
+        save_result(path, result)
     return index, result
+
+
+def save_result(path: Path, result: Any) -> None:
+    """Cache a result, in one step."""
+    with replace_atomically(path) as file:
+        file.write(json.dumps(result).encode())
 
 
 def load_result(path: Path | None) -> Any:

@@ -12,6 +12,7 @@ from optuna_spiders.pv._curve import IVCurve
 from optuna_spiders.pv._files import sweeps
 from optuna_spiders.pv._files.columns import ReadOptions, describe, get_heading
 from optuna_spiders.pv._files.cross_check import (
+    CONFIRMING,
     CURRENT_UNITS,
     VOLTAGE_UNITS,
     CrossCheck,
@@ -19,12 +20,8 @@ from optuna_spiders.pv._files.cross_check import (
 )
 from optuna_spiders.pv._files.figures import (
     AREA,
-    EFFICIENCY,
     IRRADIANCE,
-    ISC,
-    JSC,
     TEMPERATURE,
-    VOC,
 )
 from optuna_spiders.pv._files.headers import CURRENT, DENSITY, VOLTAGE, Unit, suggests_a_density
 from optuna_spiders.pv._files.points import CandidateCurve, format_lines
@@ -32,7 +29,6 @@ from optuna_spiders.pv._measured import looks_dark
 from optuna_spiders.pv._physics import ONE_SUN, check_assumed_amperes, list_impossible_figures
 
 _QUANTITIES, _UNITS = (VOLTAGE, CURRENT), (VOLTAGE_UNITS, CURRENT_UNITS)
-_CONFIRMING = ({VOC}, {ISC, JSC, EFFICIENCY})  # the stated figures that test each one's unit
 
 
 def _get_file_unit(chosen: CandidateCurve, side: int) -> tuple[Unit | None, str]:
@@ -111,7 +107,7 @@ def _choose_interpretation(
     for side, (quantity, unit) in enumerate(zip(_QUANTITIES, reading[:2], strict=True)):
         if unit != _UNITS[side][0]:
             notes.append(f"Converted the {quantity} from {unit.text}.")
-        elif not known[side] and confirmed.isdisjoint(_CONFIRMING[side]):
+        elif not known[side] and confirmed.isdisjoint(CONFIRMING[side]):
             assumptions[quantity] = (
                 f"The {quantity} has no unit, so {unit.text} was assumed; "
                 f"set {quantity}_unit if it is wrong."

@@ -34,6 +34,7 @@ _SHARED_AGREEMENT = 3.0  # for a figure that several curves share; catches only 
 _SAME = {AREA: (1e-9, 0.0), IRRADIANCE: (0.03, 0.0), TEMPERATURE: (0.0, 3.0)}
 _SHOWN = {AREA: (1.0, "cm2"), TEMPERATURE: (1, "C"), IRRADIANCE: (1, "W/m2"), VOC: (1, "V")}
 _SHOWN |= {ISC: (1e3, "mA"), JSC: (1e3, "mA/cm2"), FILL_FACTOR: (100, "%"), EFFICIENCY: (100, "%")}
+CONFIRMING = ({VOC}, {ISC, JSC, EFFICIENCY})  # the figures that test each column's unit
 VOLTAGE_UNITS = (Unit(VOLTAGE, 1.0, "V"), Unit(VOLTAGE, 1e-3, "mV"))
 CURRENT_UNITS = (
     *(Unit(CURRENT, 10.0 ** (-3 * n), f"{p}A") for n, p in enumerate(["", "m", "u", "n"])),
@@ -167,7 +168,7 @@ class CrossCheck:
                 confirmed[reading] = list(verdicts)
         most = max(map(len, confirmed.values()), default=0)
         best = [reading for reading, figures in confirmed.items() if len(figures) == most]
-        for part, figures in enumerate(({VOC}, {ISC, JSC, EFFICIENCY}, (), ())):
+        for part, figures in enumerate((*CONFIRMING, (), ())):
             # Keep the usual choice for a unit or sign that no figure tests. If only the power is
             # wrong, blame the current.
             if best and not set(confirmed[best[0]]) & set(figures):

@@ -60,6 +60,8 @@ def _count_leading_blanks(row: Row) -> int:
 
 def _convert_labelled_rows(sheet: Sheet) -> list[Sheet]:
     """Return a sheet for each labelled row of voltages, with the rows of currents next to it."""
+    if not any(len(row.cells) > MIN_POINTS for row in sheet.rows):  # spares a long, narrow table
+        return []
     if sum(is_number(row.cells[0]) for row in sheet.rows[:_HEADER_WITHIN]) >= MIN_POINTS:
         return []
     sweeps: list[tuple[list[Row], list[Row]]] = []  # each one's settings, and its rows
