@@ -80,18 +80,22 @@ def _search(task: KnownTruth, count: int, seed: int) -> tuple[Any, dict[str, flo
     return search.fit(rng.normal(0, 2, (5, 1))), given
 
 
+def run_study(method: str, task: KnownTruth, count: int, seed: int) -> tuple[Any, dict[str, Any]]:
+    """Return a finished study or search, and its first setting."""
+    if method == SEARCH:
+        return _search(task, count, seed)
+    study = optuna.create_study(sampler=SAMPLERS[method](seed=seed))
+    study.optimize(task, count)
+    return study, study.trials[0].params
+
+
 def judge(
     method: str, shape: str, noise: float, outside: bool, skewed: bool, count: int, seed: int
 ) -> Any:
     """Run one study, and return for each check a list of the cases in which it was met."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     task = KnownTruth(shape, noise, outside, skewed, seed)
-    if method == SEARCH:
-        study, first = _search(task, count, seed)
-    else:
-        study = optuna.create_study(sampler=SAMPLERS[method](seed=seed))
-        study.optimize(task, count)
-        first = study.trials[0].params
+    study, first = run_study(method, task, count, seed)
     report: Report = diagnose(study)
     truth, before = (task.compute_truth(FixedTrial(each)) for each in (report.params, first))
     low, high = sorted(np.multiply(report.interval, -1 if method == SEARCH else 1))

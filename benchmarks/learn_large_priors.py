@@ -1,4 +1,4 @@
-"""Learn the boosting models' priors for large tables, by searching each without any prior."""
+"""Learn three boosting models' priors for large tables, by searching each without any prior."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.report import CACHE
 from benchmarks.tasks import large_tables
 from optuna_spiders import SpiderSearchCV, SWOSampler, search_space
-from optuna_spiders._models.catalogue import LARGE, ON_LARGE_TABLES
+from optuna_spiders._models.catalogue import LARGE
 from optuna_spiders._processes.jobs import run_jobs
 
-SECONDS = {"lightgbm": 45, "xgboost": 30, "hist_gradient_boosting": 30, "catboost": 40}
+SECONDS = {"xgboost": 30, "hist_gradient_boosting": 30, "catboost": 40}
 # Settings are compared at rates that make a fit quick. A timed search lowers the rate at its end.
 RATES = FloatDistribution(0.12, 0.3, log=True)
 MOST_ROWS = 30_000
@@ -26,10 +26,6 @@ MOST_ROWS = 30_000
 def _build(model: str, classes: bool, X: Any) -> Any:
     kind = "Classifier" if classes else "Regressor"
     categories = list(X.select_dtypes("category"))
-    if model == "lightgbm":
-        import lightgbm
-
-        return getattr(lightgbm, f"LGBM{kind}")(n_jobs=1, verbose=-1)
     if model == "xgboost":
         import xgboost
 
@@ -45,14 +41,18 @@ def _build(model: str, classes: bool, X: Any) -> Any:
     return getattr(ensemble, f"HistGradientBoosting{kind}")()
 
 
+def read_some_rows(table: str) -> large_tables.Rows:
+    X, y = large_tables.TABLES[table].read()
+    rows = np.random.default_rng(0).permutation(len(y))[:MOST_ROWS]
+    return X.iloc[rows].copy(), y[rows]
+
+
 def _tune(model: str, table: str) -> list[dict[str, Any]]:
     """Return each candidate's settings and loss, on one split of a table."""
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     classes = large_tables.TABLES[table].classes
-    X, y = large_tables.TABLES[table].read()
-    rows = np.random.default_rng(0).permutation(len(y))[:MOST_ROWS]
-    X, y = X.iloc[rows].copy(), y[rows]
+    X, y = read_some_rows(table)
     estimator = _build(model, classes, X)
     search = SpiderSearchCV(
         estimator,
@@ -70,7 +70,7 @@ def _tune(model: str, table: str) -> list[dict[str, Any]]:
     return [{"params": p, "loss": -float(score)} for p, score in pairs if np.isfinite(score)]
 
 
-def tune_all(n_jobs: int, models: Any = ON_LARGE_TABLES) -> dict[tuple[str, str], Any]:
+def tune_all(n_jobs: int, models: Any) -> dict[tuple[str, str], Any]:
     jobs = [(model, table) for model in models for table in large_tables.TO_LEARN]
     paths = [CACHE / "large_priors" / f"{model}-{table}.json" for model, table in jobs]
     runs = run_jobs(_tune, jobs, n_jobs, paths, "Tuning on large tables")

@@ -22,6 +22,7 @@ from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._samplers.outcomes import read_outcomes
 from optuna_spiders._search_cv.own_settings import is_as_given
 from optuna_spiders._search_cv.racing import Leaders
+from optuna_spiders._search_cv.results import WITH_OFFSET
 from optuna_spiders._search_cv.search import SpiderSearchCV
 from optuna_spiders._search_cv.stage import Stage
 from optuna_spiders._search_cv.stored import read_folds
@@ -79,6 +80,7 @@ class SearchSource(ReportSource):
         metrics = [key.removeprefix("mean_test_") for key in table if key.startswith("mean_test_")]
         metric = search.refit if search.refit in metrics else metrics[0]
         self.objectives = [search.scoring if isinstance(search.scoring, str) else metric]
+        metric = WITH_OFFSET if WITH_OFFSET in metrics else metric
         folds = [table[f"split{fold}_test_{metric}"] for fold in self._stage.folds]
         self._scores = np.array(folds).T[rows]
         # Accuracy, R2 and their like end at 1. A scorer that has passed 1 is of another kind.

@@ -318,6 +318,7 @@ ON_LARGE_TABLES = {
         num_leaves=_MANY_LEAVES,
         min_child_samples=_LARGE_LEAF,
         reg_lambda=_LARGE_L2,
+        max_bin=_in_both(_count(63, 1023)),
         cat_smooth=_in_both(_log(1.0, 500.0)),
         cat_l2=_in_both(_log(1.0, 1000.0)),
         min_data_per_group=_in_both(_count(5, 1000)),

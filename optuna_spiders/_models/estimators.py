@@ -62,7 +62,7 @@ ESTIMATORS = [
         "lightgbm",
         _rule_out_for_lightgbm,
         unlimited=("max_depth",),
-        unlisted=("cat_smooth", "cat_l2", "min_data_per_group"),
+        unlisted=("max_bin", "cat_smooth", "cat_l2", "min_data_per_group"),
     ),
     Estimator(
         "XGBClassifier XGBRegressor",

@@ -15,7 +15,7 @@ from optuna_spiders._base.prior import Histogram
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.variables import Variable, is_finite_number
 from optuna_spiders._models.catalogue import WITH_PRIORS
-from optuna_spiders._models.learnt import get_best_values
+from optuna_spiders._models.learnt import get_best_values, get_first_values
 
 _CELLS = 200  # in a histogram, unless the parameter has fewer values
 _NEAR = 0.1  # "near a value" has this standard deviation, as a share of the range
@@ -64,11 +64,12 @@ class Cells:
 class Marginal(NamedTuple):
     """A belief within one range: its density, and the value to try first.
 
-    For a categorical parameter, `start` is a choice's index.
+    For a categorical parameter, `start` is a choice's index. `later` are the values to try next.
     """
 
     histogram: Histogram
     start: float
+    later: tuple[float, ...] = ()
 
     @classmethod
     def from_masses(cls, cells: Cells, masses: Floats) -> Marginal | None:
@@ -189,6 +190,7 @@ class Learnt(Belief):
             for model, name in parameters.items()
             if name in WITH_PRIORS[model].ranges
         ]
+        self._first = [value for pair in parameters.items() for value in get_first_values(*pair)]
 
     def cut_to(self, variable: Variable) -> Marginal | None:
         cells = Cells(variable)
@@ -204,7 +206,11 @@ class Learnt(Belief):
             if np.count_nonzero(known := ~np.isnan(rated)) > 1:
                 # A choice that was not learnt on, such as None, is taken to be an average one.
                 density += np.where(known, rated, rated[known].mean())
-        return Marginal.from_masses(cells, density * np.diff(cells.edges))
+        marginal = Marginal.from_masses(cells, density * np.diff(cells.edges))
+        if marginal is None or is_list or not self._first:
+            return marginal
+        inside = cells.decode(cells.encode(np.array(self._first, dtype=float)).clip(0, 1))
+        return marginal._replace(start=float(inside[0]), later=tuple(inside[1:].tolist()))
 
 
 def _rate_choices(learnt_on: Sequence[Any], best: list[Any], values: Sequence[Any]) -> Floats:

@@ -144,7 +144,7 @@ class BuiltIn(Source):
         return None if match is None else _build_belief(name, match, earlier).cut_to(variable)
 
     def _list_starts(self, marginals: Mapping[str, Marginal], variables: Variables) -> list[Start]:
-        """Return each model's median, and log the models that are new."""
+        """Return each model's median or its first settings, and log the models that are new."""
         starts: dict[str, Start] = {}
         for name, marginal in marginals.items():
             title = " or ".join(self._matches[name].parameters)
@@ -154,7 +154,12 @@ class BuiltIn(Source):
             self._logged.update(new)
             described = (f"{title} ({', '.join(starts[title])})" for title in new)
             logger.info("Using the built-in prior for %s", " and for ".join(described))
-        return list(starts.values())
+        later = [
+            {name: (marginals[name].later[place:] or [value])[0] for name, value in start.items()}
+            for start in starts.values()
+            for place in range(max(len(marginals[name].later) for name in start))
+        ]
+        return [*starts.values(), *later]
 
 
 def _build_belief(name: str, match: NameMatch, variables: Variables) -> Belief:

@@ -15,6 +15,7 @@ ESTIMATED = "optuna_spiders:estimated_value"
 VALUES = (
     "values"  # a user attribute with the estimator's parameters, as `to_plain_value` gives them
 )
+AS_GIVEN = "as_given"  # a user attribute of a trial that is the estimator as given, without params
 # User attributes: the share of the folds that ran, and the time that their fits took.
 SHARE_OF_FOLDS, SECONDS = "share_of_folds", "seconds"
 

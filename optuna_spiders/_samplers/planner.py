@@ -23,6 +23,7 @@ from optuna_spiders._priors.option import AUTO, CheckedPrior, GivenBeliefs, Know
 from optuna_spiders._samplers import prior_mistakes, storage
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import drop_equal_choices, to_param
+from optuna_spiders._samplers.folds import AS_GIVEN
 from optuna_spiders._samplers.history import History
 from optuna_spiders._samplers.plan import Plan
 from optuna_spiders._samplers.tags import Tag
@@ -145,8 +146,9 @@ class Planner:
         marginal = self.history.prior_source.cut_new(name, variable, earlier)
         if marginal is not None:
             # Of several trials that run at once, only the first takes the best guess.
-            is_first = trial.number == min(self.history.reader.unfinished, default=trial.number)
-            if is_first:
+            unfinished = self.history.reader.unfinished.values()
+            rivals = [each.number for each in unfinished if AS_GIVEN not in each.user_attrs]
+            if trial.number == min(rivals, default=trial.number):
                 return to_param(distribution, marginal.start)
             points = Prior(space, {0: marginal.histogram}, []).transform(points)
         if self._settings.cost_aware:

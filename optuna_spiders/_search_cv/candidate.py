@@ -105,11 +105,12 @@ class Candidate:
         if not (common := self._list_common_rounds()):
             return
         grown = [result for _, result in sorted(self.results.items()) if result.curve]
-        curves = [cv.get_merits(result) for result in grown]
+        curves = [cv.get_curve(result) for result in grown]
         best = max(common, key=lambda rounds: sum(curve[rounds] for curve in curves))
         for result in grown:
             chosen = next(each for each in result.curve if each.rounds == best)
             result.rounds, result.test, result.train = best, chosen.test, chosen.train
+            result.with_offset = chosen.with_offset
 
     def get_predictions(self, fold: int) -> Predictions | None:
         """Return the predictions of the model with `final_params`."""

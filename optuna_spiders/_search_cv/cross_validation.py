@@ -25,8 +25,8 @@ from optuna_spiders._search_cv.wrappers import find_inner_model
 Scores = float | dict[str, float]
 
 
-def _or_lowest(score: float | None) -> float:
-    return -math.inf if score is None or math.isnan(score) else score
+def _or_lowest(score: float) -> float:
+    return -math.inf if math.isnan(score) else score
 
 
 class RoundScores(NamedTuple):
@@ -52,6 +52,7 @@ class FoldResult:
         curve: The scores at all the checkpoints that the rounds are chosen from.
         is_cut: The time ended the curve while it was still rising.
         killed: Its process hung or crashed.
+        with_offset: As in `RoundScores`. The search then maximizes this score.
     """
 
     fit_time: float
@@ -63,6 +64,7 @@ class FoldResult:
     killed: bool = False
     curve: list[RoundScores] = field(default_factory=list)
     is_cut: bool = False
+    with_offset: float | None = None
 
     @property
     def seconds(self) -> float:
@@ -136,22 +138,15 @@ class CrossValidation:
             return scores
         return scores.get(self.metric or "", next(iter(scores.values())))
 
-    def get_score(self, result: FoldResult) -> float:
-        """Return a fold's score in that metric, which is `error_score` if the fit failed."""
+    def get_score(self, result: FoldResult | RoundScores) -> float:
+        """Return the score that the search maximizes, which is `error_score` if the fit failed."""
         if result.test is None:
             return math.nan if isinstance(self.error_score, str) else self.error_score
-        return self.select_metric(result.test)
+        return self.select_metric(result.test) if result.with_offset is None else result.with_offset
 
     def get_curve(self, result: FoldResult) -> dict[int, float]:
         """Return a fold's scores by rounds. A score of NaN counts as the lowest."""
-        return {each.rounds: _or_lowest(self.select_metric(each.test)) for each in result.curve}
-
-    def get_merits(self, result: FoldResult) -> dict[int, float]:
-        """Return the scores that choose the rounds, which include any offset."""
-        shifted = [each for each in result.curve if each.with_offset is not None]
-        return self.get_curve(result) | {
-            each.rounds: _or_lowest(each.with_offset) for each in shifted
-        }
+        return {each.rounds: _or_lowest(self.get_score(each)) for each in result.curve}
 
     def find_unscored_offset(self, booster: Booster) -> str | None:
         """Return the argument of `fit` that is the model's offset, if the scorer cannot see it."""

@@ -36,6 +36,8 @@ def build_ensemble(
     """
     if len(ranked) < 2:
         return None
+    if any(each.with_offset is not None for each in ranked[0].results.values()):
+        raise ValueError("its predictions cannot take the offset that fit was given")
     refit_ratio = assume_pace(cv, ranked[0].stage, refits=True).refit
 
     def can_afford(members: Counter[Candidate]) -> bool:

@@ -120,6 +120,7 @@ class _FoldFit:
                 booster.attach(rounds.Deadline(int(total), seconds, may_stop))
         self._fit()
         self._result.test, self._result.train = self._score(None)
+        self._result.with_offset = self._score_with_offset(booster) if booster else None
 
     def _find_booster(self) -> Booster | None:
         return find_booster(find_inner_model(self._estimator)[1])
@@ -166,6 +167,8 @@ class _FoldFit:
         X, y = split_rows(estimator, cv.X, cv.y, self._train)
         params = select_rows(cv.X, cv.fit_params, self._train)
         known = self._memory.preprocessed if self._memory else self._known
+        if (booster := self._find_booster()) and cv.find_unscored_offset(booster):
+            booster.forbid_copies()
         with contextlib.ExitStack() as stack:
             stack.enter_context(self._assignment.task.report(X, y, params, estimator))
             if known or self._record:
@@ -175,14 +178,18 @@ class _FoldFit:
 
     def _score_rounds(self, booster: Booster, count: int, fit_time: float) -> float:
         """Add the model's present scores to the curve, and return the one that chooses rounds."""
-        cv, scores = self._cv, RoundScores(count, fit_time, *self._score(count))
-        if name := cv.find_unscored_offset(booster):
-            offset = select_rows(cv.X, cv.fit_params, self._test)[name]
-            with self._adapt(booster).add_offset(offset):
-                found = self._score_rows(*self._prepare_test(), self._test)
-            scores = scores._replace(with_offset=cv.select_metric(found))
+        scores = RoundScores(count, fit_time, *self._score(count), self._score_with_offset(booster))
         self._result.curve.append(scores)
-        return cv.get_merits(self._result)[count]
+        return self._cv.get_curve(self._result)[count]
+
+    def _score_with_offset(self, booster: Booster) -> float | None:
+        """Return the test score of predictions that include the offset, if `fit` was given one."""
+        cv = self._cv
+        if (name := cv.find_unscored_offset(booster)) is None:
+            return None
+        offset = select_rows(cv.X, cv.fit_params, self._test)[name]
+        with self._adapt(booster).add_offset(offset):
+            return cv.select_metric(self._score_rows(*self._prepare_test(), self._test))
 
     def _score(self, count: int | None) -> tuple[Scores, Scores | None]:
         """Return the test and training scores, and keep the predictions under `count`."""

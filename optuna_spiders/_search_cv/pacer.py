@@ -146,12 +146,13 @@ class Pacer:
         """Return the last candidate, or None if it is not worth it. Then free the time kept."""
         finale, budget = self.finale, self._budget
         assert finale is not None
-        self.finale, self._has_finale = None, False
+        # The time of a promoted candidate is only guessed, so it may leave time for a slower fit.
+        self.finale, self._has_finale = None, finale.is_promotion
         # A promoted candidate takes the leader's place whatever its score.
         budget.release(0.0 if finale.is_promotion else self._refit_seconds)
         seconds = budget.allow(finale.fits, finale.refit_ratio)
         if not finale.is_worth(seconds):
-            budget.reserved = self._refit_seconds
+            budget.reserved, self._has_finale = self._refit_seconds, False
             return None
         if finale.is_promotion:
             budget.release(0.0, self._pace.full_fold)

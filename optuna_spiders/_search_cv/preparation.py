@@ -13,7 +13,6 @@ from sklearn.base import is_classifier, is_regressor
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
-from optuna_spiders._base.log import logger
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.hooks import Sampler
 from optuna_spiders._samplers.samplers import SWOSampler
@@ -25,7 +24,7 @@ from optuna_spiders._search_cv.fingerprint import describe_inputs
 from optuna_spiders._search_cv.pacer import Rules
 from optuna_spiders._search_cv.sklearn_versions import select_rows
 from optuna_spiders._search_cv.space import SearchSpace, TableFacts
-from optuna_spiders._search_cv.wrappers import copy_unfitted, find_inner_model
+from optuna_spiders._search_cv.wrappers import copy_unfitted, find_inner_model, is_transparent
 from optuna_spiders._support.studies import create_quietly
 
 _USUAL_COUNT = 50  # of candidates, with n_iter="auto"
@@ -69,11 +68,11 @@ def prepare_folds(search: Any, X: Any, y: Any, params: dict[str, Any]) -> CrossV
         keep_predictions=bool(search.ensemble),
     )
     booster = find_booster(find_inner_model(cv.estimator)[1])
-    if booster and (offset := cv.find_unscored_offset(booster)):
-        logger.warning(
-            "As in cross_val_score, the scores leave out %s, since predict does. Give a scoring "
-            "function that adds it, or the candidates may be ranked wrongly",
-            offset,
+    offset = booster and cv.find_unscored_offset(booster)
+    if offset and not is_transparent(cv.estimator):
+        raise ValueError(
+            f"The scores would leave out {offset}, since the model's wrapper predicts without it. "
+            "Give as scoring a function (estimator, X, y) that adds it."
         )
     return cv
 

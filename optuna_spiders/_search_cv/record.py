@@ -15,6 +15,7 @@ from optuna_spiders._base.optuna_versions import check_feasibility
 from optuna_spiders._older_formats import names
 from optuna_spiders._samplers import storage
 from optuna_spiders._samplers.folds import (
+    AS_GIVEN,
     ESTIMATED,
     SECONDS,
     SHARE_OF_FOLDS,
@@ -29,9 +30,7 @@ from optuna_spiders._search_cv.space import SearchSpace, TunedNumber
 from optuna_spiders._search_cv.stage import Stage
 from optuna_spiders._search_cv.stored import read_folds, write_folds
 
-# A trial's user attribute, present if the trial is a family's estimator exactly as it was given.
-_AS_GIVEN = "as_given"
-_ORIGIN = "as_given_from"  # goes with it, and says which family: see `OwnSettings.origin`
+_ORIGIN = "as_given_from"  # goes with `AS_GIVEN`, and says which family: see `OwnSettings.origin`
 _RETRY_OF = "retry_of"  # a trial's user attribute: the number of the trial that it takes up again
 _PROMOTED = 3  # the best earlier candidates, which run again in a search that has more folds
 __getattr__ = names.build_lookup(__name__)
@@ -114,7 +113,7 @@ class Record:
             if not own.exact:
                 self.study.enqueue_trial(own.trial_params)
             else:
-                self.study.enqueue_trial({}, {_AS_GIVEN: place, _ORIGIN: list(own.origin)})
+                self.study.enqueue_trial({}, {AS_GIVEN: place, _ORIGIN: list(own.origin)})
         if at_once > 1 and space.size < math.inf and isinstance(self.study.sampler, Sampler):
             wanted = int(min(len(space.branches) + at_once - 1, count - len(first)))
             taken = [own.trial_params for own in first if not own.exact]
@@ -173,11 +172,11 @@ class Record:
         return self.space.to_params(trial.params) if exact is None else exact
 
     def _get_exact(self, trial: optuna.Trial | FrozenTrial) -> dict[str, Any] | None:
-        if _AS_GIVEN not in trial.user_attrs:
+        if AS_GIVEN not in trial.user_attrs:
             return None
         origin = trial.user_attrs.get(_ORIGIN)
         if origin is None:  # release 0.4.0 stored only the place among the first candidates
-            origin = self.own_settings[trial.user_attrs[_AS_GIVEN]].origin
+            origin = self.own_settings[trial.user_attrs[AS_GIVEN]].origin
         return list_as_given(self.space, *origin)
 
     def save(self, candidate: Candidate) -> None:
@@ -230,7 +229,7 @@ class Record:
         if stored.has_companions:
             params = self.space.add_companions(params)
         candidate = Candidate(trial.number, params, stored.stage, stored.results, stored.ending)
-        candidate.is_as_given = _AS_GIVEN in trial.user_attrs
+        candidate.is_as_given = AS_GIVEN in trial.user_attrs
         if trial.state == TrialState.COMPLETE:
             candidate.feasible = check_feasibility([trial])[0] and self.space.holds(trial.params)
         self._finished[trial.number], self._trial_params[trial.number] = candidate, trial.params
@@ -242,5 +241,5 @@ def _to_key(params: Mapping[str, Any]) -> str:
 
 def _mark_retry(trial: FrozenTrial) -> dict[str, Any]:
     """Return the user attributes of a trial that takes this one up again."""
-    kept = {key: value for key, value in trial.user_attrs.items() if key in (_AS_GIVEN, _ORIGIN)}
+    kept = {key: value for key, value in trial.user_attrs.items() if key in (AS_GIVEN, _ORIGIN)}
     return kept | {_RETRY_OF: trial.number}

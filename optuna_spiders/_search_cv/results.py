@@ -17,6 +17,8 @@ from optuna_spiders._search_cv.cross_validation import CrossValidation, FoldResu
 from optuna_spiders._search_cv.racing import estimate_mean
 from optuna_spiders._search_cv.sklearn_versions import list_param_columns
 
+WITH_OFFSET = "with_offset"  # names the columns of the scores that include an offset
+
 
 def list_metrics(candidates: Sequence[Candidate]) -> list[str] | None:
     """Return the metrics' names, if there are several. A callable shows them only as it runs."""
@@ -30,7 +32,7 @@ def build_table(
     """Return `cv_results_`. A fold that did not run is NaN.
 
     With `count_folds`, or if any candidate was stopped, the column "n_folds" is added. If any ran
-    on a sample, so is "n_rows".
+    on a sample, so is "n_rows". If `fit` was given an offset, the scores with it decide the ranks.
     """
     folds = [[each.results.get(fold) for fold in range(len(cv.folds))] for each in candidates]
     ran = np.array([[result is not None for result in row] for row in folds])
@@ -49,9 +51,11 @@ def build_table(
     feasible = np.array([each.feasible for each in candidates])
     if not feasible.all():
         table["feasible"] = feasible
-    for metric in list_metrics(candidates) or ["score"]:
-        scored_on = ("test", "train") if cv.return_train_score else ("test",)
-        for rows in scored_on:
+    metrics = list_metrics(candidates) or ["score"]
+    has_offset = any(each.with_offset is not None for row in folds for each in row if each)
+    for metric in [*metrics, WITH_OFFSET] if has_offset else metrics:
+        has_train = cv.return_train_score and metric in metrics
+        for rows in ("test", "train") if has_train else ("test",):
             scores = np.array(
                 [[_get_score(cv, each, rows, metric) for each in row] for row in folds]
             )
@@ -61,6 +65,9 @@ def build_table(
             if rows == "test":
                 _estimate_stopped(means, scores, candidates, can_win)
                 table[f"rank_test_{metric}"] = _rank(means, can_win)
+    if has_offset:
+        searched = cv.metric if cv.metric in metrics else metrics[0]
+        table[f"rank_test_{searched}"] = table.pop(f"rank_test_{WITH_OFFSET}")
     return table
 
 
@@ -70,7 +77,7 @@ def _count_rows(cv: CrossValidation, candidate: Candidate) -> int:
 
 
 def _get_score(cv: CrossValidation, result: FoldResult | None, rows: str, metric: str) -> float:
-    if result is not None and result.error is not None:
+    if result is not None and (result.error is not None or metric == WITH_OFFSET):
         return cv.get_score(result)
     scores = getattr(result, rows, None)
     found = scores.get(metric) if isinstance(scores, dict) else scores

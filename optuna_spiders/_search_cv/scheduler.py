@@ -208,7 +208,7 @@ class Scheduler:
             fold,
             candidate.stage.share,
             seconds,
-            guide=self._cv.get_merits(first) if first else None,
+            guide=self._cv.get_curve(first) if first else None,
             task=self._task.add("candidate-split-evaluation"),
         )
         candidate.running.add(fold)

@@ -190,12 +190,30 @@ def test_groups_do_not_leak_into_the_rounds():
     ],
     ids=["lightgbm", "xgboost", "catboost"],
 )
-def test_an_exposure_counts_when_the_rounds_are_chosen(model, caplog):
+def test_an_exposure_counts_when_the_rounds_are_chosen(model):
     rate, exposure = np.exp(2 * X[:, 0] - 4), 1000 * (0.1 + X[::-1, 1])
     counts, name = np.random.default_rng(0).poisson(rate * exposure), find_booster(model).offset
     params, scoring = {name: np.log(exposure)}, "neg_mean_poisson_deviance"
     assert choose_rounds(model, 0.5, X, counts, params, scoring=scoring) >= 16
-    assert f"the scores leave out {name}" in caplog.text
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, TransformedTargetRegressor])
+@pytest.mark.parametrize("rounds", [30, "early_stopping"])
+def test_candidates_are_ranked_with_their_offset(wrap, rounds):
+    # Without the offset, predictions are nearest to the targets if the model learns nothing.
+    offset, prefix = 2 * y, "regressor__" * (wrap is TransformedTargetRegressor)
+    space = {f"{prefix}learning_rate": [1e-6, 0.2], f"{prefix}n_estimators": [rounds]}
+    search = SpiderSearchCV(wrap(LGBMRegressor(**LGBM)), space, n_iter=2, cv=2)
+    table = search.fit(X, y, init_score=offset).cv_results_
+    assert search.best_params_[f"{prefix}learning_rate"] == 0.2
+    assert search.best_index_ == table["mean_test_with_offset"].argmax()
+    assert search.best_score_ == table["mean_test_score"].min()
+
+
+def test_an_offset_that_cannot_be_scored_is_refused():
+    model = CalibratedClassifierCV(LGBMClassifier(**LGBM))
+    with pytest.raises(ValueError, match="would leave out init_score"):
+        SpiderSearchCV(model).fit(X, y > np.median(y), init_score=X[:, 0])
 
 
 def test_a_scorer_that_may_add_the_offset_itself_gets_plain_predictions():

@@ -102,9 +102,12 @@ class Booster:
             self._run(functools.partial(type(model).fit, model, *rows), params, watcher)
             return model
 
-        # A wrapper reads the signature of `fit`. The model, a copy already, is its own clone.
-        model.fit = functools.update_wrapper(fit, model.fit)
-        model.__sklearn_clone__ = lambda: model
+        model.fit = functools.update_wrapper(fit, model.fit)  # a wrapper reads its signature
+        self.forbid_copies()
+
+    def forbid_copies(self) -> None:
+        """Make the model, a copy already, its own clone, so that a wrapper fits this very one."""
+        self.model.__sklearn_clone__ = lambda: self.model
 
     def _run(self, fit: Fit, params: Mapping[str, Any], watcher: Watcher) -> None:
         """Call `fit` with these parameters, and tell the watcher of its rounds."""
