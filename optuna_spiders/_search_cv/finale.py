@@ -7,9 +7,13 @@ for it. So the settings are compared on quick fits, and only the best one gets a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
+import numpy as np
+
+from optuna_spiders._search_cv.built_in import is_large
 from optuna_spiders._search_cv.candidate import Candidate
+from optuna_spiders._search_cv.cross_validation import CrossValidation
 from optuna_spiders._search_cv.pacing import Pace
 from optuna_spiders._search_cv.space import TunedNumber
 from optuna_spiders._search_cv.stage import Stage
@@ -18,13 +22,13 @@ from optuna_spiders._search_cv.stage import Stage
 # less than further candidates do, unless the leader ran out of time.
 _SHARE, _SHARE_IF_SMALL, _SHARE_AFTER_SAMPLE = 0.6, 0.25, 0.75
 _LOWEST_RATE, _HIGHEST_RATE = 0.02, 0.25  # a lower rate gains little, and a higher one loses much
-_WORTH_IT = 1.4  # times the leader's rounds
-# A fit must run past its best rounds to find them. One that was cut short needs an unknown number.
-_PAST_BEST, _PAST_CUT = 1.3, 4.0
+_WORTH_IT = 1.2  # times the leader's rounds
+_PAST_BEST = 1.3  # a fit must run past its best rounds to find them
+_MOST_PAST_CUT = 6.0  # times the rounds of a fit that was cut short, if it shows no end
 _RATES = ("learning_rate", "eta", "shrinkage_rate")
 _LEAVES, _DEPTHS = ("num_leaves", "max_leaves", "max_leaf_nodes"), ("max_depth", "depth")
 # A sample prefers a smaller model than all rows do. Leaves and rounds grow with this power of rows.
-_SIZE_BY_ROWS = 0.5
+_SIZE_BY_ROWS = 0.25
 
 FindNumber = Callable[[Candidate, Collection[str]], TunedNumber | None]
 
@@ -42,6 +46,20 @@ def choose_base(ranked: Sequence[Candidate]) -> Candidate:
     return ranked[0]
 
 
+def estimate_shortfall(curve: Mapping[int, float]) -> float:
+    """Return how many times as many rounds a fit needs, whose scores were still rising.
+
+    That is the top of a parabola through the last three scores, over the logarithm of the rounds.
+    """
+    rounds = sorted(curve)[-3:]
+    scores = [curve[each] for each in rounds]
+    if len(rounds) < 3 or not np.isfinite(scores).all():
+        return _MOST_PAST_CUT
+    bend, slope, _ = np.polyfit(np.log(rounds) - math.log(rounds[-1]), scores, 2)
+    top = -slope / (2 * bend) if bend < 0 else math.inf
+    return max(math.exp(min(top, math.log(_MOST_PAST_CUT))), _PAST_BEST)
+
+
 def _find_highest(rate: TunedNumber) -> float:
     return max(min(rate.high, _HIGHEST_RATE), rate.value)
 
@@ -55,7 +73,12 @@ class Finale:
     """
 
     def __init__(
-        self, base: Candidate, find_number: FindNumber, pace: Pace, workers: int, is_large: bool
+        self,
+        cv: CrossValidation,
+        base: Candidate,
+        find_number: FindNumber,
+        pace: Pace,
+        workers: int,
     ) -> None:
         self.base, self._find_number = base, find_number
         self._rate = find_number(base, _RATES) if base.chooses_rounds else None
@@ -64,11 +87,11 @@ class Finale:
         self.refit_ratio = pace.refit / pace.full_fold
         self.fits = count_fits_in_turn(len(self.stage.folds), workers)
         self._base_seconds = self._seconds = base.useful_seconds * pace.full_fold
-        is_cut = any(result.is_cut for result in base.results.values())
+        cut = [cv.get_curve(result) for result in base.results.values() if result.is_cut]
         if base.chooses_rounds:
-            self._seconds *= _PAST_CUT if is_cut else _PAST_BEST
+            self._seconds *= estimate_shortfall(cut[0]) if cut else _PAST_BEST
             self._seconds *= base.stage.share**-_SIZE_BY_ROWS
-        self._share = _SHARE if is_large or is_cut else _SHARE_IF_SMALL
+        self._share = _SHARE if is_large(cv.X) or cut else _SHARE_IF_SMALL
 
     def _find_longest_fit(self) -> float:
         """Return the seconds of a fit at the lowest rate that is worth it."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from optuna_spiders._search_cv import pacing
 from optuna_spiders._search_cv.budget import Budget
-from optuna_spiders._search_cv.built_in import is_large
 from optuna_spiders._search_cv.candidate import Candidate, list_contenders
 from optuna_spiders._search_cv.cross_validation import CrossValidation, FoldResult
 from optuna_spiders._search_cv.finale import Finale, FindNumber, choose_base, count_fits_in_turn
@@ -138,8 +137,7 @@ class Pacer:
             budget.set_aside = min(_MEMBERS * budget.reserved, _ENSEMBLE_SHARE * budget.timeout)
         if self._has_finale:
             base = choose_base(ranked)
-            workers, large = self._rules.workers, is_large(self._cv.X)
-            self.finale = Finale(base, find_number, self._pace, workers, large)
+            self.finale = Finale(self._cv, base, find_number, self._pace, self._rules.workers)
             budget.reserved = max(budget.reserved, self.finale.count_seconds(budget.timeout))
 
     def start_finale(self, reopen: Callable[..., Candidate]) -> Candidate | None:

@@ -22,7 +22,7 @@ _FITS_WITHOUT_SAMPLE, _FITS_ON_SAMPLE = 6, 24
 _LEAST_SAMPLE, _SAMPLE_GROWTH = 1000, 4  # rows; each timed sample is so many times the last
 # A boosting fit can be shortened by its rounds, which misleads less than a smaller sample does. So
 # it gets one only if the time is too short for a first fit, a last one and a refit.
-_LEAST_FOR_BOOSTING, _FITS_FOR_BOOSTING = 16_000, 4.5
+_LEAST_FOR_BOOSTING, _FITS_FOR_BOOSTING = 16_000, 3.5
 _LONG_ENOUGH = 0.01  # of the timeout: a sample that takes so long says how long the others take
 _MAX_EXPONENT = 2  # of a fit's time in its rows, as for a kernel machine
 
