@@ -104,7 +104,10 @@ class TableSearch(NamedTuple):
     def _prepare(self) -> tuple[Pipeline, np.ndarray, np.ndarray, str]:
         source, _, loss = datasets.TABLES[self.table]
         classes = loss != "squared error"
-        X, y = datasets.prepare(*datasets.read(self.table, source), _ROWS, 20_000, classes)
+        X, y = datasets.read(self.table, source)
+        # Searches on the same rows would share their luck.
+        order = np.random.default_rng(make_seed(self, 0)).permutation(len(y))
+        X, y = datasets.prepare(X[order], y[order], _ROWS, 20_000, classes)
         steps = [("idle", Idle()), ("model", estimators.build(self.model, {}, classes))]
         return Pipeline(steps), X, y, "roc_auc" if classes else "neg_mean_squared_error"
 

@@ -1,4 +1,4 @@
-"""Gathers the findings about one objective from the two models of its results."""
+"""Gathers the findings about one objective from its true values and its effects."""
 
 from __future__ import annotations
 
@@ -8,21 +8,38 @@ import numbers
 
 import numpy as np
 
+from optuna_spiders._base.arrays import Floats
 from optuna_spiders._diagnosis.effects import Effects
 from optuna_spiders._diagnosis.estimates import Estimates
-from optuna_spiders._diagnosis.findings import Best, FamilyResult, Findings, NarrowRange, Point
+from optuna_spiders._diagnosis.findings import (
+    Best,
+    FamilyResult,
+    Findings,
+    NarrowRange,
+    Point,
+    Side,
+)
 from optuna_spiders._diagnosis.ranges import find_limits, suggest_range
 from optuna_spiders._diagnosis.source import ReportSource
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
-from optuna_spiders._surrogate.denoising import Denoiser
+from optuna_spiders._surrogate.true_values import MIN_RESULTS, count_needed
 
-# An answer needs this many trials, and this many more than the best trial has parameters.
-_MIN_TRIALS, _SPARE_TRIALS = 10, 4
 _LATE_SHARE = 1 / 3
 _MAX_RANGES = 50  # only so many of the most important parameters have their bounds checked
 _MAX_FAMILY_ROWS = 300  # the conditions are learnt from at most this many, evenly spaced
-# Under constraints, a bound holds a parameter back only if the best point is this close to it.
-_FEASIBLE_NEAR_BOUND = 0.1
+# If a constraint binds, a bound holds a parameter back only if the best point is this close to it.
+_ON_BOUND = 0.02
+_MAX_BINDING = 3  # constraints, since each takes a model of its own
+
+
+def _find_pressed(
+    effects: Effects, point: Floats, columns: list[int], reach: float
+) -> dict[int, Side]:
+    """Return the bounds within `reach` of a point, towards which the values still fall."""
+    sides = {column: effects.find_pressed_bound(column) for column in columns if effects.any}
+    return {
+        c: side for c, side in sides.items() if side and abs(point[c] - (side == "high")) <= reach
+    }
 
 
 class Analysis:
@@ -31,41 +48,29 @@ class Analysis:
     def __init__(self, source: ReportSource, objective: int) -> None:
         self._source, self._objective = source, source.objectives[objective]
         self._trials, self._sign = source.outcomes.trials, source.outcomes.signs[objective]
-        self._place, self._data = objective, source.outcomes.measure(objective)
-        self._model = Denoiser(self._data)
+        self._place, self._told = objective, source.outcomes.measure(objective)
+        self._binding = source.outcomes.find_binding(objective)
         self._columns = list(source.outcomes.variables)
-        active = int(np.isfinite(self._data.points[self._model.best]).sum())
-        self._needed = max(_MIN_TRIALS, active + _SPARE_TRIALS)
-        self._estimates = self._estimate()
-        self._best = (self._estimates or self._model).best
-
-    def _estimate(self) -> Estimates | None:
-        data, fit = self._data, self._model.fit
-        enough = data.find_measured().sum() >= self._needed
-        if fit is None or not enough or math.isinf(data.values[self._model.best]):
-            return None
-        try:
-            return Estimates(self._source, self._model, fit, self._sign)
-        except np.linalg.LinAlgError:
-            return None
+        self._estimates = Estimates(source, self._told, self._sign)
+        self._data, self._best = self._estimates.truth.data, self._estimates.truth.best
 
     def run(self) -> Findings:
         """Return all the findings."""
-        source, data, best = self._source, self._data, self._best
+        source, data, best = self._source, self._told, self._best
         values, luckiest = (self._sign * data.values).tolist(), data.find_best_observed()
         found = Findings(
             objective=self._objective,
             maximize=self._sign < 0,
             noun=source.noun,
             counts=source.count_trials(data.eligible),
-            needed=self._needed,
+            needed=MIN_RESULTS,
             best=Best(self._trials[best].number, source.get_params(best), values[best]),
             luckiest=(self._trials[luckiest].number, values[luckiest]),
             notes=source.list_notes(best, self._place),
             late_count=round(_LATE_SHARE * len(self._trials)),
         )
-        if self._estimates is not None:
-            found = self._add_estimates(found, self._estimates)
+        if data.find_usable().sum() >= MIN_RESULTS and math.isfinite(values[best]):
+            found = self._add_estimates(found)
         choices = []
         if (conditions := self._learn_conditions()) is not None:
             choices = [self._columns[each] for each in conditions.branching_columns]
@@ -81,12 +86,12 @@ class Analysis:
         conditions.learn(points[:: math.ceil(len(points) / _MAX_FAMILY_ROWS)])
         return conditions
 
-    def _add_estimates(self, found: Findings, estimates: Estimates) -> Findings:
-        data, measured = self._data, self._data.find_measured()
+    def _add_estimates(self, found: Findings) -> Findings:
+        data, measured, estimates = self._data, self._data.find_measured(), self._estimates
         # A penalty is no baseline, but the estimator as given is one even if it has no point.
         sound = np.isfinite(data.values) & (measured | np.isnan(data.points).all(axis=1))
         baseline = self._source.find_baseline(sound & data.eligible)
-        early = estimates.find_best_before(len(self._trials) - found.late_count)
+        early = estimates.truth.find_best_before(len(self._trials) - found.late_count)
         return found._replace(
             best=estimates.describe_best(found.best),
             gain=estimates.measure_gain(*baseline),
@@ -96,27 +101,40 @@ class Analysis:
     def _add_effects(self, found: Findings, conditions: ConditionalVariables) -> Findings:
         data, names = self._data, self._source.names
         usable = data.find_usable()
-        if data.space is None or usable.sum() < self._needed or not data.eligible[usable].any():
+        if usable.sum() < count_needed(data) or not data.eligible[usable].any():
             return found
         best = self._best if usable[self._best] else data.find_best_observed(usable)
         point = data.points[best]
-        effects = Effects(data, data.space, np.nan_to_num(point, nan=0.5), conditions)
+        effects = Effects(data, point, conditions)
         shares = effects.compute_importances()
         ranked = np.argsort(-shares, kind="stable").tolist()
-        ordered = ~data.space.categorical & ~np.isnan(point) & (data.space.levels != 2)
-        checked = [column for column in ranked if ordered[column] and effects.any][:_MAX_RANGES]
-        narrow = (self._check_range(effects, column, point[column]) for column in checked)
+        checked = [column for column in ranked if effects.ordered[column]][:_MAX_RANGES]
+        pressed = self._find_pressed_by_constraints(point, checked, conditions)
+        reach = _ON_BOUND if len(self._binding) else math.inf
+        pressed |= _find_pressed(effects, point, checked, reach)
+        narrow = (self._suggest_range(each, pressed[each]) for each in checked if each in pressed)
         return found._replace(
             importances={names[self._columns[column]]: float(shares[column]) for column in ranked},
             narrow_ranges=[each for each in narrow if each],
         )
 
-    def _check_range(self, effects: Effects, column: int, best: float) -> NarrowRange | None:
-        name, side = self._columns[column], effects.find_pressed_bound(column)
-        if side is None or (axis := self._source.get_axis(name)) is None:
-            return None
-        is_constrained = "infeasible" in self._source.count_trials(self._data.eligible)
-        if is_constrained and abs(best - (side == "high")) > _FEASIBLE_NEAR_BOUND:
+    def _find_pressed_by_constraints(
+        self, point: Floats, columns: list[int], conditions: ConditionalVariables
+    ) -> dict[int, Side]:
+        """Return the bounds at the best point, towards which a constraint that binds still eases."""
+        outcomes, pressed = self._source.outcomes, {}
+        columns = [each for each in columns if min(point[each], 1 - point[each]) <= _ON_BOUND]
+        for place in self._binding[:_MAX_BINDING] if columns else ():
+            data = self._data._replace(values=outcomes.constraints[:, place])
+            if data.find_usable().sum() >= count_needed(self._data):
+                pressed |= _find_pressed(
+                    Effects(data, point, conditions), point, columns, _ON_BOUND
+                )
+        return pressed
+
+    def _suggest_range(self, column: int, side: Side) -> NarrowRange | None:
+        name = self._columns[column]
+        if (axis := self._source.get_axis(name)) is None:
             return None
         return suggest_range(self._source.names[name], axis, side, find_limits(name, self._columns))
 
@@ -132,7 +150,7 @@ class Analysis:
 
     def _add_points(self, found: Findings) -> Findings:
         """Add the trials for the figure, with a parameter that is too narrow or matters most."""
-        names, data = self._source.names, self._data
+        names, data = self._source.names, self._told
         shown = next(iter([*(each.name for each in found.narrow_ranges), *found.importances]), None)
         column = next((name for name in names if names[name] == shown), None)
 

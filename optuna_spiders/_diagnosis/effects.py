@@ -9,7 +9,6 @@ from scipy.stats import qmc, sobol_indices
 
 from optuna_spiders._base.arrays import Floats, Indices
 from optuna_spiders._base.random import make_rng
-from optuna_spiders._base.space import Space
 from optuna_spiders._diagnosis.findings import Side
 from optuna_spiders._search.structure.conditional_variables import ConditionalVariables
 from optuna_spiders._surrogate.denoising import LocalFit, Measurements
@@ -63,15 +62,18 @@ class Effects:
 
     Attributes:
         any: Whether any variable shows an effect that noise cannot explain.
+        ordered: The variables of the best point that have bounds worth checking.
 
     Raises:
         LinAlgError: The model cannot be fitted.
     """
 
-    def __init__(
-        self, data: Measurements, space: Space, centre: Floats, conditions: ConditionalVariables
-    ) -> None:
+    def __init__(self, data: Measurements, best: Floats, conditions: ConditionalVariables) -> None:
+        assert data.space is not None
+        space, centre = data.space, np.nan_to_num(best, nan=0.5)
         self._space, self._centre, self._conditions = space, centre, conditions
+        self._is_absent = np.isnan(best)
+        self.ordered = ~space.categorical & ~self._is_absent & (space.levels != 2)
         data = data._replace(noise_factors=np.nan_to_num(data.noise_factors, posinf=1.0))
         self._scale = data.measure_scale()
         data = data._replace(least_gap=_LEAST_GAP * self._scale)
@@ -91,7 +93,8 @@ class Effects:
         """Return each variable's share of the variation of the predicted values.
 
         That is its total Sobol' index, scaled so that the shares sum to 1. A variable that others
-        are conditional on gets its first-order index, since its total would include theirs.
+        are conditional on gets its first-order index, since its total would include theirs. One that
+        the best point lacks gets none: all it decides is how badly a losing choice does.
         """
         dim = self._space.dim
         if not self.any or dim == 1:
@@ -113,6 +116,7 @@ class Effects:
         shares = np.array(indices.total_order)
         parents = self._conditions.parent_columns
         shares[parents] = indices.first_order[parents].clip(0)
+        shares[self._is_absent] = 0
         return shares / (shares.sum() or 1)
 
     def find_pressed_bound(self, column: int) -> Side | None:

@@ -19,8 +19,9 @@ class Best(NamedTuple):
     value: float = math.nan  # the estimate of its true value
     interval: tuple[float, float] = math.nan, math.nan
     noise: float = math.nan
-    # "unclear" means that the model's misfit may be noise, or an exact but rough objective.
-    noise_kind: Literal["none", "unclear", "noisy", "unknown"] = "unknown"
+    # "unclear" means that the model's misfit may be noise, or an exact but rough objective. With
+    # "spread" and "folds" the model is of no use, and the best values or the folds show the noise.
+    noise_kind: Literal["none", "unclear", "noisy", "spread", "folds", "unknown"] = "unknown"
 
 
 class Gain(NamedTuple):
@@ -67,7 +68,7 @@ class Findings(NamedTuple):
     Attributes:
         noun: "trial" or "candidate".
         counts: The numbers of trials, by how they ended.
-        needed: The number of trials from which every question is answered.
+        needed: The number of trials from which the true value is estimated.
         luckiest: The number and the value of the best measured trial.
         notes: Further sentences on the likely best.
         late_gain: Over the likely best of the trials before the latest `late_count`.

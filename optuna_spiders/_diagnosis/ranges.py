@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import sys
 from collections.abc import Iterable
 
@@ -15,6 +16,8 @@ from optuna_spiders._models.recognition import recognise
 _TOWARDS_ZERO = 4  # a bound that would cross zero is divided by this instead
 _SAME = 1e-4  # a bound this close to a limit is that limit: SpiderSearchCV cuts a range's ends
 _NO_LIMITS = -math.inf, math.inf
+# The counts that the libraries refuse below 2.
+_AT_LEAST_TWO = re.compile(r"(num_leaves|max_leaf_nodes|min_samples_split|max_bins?|n_bins)\b")
 
 
 def find_limits(name: str, names: Iterable[str]) -> tuple[float, float]:
@@ -22,6 +25,8 @@ def find_limits(name: str, names: Iterable[str]) -> tuple[float, float]:
 
     A penalty cannot be negative, and a share such as `subsample` also ends at 1.
     """
+    if _AT_LEAST_TWO.search(name):
+        return 2, math.inf
     match = recognise(names).get(name)
     parameters = match.parameters if match else {}
     known = [MODELS[model].ranges.get(own) for model, own in parameters.items() if model in MODELS]
@@ -42,7 +47,7 @@ def suggest_range(
     # A range that already passes the limits is in other units, such as an exponent or a percentage.
     lowest, highest = limits if limits[0] <= axis.low <= axis.high <= limits[1] else _NO_LIMITS
     if whole and axis.low >= 0:
-        lowest = min(axis.low, 1)
+        lowest = max(lowest, min(axis.low, 1))
     limit = lowest if side == "low" else highest
     if math.isclose(bound, limit, rel_tol=_SAME, abs_tol=0 if axis.log else _SAME):
         return None

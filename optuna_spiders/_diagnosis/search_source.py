@@ -157,11 +157,15 @@ class SearchSource(ReportSource):
         scores = scores[np.isfinite(scores)]
         if len(scores) < 2:
             return np.zeros(1)
-        error = float(scores.std(ddof=1)) / math.sqrt(len(scores))
+        # Folds share training rows, and so scatter less than new data would. The second term
+        # corrects for that (Nadeau and Bengio, 2003, doi:10.1023/A:1024068626366).
+        share = 1 / len(scores) + 1 / (self._search.n_splits_ - 1)
+        error = float(scores.std(ddof=1)) * math.sqrt(share)
         return error * make_rng("folds").standard_t(len(scores) - 1, DRAWS)
 
     def list_notes(self, best: int, objective: int) -> list[str]:
-        chosen, notes = getattr(self._search, "best_index_", self._rows[best]), []
+        chosen = getattr(self._search, "best_index_", self._rows[best])
+        notes = super().list_notes(best, objective)
         if chosen != self._rows[best]:
             notes.append("The search's own best_params_ are another candidate's.")
         if self._stage.share < 1:

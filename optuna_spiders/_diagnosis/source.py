@@ -76,4 +76,8 @@ class ReportSource:
 
     def list_notes(self, best: int, objective: int) -> list[str]:
         """Return what else the user should know about the likely best row."""
-        return []
+        binding = self.outcomes.find_binding(objective)
+        if not len(binding):
+            return []
+        names = ", ".join(self.outcomes.constraint_names[place] for place in binding)
+        return [f"These constraints bind, as each alone ruled out a better {self.noun}: {names}."]

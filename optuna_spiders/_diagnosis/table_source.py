@@ -36,7 +36,7 @@ def _name_constraints(table: ToldTable) -> list[str]:
 
 
 class TableSource(ReportSource):
-    """A table of results, whose constraints have values of their own.
+    """A table of results.
 
     Raises:
         ValueError: No result is feasible, or there are too many variables.
@@ -60,6 +60,8 @@ class TableSource(ReportSource):
             trials=list(map(Evaluated, numbers, settings)),
             rows=rows[:, [name in variables for name in table.variables]],
             values=table.values[kept],
+            constraints=table.constraints[kept],
+            constraint_names=_name_constraints(table),
             signs=signs.astype(int).tolist(),
             eligible=violations[kept] == 0,
             stopped=np.zeros(len(kept), dtype=bool),
@@ -67,20 +69,8 @@ class TableSource(ReportSource):
             unusable=len(violations) - len(kept),
         )
         super().__init__(outcomes, _name_objectives(table))
-        self.noun, self._constraints = noun, _name_constraints(table)
-        self._is_violated = table.constraints[kept] > 0
+        self.noun = noun
 
     def get_axis(self, name: str) -> Axis | None:
         variable = self.outcomes.variables[name]
         return None if variable.choices else variable.axis
-
-    def list_notes(self, best: int, objective: int) -> list[str]:
-        """Name each constraint that alone rules out a result better than every feasible one."""
-        values = self.outcomes.values[:, objective]
-        is_better = values < values[self.outcomes.eligible].min()
-        is_near_miss = is_better & (self._is_violated.sum(axis=1) == 1)
-        binding = np.flatnonzero(self._is_violated[is_near_miss].any(axis=0))
-        if not len(binding):
-            return []
-        names = ", ".join(self._constraints[place] for place in binding)
-        return [f"These constraints bind, as each alone ruled out a better {self.noun}: {names}."]

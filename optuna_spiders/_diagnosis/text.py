@@ -12,6 +12,7 @@ from optuna_spiders._diagnosis.findings import Findings, Gain
 _WIDTH = 88
 _MAX_LISTED = 10  # parameters or families; the report's attributes have all
 _MAX_UNSET = 5  # an estimator that shows more Nones is listing its defaults
+_UNMODELLED = "A model could not predict these results well enough, so this rests on"
 _BAR = 20  # characters, for an importance of 1
 
 
@@ -87,11 +88,15 @@ def _describe_best(found: Findings) -> Iterator[str]:
             "none": f"Its value is {_format(best.measured)}. Any noise is negligible.",
             "unclear": f"{estimate} The noise may be about {best.noise:.2g}, or there may be none.",
             "noisy": f"{estimate} The noise is about {best.noise:.2g}.",
+            "spread": f"{estimate} {_UNMODELLED} how far the next best values are behind. By "
+            f"that, the noise may be about {best.noise:.2g}, or there may be none.",
+            "folds": f"{estimate} {_UNMODELLED} the folds, whose noise is about {best.noise:.2g}.",
         }[best.noise_kind]
     ]
     if found.luckiest[1] != best.measured:
         sentences.append(
-            f"{found.noun.title()} {found.luckiest[0]} measured {luckiest}, which looks like luck."
+            f"{found.noun.title()} {found.luckiest[0]} measured {luckiest}, which looks like luck "
+            "or a fault."
         )
     if best.noise_kind == "noisy" and found.noun != "candidate":
         sentences.append("If you know that your objective has no noise, trust what was measured.")

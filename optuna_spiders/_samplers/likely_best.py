@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import copy
 
+import numpy as np
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
+from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.public import public
 from optuna_spiders._samplers.outcomes import read_outcomes
-from optuna_spiders._surrogate.denoising import Denoiser
+from optuna_spiders._surrogate.true_values import TrueValues
 
 
 @public
@@ -18,7 +20,8 @@ def likely_best(study: Study) -> FrozenTrial:
 
     Under noise, `study.best_trial` is usually just the luckiest trial. This function fits a
     Gaussian process, so that each trial is also judged by its neighbours. If the trials show no
-    noise, the result is `best_trial`. `diagnose` also says how good that trial really is.
+    noise, or the model fits them too poorly, the result is `best_trial`. `diagnose` also says how
+    good that trial really is.
 
     Args:
         study: A study with one objective. It may have any sampler.
@@ -45,5 +48,6 @@ def likely_best(study: Study) -> FrozenTrial:
             f"study must have one objective, and has {len(study.directions)}; see its best_trials"
         )
     outcomes = read_outcomes(study)
-    number = outcomes.trials[Denoiser(outcomes.measure(0)).best].number
+    with limit_blas_threads(), np.errstate(all="ignore"):
+        number = outcomes.trials[TrueValues(outcomes.measure(0)).best].number
     return copy.deepcopy(next(t for t in study.get_trials(deepcopy=False) if t.number == number))

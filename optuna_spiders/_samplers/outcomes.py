@@ -10,7 +10,7 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.arrays import Floats, Mask
-from optuna_spiders._base.optuna_versions import check_feasibility
+from optuna_spiders._base.optuna_versions import check_feasibility, get_constraints
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.results import Result, TrialConverter
 from optuna_spiders._surrogate.curves import CurveModel
@@ -36,11 +36,15 @@ def read_outcomes(study: Study, ignored: Container[int] = ()) -> Outcomes:
     values, work = _estimate_stopped(results, eligible, converter.has_ordered_steps)
     if (eligible & (work == 1)).any():
         eligible &= work == 1
+    given = [get_constraints(trial) for trial in trials]
+    limited = list(dict.fromkeys(name for each in given for name in each))
     return Outcomes(
         variables=layout.variables,
         trials=[Evaluated(trial.number, trial.params) for trial in trials],
         rows=np.array([layout.to_values(trial.params) for trial in trials]),
         values=values,
+        constraints=np.array([[each.get(name, math.nan) for name in limited] for each in given]),
+        constraint_names=limited,
         signs=[-1 if each == StudyDirection.MAXIMIZE else 1 for each in study.directions],
         eligible=eligible,
         stopped=is_pruned | ((work < 1) & ~eligible),

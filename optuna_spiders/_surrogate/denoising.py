@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from optuna_spiders._base.arrays import Floats, Indices, Mask
-from optuna_spiders._base.blas import limit_blas_threads
 from optuna_spiders._base.space import Space
 from optuna_spiders._surrogate.gaussian_process import GaussianProcess, Kernel
 from optuna_spiders._surrogate.warping import Warp, find_penalties
 
-_MIN_POINTS = 8
 # The numbers of points and of learning steps for two fits. The wide fit picks the best point. The
 # near fit decides whether there is noise at all, because a wide fit can mistake its own error for
 # noise.
@@ -111,32 +108,27 @@ class LocalFit:
 
 
 class Denoiser:
-    """The model of a search's results around its best point.
+    """The model of a search's results around its best point. Some eligible row must be measured.
 
     Attributes:
         best: The eligible row with the lowest posterior mean. If the values show no sign of noise,
             it is the eligible row with the lowest value.
         noisy: Whether they show such a sign.
-        fit: The fit that picks `best`, or None if there is too little to fit.
+        fit: The fit that picks `best`.
+
+    Raises:
+        LinAlgError: The model cannot be fitted.
     """
 
     def __init__(self, data: Measurements) -> None:
-        self.data, self.best, self.noisy = data, data.find_best_observed(), False
-        self.fit: LocalFit | None = None
-        usable = data.find_measured()
-        if data.space is None or usable.sum() < _MIN_POINTS or not data.eligible[usable].any():
-            return
+        assert data.space is not None
+        self.data, self.best, usable = data, data.find_best_observed(), data.find_measured()
         self._rows, self._anchor = np.flatnonzero(usable), data.find_best_observed(usable)
-        with (
-            contextlib.suppress(np.linalg.LinAlgError),
-            limit_blas_threads(),
-            np.errstate(all="ignore"),
-        ):
-            self.fit = wide = self._fit_nearest(Kernel(data.space), *_WIDE)
-            self.noisy = _shows_noise(self._fit_nearest(copy.deepcopy(wide.kernel), *_NEAR))
-            # The model cannot judge a best value that has no point.
-            if self.noisy and usable[self.best]:
-                self.best = wide.find_best()
+        self.fit = self._fit_nearest(Kernel(data.space), *_WIDE)
+        self.noisy = _shows_noise(self._fit_nearest(copy.deepcopy(self.fit.kernel), *_NEAR))
+        # The model cannot judge a best value that has no point.
+        if self.noisy and usable[self.best]:
+            self.best = self.fit.find_best()
 
     def _fit_nearest(self, kernel: Kernel, count: int, steps: int) -> LocalFit:
         """Learn the kernel on the points nearest to the best value, which change as it learns."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optuna_spiders._base.arrays import Floats, Mask
+from optuna_spiders._base.arrays import Floats, Indices, Mask
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.variables import Variables
 from optuna_spiders._surrogate.denoising import Measurements
@@ -33,6 +33,7 @@ class Outcomes:
         trials: The settings.
         rows: The same as numbers, with NaN for an absent variable.
         values: To minimize, with a column for each objective.
+        constraints: Above 0 where violated, with a column for each of `constraint_names`.
         signs: For each objective, -1 if it is maximized and otherwise 1.
         eligible: The rows that may be the best.
         stopped: The rows that were stopped early.
@@ -44,6 +45,8 @@ class Outcomes:
     trials: Sequence[Evaluated]
     rows: Floats
     values: Floats
+    constraints: Floats
+    constraint_names: Sequence[str]
     signs: Sequence[int]
     eligible: Mask
     stopped: Mask
@@ -58,3 +61,10 @@ class Outcomes:
             points = space.encode(self.rows).clip(_LOWEST, _HIGHEST)
         values = self.values[:, objective]
         return Measurements(space, points, values, self.eligible, self.noise_factors)
+
+    def find_binding(self, objective: int) -> Indices:
+        """Return each constraint that alone rules out a result better than every feasible one."""
+        values, is_violated = self.values[:, objective], self.constraints > 0
+        is_better = (values < values[self.eligible].min()) & ~self.stopped
+        is_near_miss = is_better & (is_violated.sum(axis=1) == 1)
+        return np.flatnonzero(is_violated[is_near_miss].any(axis=0))

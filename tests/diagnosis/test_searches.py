@@ -54,7 +54,7 @@ def test_the_report_is_in_the_estimators_names_and_values(racing):
 
 def test_the_interval_includes_the_scatter_between_folds():
     search = fit()
-    margin = stats.t(2).ppf(0.95) * 0.1 / np.sqrt(3)
+    margin = stats.t(2).ppf(0.95) * 0.1 * np.sqrt(1 / 3 + 1 / 2)  # with Nadeau and Bengio's term
     low, high = np.array(diagnose(search).interval) - search.best_score_
     assert (low, high) == pytest.approx((-margin, margin), rel=0.2)
 

@@ -121,6 +121,7 @@ def test_maximizing_mirrors_minimizing():
         (lambda t: -t.suggest_int("a", 2, 8), "high", "5 to 11"),
         (lambda t: t.suggest_int("a", 3, 20), "low", "1 to 12"),
         (lambda t: t.suggest_int("a", 1, 20), None, ""),
+        (lambda t: t.suggest_int("num_leaves", 2, 20), None, ""),
         (lambda t: t.suggest_categorical("a", [1, 2, 3]), None, ""),
     ],
 )
@@ -168,6 +169,48 @@ def test_a_constraint_that_binds_first_is_no_narrow_range():
     assert "infeasible" in str(report)
 
 
+@pytest.mark.parametrize(("cost", "flags"), [(0, {"fillet": "high"}), (20, {"fillet": "low"})])
+def test_a_bound_can_bind_through_a_constraint(cost, flags):
+    def objective(trial):
+        thickness = trial.suggest_float("thickness", 1, 20)
+        fillet = trial.suggest_float("fillet", 1, 5)
+        set_constraint(trial, "stress", 12 / (thickness * fillet) - 1)
+        return thickness + cost * fillet
+
+    report = diagnose(run(objective, 50, SWOSampler(seed=0)))
+    assert report.too_narrow == flags
+    assert "These constraints bind" in answer(report, "setting")
+
+
+def with_cliffs(trial, noise):
+    """A loss with a plateau where the rate is too low, and a cliff where it is too high."""
+    rate = math.log10(trial.suggest_float("rate", 1e-6, 1, log=True))
+    width = trial.suggest_int("width", 4, 128, log=True)
+    trial.suggest_float("unused", 0, 1)
+    loss = 9 if rate > -1 else min(0.1 + 1 / width + 10 ** (-4 - rate), 2.3)
+    return loss * (1 + noise.normal(0, 0.05))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_a_skewed_loss_no_figure_contradicts_the_measurements(seed):
+    noise, study = np.random.default_rng(seed), optuna.create_study(sampler=TPESampler(seed=seed))
+    study.enqueue_trial({"rate": 1e-6})
+    study.optimize(lambda trial: with_cliffs(trial, noise), 24)
+    report, first = diagnose(study), study.trials[0].value
+    assert report.params == likely_best(study).params
+    assert 0 <= report.interval[0] < report.interval[1] < 0.5
+    assert first / 2 < report.gain[0] < report.gain[1] < 1.5 * first
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_value_that_all_others_contradict_is_not_recommended(seed):
+    study = run(lambda t: (1 + bowl(t)) * (t.number != 3), 40, SWOSampler(seed=seed))
+    report = diagnose(study)
+    assert report.params == likely_best(study).params != study.best_params
+    assert "Trial 3 measured 0, which looks like luck or a fault" in answer(report, "setting")
+    assert report.interval[0] > 0.5
+
+
 def families(trial):
     if trial.suggest_categorical("model", ["svm", "tree"]) == "svm":
         return 4 * trial.suggest_float("C", -1, 1) ** 2 + 0 * trial.suggest_float("tol", 0, 1)
@@ -180,6 +223,7 @@ def test_conditional_parameters_have_importances_and_families_a_line(sampler):
     report = diagnose(study)
     assert report.importances.keys() == {"model", "C", "tol", "depth"}
     assert sum(report.importances.values()) == pytest.approx(1)
+    assert report.importances["depth"] == 0  # the best trial is of the other family
     assert report.importances["C"] > 0.7 > 0.1 > report.importances["tol"]
     count = sum(trial.params["model"] == "tree" for trial in study.trials)
     assert re.search(
@@ -196,7 +240,8 @@ def test_pruned_trials_inform_the_importances():
 
     report = diagnose(run(objective))
     assert list(report.importances) == ["x", "y", "unused"]
-    assert math.isnan(report.noise)  # few trials completed
+    assert "this rests on how far the next best values" in answer(report, "setting")
+    assert report.interval[0] <= bowl(optuna.trial.FixedTrial(report.params)) <= report.interval[1]
 
 
 @pytest.mark.parametrize("bad", [1e30, math.inf, None])

@@ -11,6 +11,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_score
 
 from optuna_spiders import SpiderSearchCV, diagnose
+from optuna_spiders._models.learnt import get_first_values
+from optuna_spiders._search_cv.finale import estimate_shortfall
 from optuna_spiders._search_cv.stage import sample_rows
 from tests.search_cv.toys import ROWS, Toy, toy_search
 
@@ -130,3 +132,18 @@ def test_a_deadline_changes_no_score_of_a_model_that_is_watched_in_steps():
     )
     search = SpiderSearchCV(model, {"max_iter": [20]}, n_iter=1, cv=2, timeout=600).fit(*FRIEDMAN)
     assert search.best_score_ == pytest.approx(cross_val_score(model, *FRIEDMAN, cv=2).mean())
+
+
+@pytest.mark.parametrize(("best", "shortfall"), [(32, 1.3), (64, 2), (128, 4), (10**6, 6)])
+def test_a_cut_curve_shows_how_many_rounds_it_lacks(best, shortfall):
+    curve = {rounds: -(np.log(rounds / best) ** 2) for rounds in (8, 16, 23, 32)}
+    assert estimate_shortfall(curve) == pytest.approx(shortfall)
+
+
+def test_a_large_table_starts_with_the_learnt_settings_while_the_first_candidate_waits(clock):
+    X, y = make_friedman1(8000, 5, random_state=0)
+    model = build_timed_booster(clock, n_estimators=20)
+    search = SpiderSearchCV(model, n_iter=3, timeout=150, refit=False).fit(X, y)
+    for name in ("num_leaves", "reg_lambda"):
+        first = get_first_values("lightgbm on large tables", name)[:2]
+        assert search.cv_results_[f"param_{name}"][1:3].tolist() == pytest.approx(first)
