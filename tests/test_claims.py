@@ -77,7 +77,10 @@ def test_too_large_an_input_is_refused(too_large, limit):
 def test_parameters_past_the_limit_are_still_drawn(monkeypatch):
     monkeypatch.setattr(layout, "MAX_PARAMETERS", 1)
     study = optuna.create_study(sampler=SWOSampler(seed=0))
-    study.optimize(lambda t: t.suggest_float("a", -1, 1) ** 2 + 0 * t.suggest_float("b", 0, 1), 20)
+    with pytest.warns(UserWarning, match="draws the further ones at random"):
+        study.optimize(
+            lambda t: t.suggest_float("a", -1, 1) ** 2 + 0 * t.suggest_float("b", 0, 1), 20
+        )
     assert study.best_value < 1e-3
     assert len({trial.params["b"] for trial in study.trials}) == 20
 

@@ -121,11 +121,11 @@ class Analysis:
     def _find_pressed_by_constraints(
         self, point: Floats, columns: list[int], conditions: ConditionalVariables
     ) -> dict[int, Side]:
-        """Return the bounds at the best point, towards which a constraint that binds still eases."""
-        outcomes, pressed = self._source.outcomes, {}
+        """Return the bounds at the best point, towards which a binding constraint still eases."""
+        pressed: dict[int, Side] = {}
         columns = [each for each in columns if min(point[each], 1 - point[each]) <= _ON_BOUND]
         for place in self._binding[:_MAX_BINDING] if columns else ():
-            data = self._data._replace(values=outcomes.constraints[:, place])
+            data = self._data._replace(values=self._source.outcomes.constraints[:, place])
             if data.find_usable().sum() >= count_needed(self._data):
                 pressed |= _find_pressed(
                     Effects(data, point, conditions), point, columns, _ON_BOUND

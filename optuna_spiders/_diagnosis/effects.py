@@ -93,8 +93,8 @@ class Effects:
         """Return each variable's share of the variation of the predicted values.
 
         That is its total Sobol' index, scaled so that the shares sum to 1. A variable that others
-        are conditional on gets its first-order index, since its total would include theirs. One that
-        the best point lacks gets none: all it decides is how badly a losing choice does.
+        are conditional on gets its first-order index, since its total would include theirs. One
+        that the best point lacks gets none: all it decides is how badly a losing choice does.
         """
         dim = self._space.dim
         if not self.any or dim == 1:

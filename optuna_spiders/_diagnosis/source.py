@@ -38,6 +38,7 @@ class ReportSource:
             "infeasible": int((~stopped & ~eligible).sum()),
             self.pruned: int(stopped.sum()),
             "failed or unfinished": self.outcomes.unusable,
+            "left out as false or outdated": self.outcomes.refuted,
         }
         return {ending: count for ending, count in counts.items() if count}
 

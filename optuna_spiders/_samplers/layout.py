@@ -62,11 +62,15 @@ class Layout:
     def build_space(self, unit: bool) -> Space:
         return Space([variable.axis for variable in self.variables.values()], unit)
 
+    @property
+    def is_full(self) -> bool:
+        return len(self.distributions) >= MAX_PARAMETERS
+
     def add_new(self, distributions: Mapping[str, BaseDistribution], number: int) -> None:
         """Add the unknown parameters, sorted by name because storages differ in their order."""
         for name in sorted(distributions.keys() - self.distributions.keys()):
             distribution = drop_equal_choices(distributions[name])
-            if len(self.distributions) < MAX_PARAMETERS and not distribution.single():
+            if not self.is_full and not distribution.single():
                 self._replace(name, distribution)
                 self._record_growth(name, distribution, number + 1)
 

@@ -11,20 +11,24 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_spiders._base.arrays import Floats, Mask
 from optuna_spiders._base.optuna_versions import check_feasibility, get_constraints
+from optuna_spiders._samplers import refuted
 from optuna_spiders._samplers.layout import Layout
 from optuna_spiders._samplers.results import Result, TrialConverter
 from optuna_spiders._surrogate.curves import CurveModel
 from optuna_spiders._surrogate.outcomes import Evaluated, Outcomes
 
 
-def read_outcomes(study: Study, ignored: Container[int] = ()) -> Outcomes:
+def read_outcomes(study: Study, ignored: Container[int] | None = None) -> Outcomes:
     """Return a study's completed and pruned trials, without those of the `ignored` numbers.
+
+    By default, those are the results that our sampler has found false or outdated.
 
     Raises:
         ValueError: The study has no completed, feasible trial.
     """
     every = sorted(study.get_trials(deepcopy=False), key=lambda trial: trial.number)
-    every = [each for each in every if each.number not in ignored]
+    false = refuted.read(every) if ignored is None else set()
+    every = [each for each in every if each.number not in (ignored or false)]
     trials = [each for each in every if each.state in (TrialState.COMPLETE, TrialState.PRUNED)]
     is_pruned = np.array([trial.state == TrialState.PRUNED for trial in trials], dtype=bool)
     eligible = ~is_pruned
@@ -50,6 +54,7 @@ def read_outcomes(study: Study, ignored: Container[int] = ()) -> Outcomes:
         stopped=is_pruned | ((work < 1) & ~eligible),
         noise_factors=_list_noise_factors(results, work, converter.has_ordered_steps),
         unusable=len(every) - len(trials),
+        refuted=len(false),
     )
 
 

@@ -20,11 +20,12 @@ from optuna_spiders._base.random import make_rng
 from optuna_spiders._base.space import Space
 from optuna_spiders._base.variables import to_variable, to_variables
 from optuna_spiders._priors.option import AUTO, CheckedPrior, GivenBeliefs, KnownParameters
-from optuna_spiders._samplers import prior_mistakes, storage
+from optuna_spiders._samplers import prior_mistakes, refuted, storage
 from optuna_spiders._samplers.costs import CostOption
 from optuna_spiders._samplers.distributions import drop_equal_choices, to_param
 from optuna_spiders._samplers.folds import AS_GIVEN
 from optuna_spiders._samplers.history import History
+from optuna_spiders._samplers.layout import MAX_PARAMETERS
 from optuna_spiders._samplers.plan import Plan
 from optuna_spiders._samplers.tags import Tag
 from optuna_spiders._search.search import INDEPENDENT
@@ -119,6 +120,9 @@ class Planner:
             return
         plan.tag = Tag(memo, len(others), sorted(fixed))
         history.tags.write(study, trial, plan.tag)
+        if history.layout.distributions and (numbers := history.proposer.search.refuted):
+            refuted.write(study, trial, numbers)
+            numbers.clear()
         settings = self._settings
         if not settings.surrogate and (message := settings.describe_unused_options(False)):
             self._warn(message)  # with the surrogate, the sampler warned when it was built
@@ -138,6 +142,11 @@ class Planner:
         self, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
         """Choose a value for a parameter that no earlier trial has had."""
+        if self.history.layout.is_full and name not in self.history.layout.distributions:
+            self._warn(
+                f"The sampler tunes {MAX_PARAMETERS:,} parameters, and draws the further "
+                "ones at random. For more, use minimize."
+            )
         rng = make_rng(self._settings.seed, INDEPENDENT, trial.number, name)
         variable = to_variable(distribution)
         space = Space([variable.axis], unit=True)

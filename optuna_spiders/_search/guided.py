@@ -156,6 +156,9 @@ class Guided(Search):
         kept = self.audit.review(before, new)
         if len(kept) == len(before):
             return None
+        dropped = np.setdiff1d(before.numbers, kept.numbers).tolist()
+        # Several are dropped only if all up to them are outdated, also those no longer held.
+        self.refuted += range(dropped[-1] + 1) if len(dropped) > 1 else dropped
         self._keep_only(kept, "a repeat evaluation contradicted them")
         hashes = set(hash_points(kept.points))
         return before.points[[key not in hashes for key in hash_points(before.points)]]

@@ -49,6 +49,7 @@ class Search(ABC):
         self.restarts = Restarts()
         self._prior: Prior | None = None
         self.curves = CurveModel()  # a front end that has learning curves fills it
+        self.refuted: list[int] = []  # the results that repeats have contradicted; it is not saved
 
     @property
     def prior(self) -> Prior | None:

@@ -39,6 +39,7 @@ class Outcomes:
         stopped: The rows that were stopped early.
         noise_factors: As in `Measurements`.
         unusable: The number of further settings, which failed or are unfinished.
+        refuted: The number of further results, which repeats have shown to be false or outdated.
     """
 
     variables: Variables
@@ -52,6 +53,7 @@ class Outcomes:
     stopped: Mask
     noise_factors: Floats
     unusable: int
+    refuted: int = 0
 
     def measure(self, objective: int) -> Measurements:
         """Return the results for one objective."""

@@ -20,7 +20,7 @@ from optuna_spiders._surrogate.posterior import DRAWS, Posterior
 
 # The model needs this many measured values, and this many more than the best one has variables.
 MIN_RESULTS, _SPARE_RESULTS = 10, 4
-# The spread is the gap from the best value to this quantile, and at least to the value of this rank.
+# The spread is the gap from the best value to this quantile, and at least to this rank.
 _SPREAD_QUANTILE, _LEAST_RANK = 0.25, 3
 # Without the model, the noise is this share of the spread, and a value within the spread owes this
 # share of its lead to luck.
@@ -58,8 +58,9 @@ def _measure_spread(data: Measurements, least: float) -> float:
 
 
 def _predicts_order(fit: LocalFit) -> bool:
-    ranks = map(compute_ranks, (fit.process.leave_one_out_mean[:, 0], fit.process.targets[:, 0]))
-    return bool(np.corrcoef(*ranks)[0, 1] > _SOME_ORDER)
+    predicted = compute_ranks(fit.process.leave_one_out_mean[:, 0])
+    measured = compute_ranks(fit.process.targets[:, 0])
+    return bool(np.corrcoef(predicted, measured)[0, 1] > _SOME_ORDER)
 
 
 def _drop_false_best(model: Denoiser) -> Denoiser:

@@ -1,6 +1,8 @@
 """Results that are false, outdated or another task's, and failures that were accidents."""
 
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import optuna
@@ -9,7 +11,7 @@ from numpy.testing import assert_allclose
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
-from optuna_spiders import SWO, SWOSampler
+from optuna_spiders import SWO, SWOSampler, diagnose, likely_best
 from tests.helpers import bowl, drive
 from tests.samplers.studies import best_of, distinct, params
 
@@ -51,6 +53,27 @@ def test_another_tasks_trials_lose_their_weight(guided, level):
     add(guided, study, points, lambda x: level + ((x - 0.8) ** 2).sum())
     guided.optimize(study, valley, 35 * guided.objectives)
     assert best_of(study.trials[80:]) < 0.02  # 1 at the other task's optimum
+
+
+def test_the_report_leaves_out_what_the_sampler_has_refuted():
+    earlier = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    earlier.optimize(lambda trial: valley(trial, 0.8) - 2, 30)
+    study = optuna.create_study(sampler=SWOSampler(seed=0))
+    study.add_trials(earlier.trials)
+    study.optimize(valley, 15)
+    assert study.best_trial.number < 30 <= likely_best(study).number
+    assert "15 completed, 30 left out as false or outdated" in str(diagnose(study))
+    shifted = optuna.create_study()
+    shifted.add_trials(study.trials[30:])
+    assert "15 completed." in str(diagnose(shifted))
+
+
+def test_a_stored_finding_of_refuted_results_opens():
+    stored = json.loads((Path(__file__).parents[1] / "fixtures/v1/refuted.json").read_text())
+    study = optuna.create_study()
+    study.add_trial(optuna.trial.create_trial(value=0))
+    study.add_trial(optuna.trial.create_trial(value=1, system_attrs=stored))
+    assert likely_best(study).number == 1
 
 
 @pytest.mark.parametrize("name", [None, "the same"])

@@ -142,8 +142,8 @@ def test_a_cut_curve_shows_how_many_rounds_it_lacks(best, shortfall):
 
 def test_a_large_table_starts_with_the_learnt_settings_while_the_first_candidate_waits(clock):
     X, y = make_friedman1(8000, 5, random_state=0)
-    model = build_timed_booster(clock, n_estimators=20)
-    search = SpiderSearchCV(model, n_iter=3, timeout=150, refit=False).fit(X, y)
+    model = build_timed_booster(clock)
+    search = SpiderSearchCV(model, n_iter=3, timeout=700, refit=False).fit(X, y)
     for name in ("num_leaves", "reg_lambda"):
         first = get_first_values("lightgbm on large tables", name)[:2]
         assert search.cv_results_[f"param_{name}"][1:3].tolist() == pytest.approx(first)
