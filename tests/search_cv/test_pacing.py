@@ -10,7 +10,7 @@ from sklearn.datasets import make_friedman1
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_score
 
-from optuna_spiders import SpiderSearchCV, diagnose
+from optuna_spiders import SpiderSearchCV, diagnose, search_space
 from optuna_spiders._models.learnt import get_first_values
 from optuna_spiders._search_cv.finale import estimate_shortfall
 from optuna_spiders._search_cv.stage import sample_rows
@@ -143,7 +143,8 @@ def test_a_cut_curve_shows_how_many_rounds_it_lacks(best, shortfall):
 def test_a_large_table_starts_with_the_learnt_settings_while_the_first_candidate_waits(clock):
     X, y = make_friedman1(8000, 5, random_state=0)
     model = build_timed_booster(clock)
-    search = SpiderSearchCV(model, n_iter=3, timeout=700, refit=False).fit(X, y)
+    space = search_space(model, X=X) | {"n_estimators": [100]}
+    search = SpiderSearchCV(model, space, n_iter=3, timeout=700, refit=False).fit(X, y)
     for name in ("num_leaves", "reg_lambda"):
         first = get_first_values("lightgbm on large tables", name)[:2]
         assert search.cv_results_[f"param_{name}"][1:3].tolist() == pytest.approx(first)
