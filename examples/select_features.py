@@ -1,5 +1,7 @@
 """Choose features with one bit for each, beside SequentialFeatureSelector at equal fits."""
 
+import sys
+
 import numpy as np
 from scipy.optimize import LinearConstraint
 from sklearn.datasets import load_breast_cancer
@@ -9,7 +11,7 @@ from sklearn.naive_bayes import GaussianNB
 
 from optuna_spiders import minimize
 
-MOST = 6  # features
+MOST = int(sys.argv[1]) if len(sys.argv) > 1 else 6  # features
 
 
 def select(seed: int) -> dict[str, tuple[float, np.ndarray]]:

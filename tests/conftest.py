@@ -1,3 +1,4 @@
+import collections
 import contextlib
 import functools
 import gc
@@ -34,6 +35,28 @@ def pytest_addoption(parser):
         default=0,
         help="give the search other random numbers, to find tests that depend on luck",
     )
+    parser.addoption(
+        "--all-cases", action="store_true", help="run every combination of a `covering` test"
+    )
+
+
+def _cover(cases):
+    """Return a few of a test's cases, in which each parameter still takes each of its values."""
+    left = {case: {(n, repr(v)) for n, v in case.callspec.params.items()} for case in cases}
+    kept = []
+    while any(left.values()):
+        kept.append(max(left, key=lambda case: len(left[case])))
+        left = {case: values - left[kept[-1]] for case, values in left.items()}
+    return kept
+
+
+def pytest_collection_modifyitems(config, items):
+    tests = collections.defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("covering") and not config.getoption("--all-cases"):
+            tests[item.function].append(item)
+    dropped = {case for cases in tests.values() for case in set(cases) - set(_cover(cases))}
+    items[:] = [item for item in items if item not in dropped]
 
 
 @contextlib.contextmanager

@@ -30,6 +30,7 @@ SHORT = {
     "tune_network.py": "--seeds 2 --epochs 20 --jobs 1",
     "tune_swo.py": "4 500",
     "lab_campaign.py": "1",
+    "select_features.py": "2",
 }
 BLOCK = re.compile(
     r"^```(?P<language>\w+)\n(?P<code>.*?)^```\n"

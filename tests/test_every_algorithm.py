@@ -19,6 +19,7 @@ KINDS = pytest.mark.parametrize(
 
 
 @KINDS
+@pytest.mark.covering
 def test_an_engine_takes_untidy_results(every_engine, options):
     """They come in any order, late or never, and some are failures, huge or a warm start."""
     bounds, rng = np.array([(-5, 5), (-3, 9), (2, 2), (0, 1e-9)]), np.random.default_rng(0)
@@ -41,6 +42,7 @@ def test_an_engine_takes_untidy_results(every_engine, options):
 
 @KINDS
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.covering
 def test_a_sampler_resumes_an_untidy_study_exactly(name, options):
     """It has conditional parameters, failures and pruned trials."""
 

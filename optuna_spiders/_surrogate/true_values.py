@@ -34,8 +34,8 @@ _MISFIT_RATIO = 2.5  # it has also failed if it finds so many times the noise th
 # this share of its gap to the best value is added.
 _MOST_NOISES, _NOISE_OF_POOR = 4.0, 0.25
 _FLOORS = (0.0, -1.0)  # where losses and scores usually end; no estimate passes one if no value has
-# The best value is taken for a fault if a model of the others misses it by so many times as much as
-# it misses any of those.
+# The best value is taken for a fault if a model of the others puts its point behind their best, by
+# so many times that model's largest error.
 _LONE_MISS = 5.0
 _HIGH = 0.95  # the quantile at which an interval ends
 
@@ -53,8 +53,13 @@ def _measure_spread(data: Measurements, least: float) -> float:
     values = np.sort(data.values[data.find_usable() & ~is_held_back])
     # A pruner leaves few measured values, and they are the better ones.
     count = (len(values) + data.find_measured().sum()) / 2
-    rank = min(max(int(_SPREAD_QUANTILE * count), _LEAST_RANK), len(values) - 1)
-    return float(values[rank] - least) if len(values) else 0.0
+    rank = max(int(_SPREAD_QUANTILE * count), _LEAST_RANK)
+    # Ties with the best value may only show a coarse score, such as an accuracy on few rows.
+    tied = int(np.count_nonzero(values <= least))
+    if tied == len(values):
+        return 0.0
+    following = min(max(rank, tied), len(values) - 1)
+    return float(values[following] - least) * min(rank / max(tied, 1), 1)
 
 
 def _predicts_order(fit: LocalFit) -> bool:
@@ -75,8 +80,10 @@ def _drop_false_best(model: Denoiser) -> Denoiser:
     without = Denoiser(data._replace(values=values, eligible=data.eligible & others))
     fit = without.fit
     misses = np.abs(fit.to_values(fit.process.leave_one_out_mean[:, 0]) - values[fit.rows])
-    miss = fit.to_values(fit.process.predict(data.points[[best]]).mean[:, 0])[0] - least
-    return without if miss > max(_LONE_MISS * misses.max(), spread) else model
+    predicted = fit.to_values(fit.process.predict(data.points[[best]]).mean[:, 0])[0]
+    # On a plateau the others say nothing against a lone find, so its place must be a poor one.
+    is_poor = predicted - values[without.best] > _LONE_MISS * misses.max()
+    return without if is_poor and predicted > least + spread else model
 
 
 class TrueValues:
@@ -119,10 +126,8 @@ class TrueValues:
         fit, posterior, known = model.fit, Posterior(model.fit), self._known_noise
         # The best row may have no point, as the estimator as given may not.
         point = self.data.points[model.best if model.best in fit.rows else fit.find_best()]
-        noise, high = (
-            posterior.estimate_noise(point),
-            np.quantile(posterior.draw(point[None]), _HIGH),
-        )
+        noise = posterior.estimate_noise(point)
+        high = np.quantile(posterior.draw(point[None]), _HIGH)
         most = _MOST_SPREADS if _predicts_order(posterior.likeliest) else _MOST_SPREADS_OF_NOISE
         if high - self._least > most * self._spread:
             return

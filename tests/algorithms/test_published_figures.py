@@ -86,6 +86,7 @@ def test_scaling_a_range_changes_nothing(engine, surrogate):
 
 
 @pytest.mark.parametrize("max_evals", [None, 300])
+@pytest.mark.covering
 def test_with_no_budget_or_past_it_the_search_keeps_improving(engine, max_evals):
     opt = engine([(-5, 5)] * 5, max_evals=max_evals, seed=0, surrogate=False)
     while opt.result.nfev < 300:

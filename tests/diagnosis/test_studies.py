@@ -202,6 +202,21 @@ def test_on_a_skewed_loss_no_figure_contradicts_the_measurements(seed):
     assert first / 2 < report.gain[0] < report.gain[1] < 1.5 * first
 
 
+def test_ties_in_a_coarse_score_are_not_taken_for_an_exact_value():
+    rng = np.random.default_rng(0)
+    study = run(lambda t: 0 * bowl(t) + rng.binomial(30, 0.97) / 30, 30, direction="maximize")
+    low, high = diagnose(study).interval
+    assert study.best_value == 1
+    assert low < 0.98
+    assert high <= 1
+
+
+@pytest.mark.parametrize("noise", [0, 0.002])
+def test_the_one_trial_that_leaves_a_plateau_is_recommended(noise):
+    study = run(with_noise(lambda t: 0.69 + 0 * bowl(t) - 0.4 * (t.number == 12), noise), 30)
+    assert diagnose(study).params == likely_best(study).params == study.trials[12].params
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_value_that_all_others_contradict_is_not_recommended(seed):
     study = run(lambda t: (1 + bowl(t)) * (t.number != 3), 40, SWOSampler(seed=seed))

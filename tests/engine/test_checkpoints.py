@@ -25,6 +25,7 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize("surrogate", [False, True])
+@pytest.mark.covering
 def test_a_loaded_engine_goes_on_exactly(every_engine, mode, surrogate, path):
     budget, batches = (45, 12) if surrogate else (3000, 40)
     opt = every_engine(

@@ -51,6 +51,7 @@ def interrupt(action, at=None):
     ],
     ids=["generations", "guided", "paper", "keep_feasible"],
 )
+@pytest.mark.covering
 def test_minimize_resumes_exactly_wherever_it_was_interrupted(tmp_path, engine, options):
     calls = []
 

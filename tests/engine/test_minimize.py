@@ -144,6 +144,7 @@ def test_an_exception_carries_the_best_so_far(error):
 
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize("arguments", [CHEAP, {"max_evals": 24, "seed": 0, "batch_size": 2}])
+@pytest.mark.covering
 def test_workers_give_the_serial_answer(vectorized, arguments):
     def run(fun, workers):
         return minimize(fun, BOX, workers=workers, vectorized=vectorized, **arguments).x

@@ -113,6 +113,7 @@ def radius(x):
         ),
     ],
 )
+@pytest.mark.covering
 def test_fun_is_never_called_outside_a_kept_constraint(search, limit, holds, best, integrality):
     calls = []
     result = minimize(

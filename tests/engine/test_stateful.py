@@ -94,6 +94,7 @@ class Machine(RuleBasedStateMachine):
 
 
 @pytest.mark.filterwarnings("ignore:.* rows were told before")  # a warm start may repeat a row
+@pytest.mark.covering
 def test_any_mix_of_calls(engine, mode):
     run_state_machine_as_test(
         lambda: Machine(engine, mode), settings=settings(max_examples=7, stateful_step_count=30)

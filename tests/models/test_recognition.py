@@ -114,5 +114,7 @@ def test_the_data_file_is_small_credited_and_matches_the_catalogue():
             assert (values := get_best_values(title, name))
             if of.choices:
                 assert set(values) <= set(of.choices)
+            elif (title, name) == ("lightgbm on large tables", "learning_rate"):
+                assert set(values) == {0.15}  # the settings were compared at one rate
             else:
                 assert of.axis.low <= min(values) < max(values) <= of.axis.high

@@ -58,6 +58,7 @@ def test_sound_curves_raise_no_warning():
 
 @pytest.mark.parametrize("shunt", [3, 15, 45, 150, 400])
 @pytest.mark.parametrize("series", [2, 25])
+@pytest.mark.covering
 def test_a_leaky_cell_is_fitted_to_its_noise(shunt, series):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the leakiest look shorted

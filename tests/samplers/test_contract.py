@@ -43,6 +43,7 @@ def test_conditional_parameters_are_evolved(bench):
 
 
 @pytest.mark.parametrize("low", [-9, -3])
+@pytest.mark.covering
 def test_a_changed_range_or_a_new_parameter_keeps_what_was_learnt(bench, low):
     def changed(trial):
         x, y = trial.suggest_float("x", low, 4), trial.suggest_float("y", -5, 5)
@@ -107,6 +108,7 @@ def test_threads_and_batches_repeat_no_point_and_wait_for_nothing(any_mode):
 
 
 @pytest.mark.parametrize("batch", [1, 6, 24])
+@pytest.mark.covering
 def test_a_small_space_is_exhausted_before_any_repeat(bench, batch):
     def objective(trial):
         if trial.suggest_categorical("kind", ["a", "b"]) == "a":
@@ -146,6 +148,7 @@ def test_other_peoples_trials_join_the_population(bench):
 
 
 @pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: math.inf])  # Optuna fails a nan too
+@pytest.mark.covering
 def test_the_search_leaves_a_failing_region(bench, failure):
     def objective(trial):
         value = plane(trial)
@@ -164,6 +167,7 @@ def test_the_search_leaves_a_failing_region(bench, failure):
         partial(optuna.pruners.ThresholdPruner, upper=1.1),
     ],
 )
+@pytest.mark.covering
 def test_the_search_advances_when_most_trials_are_pruned(bench, pruner):
     def objective(trial):
         value = plane(trial)

@@ -154,6 +154,7 @@ def test_a_new_worker_joins_from_a_snapshot_and_goes_on_exactly(objective, monke
 
 
 @pytest.mark.parametrize("early", [False, True], ids=["fails late", "fails early"])
+@pytest.mark.covering
 def test_resuming_from_a_snapshot_after_an_outage_is_exact(guided, early):
     def objective(trial):
         a, down = trial.suggest_int("a", 0, 7), 28 < trial.number < 37

@@ -98,6 +98,7 @@ def test_eight_processes_with_one_seed_repeat_no_point(processes, tmp_path, kind
         ("mariadb", True),
     ],
 )
+@pytest.mark.covering
 def test_killed_workers_stop_nobody(processes, tmp_path, kind, heartbeat):
     place = kind, tmp_path, uuid.uuid4().hex, heartbeat
     study = load(*place)

@@ -77,6 +77,7 @@ def test_a_stored_finding_of_refuted_results_opens():
 
 
 @pytest.mark.parametrize("name", [None, "the same"])
+@pytest.mark.covering
 def test_our_own_trials_from_another_task_lose_their_weight(guided, name):
     earlier = guided.in_memory().run(lambda t: valley(t, 0.8), 60, study_name=name)
     study = guided.study(guided.sampler(seed=1), study_name=name)

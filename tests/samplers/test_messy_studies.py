@@ -62,6 +62,7 @@ class Overruling(BaseSampler):
 
 
 @pytest.mark.parametrize("how", ["sampler", "queue", "objective", "wrapper"])
+@pytest.mark.covering
 def test_tuning_in_stages_tunes_for_the_float_that_is_held(bench, how):
     def pinned(trial):
         return (trial.suggest_float("x", -5, 5) - trial.suggest_float("y", -2, -2)) ** 2 + 25
@@ -126,6 +127,7 @@ def shifted_grid(trial):
 @pytest.mark.parametrize(
     ("objective", "size"), [(heads, 36), (sorted_integers, 34), (product, 36), (shifted_grid, 30)]
 )
+@pytest.mark.covering
 def test_dependent_integer_ranges_are_used_up_before_any_repeat(bench, objective, size):
     assert distinct(bench.run(objective, size)) == size
 
@@ -189,6 +191,7 @@ def test_an_early_exit_is_not_tried_twice_and_an_accident_bars_nothing(bench):
     ("penalty", "sign"),
     [(lambda t: 1e10, 1), (lambda t: sys.float_info.max, -1), (lambda t: 1e20 * 2.0**t.number, 1)],
 )
+@pytest.mark.covering
 def test_a_penalty_does_no_more_harm_than_infinity(guided, penalty, sign):
     def run(failure):
         def objective(trial):

@@ -337,6 +337,7 @@ def test_a_built_in_prior_rates_listed_values():
 
 @pytest.mark.parametrize("stop", [1, 3, 28])
 @pytest.mark.parametrize("source", ["auto", "beliefs", "studies"])
+@pytest.mark.covering
 def test_resuming_is_exact(source, stop):
     prior = {
         "auto": lambda: "auto",

@@ -99,6 +99,7 @@ def test_overlapping_batches_repeat_and_resume_exactly(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("first", [12, 40, 50_000, None])
+@pytest.mark.covering
 def test_a_changed_budget_gets_the_surrogate_that_it_would_have_had(engine, first, tmp_path):
     opt = engine([(-5, 5)] * 3, max_evals=first, seed=0)
     while opt.result.nfev < min(first or 20, 40):

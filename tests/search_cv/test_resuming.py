@@ -67,6 +67,7 @@ def test_an_interrupt_or_an_error_keeps_what_had_finished(error, reason):
 
 @pytest.mark.parametrize("racing", [False, True])
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])
+@pytest.mark.covering
 def test_an_interrupted_search_resumes_as_if_it_had_never_stopped(kind, racing, tmp_path):
     def make(**options):
         return toy_search(Toy(on_fit=stop_when_due), n_iter=8, cv=3, racing=racing, **options)
