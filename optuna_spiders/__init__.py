@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from optuna_spiders._search_cv.search import SpiderSearchCV
     from optuna_spiders._tuning.tune import tune_algorithm
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "BWO",
     "ESOA",

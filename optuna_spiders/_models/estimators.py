@@ -31,11 +31,17 @@ class Estimator(NamedTuple):
 
 
 def _rule_out_for_lightgbm(params: Params) -> tuple[str, ...]:
-    """More rounds do not hurt DART and forests, and GOSS draws its own samples."""
+    """More rounds do not hurt DART and forests, and GOSS draws its own samples.
+
+    A GPU takes at most 255 bins, and `max_bin_by_feature` overrides `max_bin`.
+    """
     boosting = params.get("boosting") or params["boosting_type"]
     is_goss = "goss" in (boosting, params.get("data_sample_strategy"))
     sampling = ("subsample", "subsample_freq") if is_goss else ()
-    return sampling if boosting in ("gbdt", "goss") else ("n_estimators", *sampling)
+    rounds = () if boosting in ("gbdt", "goss") else ("n_estimators",)
+    device = params.get("device_type") or params.get("device") or "cpu"
+    has_own_bins = device != "cpu" or params.get("max_bin_by_feature") is not None
+    return (*rounds, *sampling, *(["max_bin"] if has_own_bins else []))
 
 
 def _rule_out_for_xgboost(params: Params) -> tuple[str, ...]:

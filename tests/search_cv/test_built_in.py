@@ -170,3 +170,9 @@ def test_text_is_not_blamed_for_another_failure():
     X = pd.DataFrame({"size": np.nan, "town": ["Ely", "Rye", "Wem"] * 50})
     with pytest.raises(ValueError, match="All the 4 fits failed"):
         SpiderSearchCV(linear_model.Ridge(), n_iter=2, cv=2).fit(X, DIABETES[1])
+
+
+@pytest.mark.parametrize("own", [{}, {"device": "gpu"}, {"max_bin_by_feature": [15]}], ids=str)
+def test_the_bins_of_a_large_table_are_tuned_only_where_they_are_free(own):
+    model = pytest.importorskip("lightgbm").LGBMRegressor(**own)
+    assert ("max_bin" in search_space(model, X=np.zeros((8000, 1)))) == (not own)
