@@ -69,8 +69,13 @@ class Analysis:
             notes=source.list_notes(best, self._place),
             late_count=round(_LATE_SHARE * len(self._trials)),
         )
-        if data.find_usable().sum() >= MIN_RESULTS and math.isfinite(values[best]):
+        has_enough = data.find_usable().sum() >= MIN_RESULTS
+        # Folds show the noise, so with them two results already tell of a value and a gain.
+        has_folds = source.measure_noise() is not None and data.eligible.sum() > 1
+        if (has_enough or has_folds) and math.isfinite(values[best]):
             found = self._add_estimates(found)
+        if not has_enough:
+            found = found._replace(late_gain=None)
         choices = []
         if (conditions := self._learn_conditions()) is not None:
             choices = [self._columns[each] for each in conditions.branching_columns]

@@ -12,7 +12,7 @@ from optuna_spiders._diagnosis.findings import Findings, Gain
 _WIDTH = 88
 _MAX_LISTED = 10  # parameters or families; the report's attributes have all
 _MAX_UNSET = 5  # an estimator that shows more Nones is listing its defaults
-_UNMODELLED = "A model could not predict these results well enough, so this rests on"
+_UNMODELLED = "No model predicts these results well, so this rests on"
 _BAR = 20  # characters, for an importance of 1
 
 

@@ -102,3 +102,11 @@ def test_it_names_what_is_wrong_with_a_search():
     search.study_.optimize(lambda trial: 0.0, 1)
     with pytest.raises(ValueError, match="has changed since"):
         diagnose(search)
+
+
+def test_the_folds_of_a_few_candidates_give_a_value_and_a_gain():
+    search = fit(n_iter=5)
+    report, first = diagnose(search), search.cv_results_["mean_test_score"][0]
+    assert report.interval[0] < search.best_score_ < report.interval[1]
+    assert report.gain[0] <= search.best_score_ - first <= report.gain[1]
+    assert (report.still_improving, report.importances) == (None, {})

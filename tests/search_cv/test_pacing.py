@@ -43,7 +43,8 @@ def test_the_folds_follow_the_budget_which_includes_the_refit(clock, timeout, fo
     assert table["n_folds"][search.best_index_] == table["n_folds"].max() == folds
     ran = list(KFold(5).split(ROWS))[:folds]
     assert search.best_score_ == cross_val_score(search.best_estimator_, ROWS, cv=ran).mean()
-    assert (f"on {folds} of the 5 folds" in str(diagnose(search))) == (folds < 5)
+    report = " ".join(str(diagnose(search)).split())
+    assert (f"on {folds} of the 5 folds" in report) == (folds < 5)
 
 
 def test_a_time_series_keeps_its_latest_fold(clock):
