@@ -62,7 +62,7 @@ def test_a_dear_model_starts_on_a_sample_and_ends_on_all_rows(clock, power, time
     assert table["n_rows"][search.best_index_] == 80_000
     assert search.best_params_["a"] == pytest.approx(0.3, abs=0.05)
     assert search.best_estimator_.rows_ == 100_000
-    assert "% of the rows" in str(diagnose(search))
+    assert "% of the rows" in " ".join(str(diagnose(search)).split())
 
 
 def test_a_cheap_model_gets_all_rows(clock):
