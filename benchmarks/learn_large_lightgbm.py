@@ -64,7 +64,7 @@ def _try_pool(table: str) -> list[float]:
         seconds = max(_UNTUNED_FITS * (time.perf_counter() - began), _LEAST_SECONDS)
         for setting in draw_pool():
             search = SpiderSearchCV(
-                search_cv.build_lightgbm(classes).set_params(subsample_freq=1, **setting),
+                search_cv.build_lightgbm(classes).set_params(**setting),
                 {"n_estimators": ["early_stopping"]},
                 scoring="neg_log_loss" if classes else "neg_mean_squared_error",
                 cv=ShuffleSplit(1, test_size=0.3, random_state=0),

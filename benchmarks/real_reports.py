@@ -30,9 +30,9 @@ _CLEAR_GAIN = 5  # times the noise
 
 def judge(case: Any, study: Any, report: Report, retrain: Callable[[Any], Any]) -> dict[str, Any]:
     """Return what the checks need to know of one report. `retrain` gives a setting's losses."""
-    first, luckiest = (np.array(retrain(each)) for each in case.list_first_and_best(study))
-    is_luckiest = report.params == case.list_first_and_best(study)[1]
-    chosen = luckiest if is_luckiest else np.array(retrain(report.params))
+    first_params, best_params = case.list_first_and_best(study)
+    first, luckiest = np.array(retrain(first_params)), np.array(retrain(best_params))
+    chosen = luckiest if report.params == best_params else np.array(retrain(report.params))
     low, high = sorted(map(case.to_loss, report.interval))
     noise, gain = max(first.std(), chosen.std()), first.mean() - chosen.mean()
     own_range = np.ptp(np.quantile(chosen, [0.05, 0.95]))

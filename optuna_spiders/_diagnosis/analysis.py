@@ -71,11 +71,11 @@ class Analysis:
         )
         has_enough = data.find_usable().sum() >= MIN_RESULTS
         # Folds show the noise, so with them two results already tell of a value and a gain.
-        has_folds = source.measure_noise() is not None and data.eligible.sum() > 1
+        has_folds = self._estimates.known_noise is not None and data.eligible.sum() > 1
         if (has_enough or has_folds) and math.isfinite(values[best]):
             found = self._add_estimates(found)
-        if not has_enough:
-            found = found._replace(late_gain=None)
+        if has_enough and math.isfinite(values[best]):
+            found = self._add_late_gain(found)
         choices = []
         if (conditions := self._learn_conditions()) is not None:
             choices = [self._columns[each] for each in conditions.branching_columns]
@@ -96,12 +96,16 @@ class Analysis:
         # A penalty is no baseline, but the estimator as given is one even if it has no point.
         sound = np.isfinite(data.values) & (measured | np.isnan(data.points).all(axis=1))
         baseline = self._source.find_baseline(sound & data.eligible)
-        early = estimates.truth.find_best_before(len(self._trials) - found.late_count)
         return found._replace(
             best=estimates.describe_best(found.best),
             gain=estimates.measure_gain(*baseline),
-            late_gain=None if early is None else estimates.measure_late_gain(early),
         )
+
+    def _add_late_gain(self, found: Findings) -> Findings:
+        early = self._estimates.truth.find_best_before(len(self._trials) - found.late_count)
+        if early is None:
+            return found
+        return found._replace(late_gain=self._estimates.measure_late_gain(early))
 
     def _add_effects(self, found: Findings, conditions: ConditionalVariables) -> Findings:
         data, names = self._data, self._source.names

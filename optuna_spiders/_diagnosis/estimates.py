@@ -18,13 +18,14 @@ class Estimates:
     """The true values that `likely_best` uses, in the user's terms.
 
     Attributes:
+        known_noise: The noise, if more than the trials' values shows it.
         truth: The true values, to minimize.
     """
 
     def __init__(self, source: ReportSource, data: Measurements, sign: int) -> None:
         self._source, self._sign = source, sign
-        self._known_noise = source.measure_noise()
-        self.truth = TrueValues(data, self._known_noise)
+        self.known_noise = source.measure_noise()
+        self.truth = TrueValues(data, self.known_noise)
 
     def describe_best(self, best: Best) -> Best:
         """Return the likely best trial with its true value, its interval and the noise."""
@@ -34,7 +35,7 @@ class Estimates:
         draws = draws.clip(max=self._source.ceiling)
         low, value, high = np.quantile(draws, _VALUE_QUANTILES).tolist()
         best = best._replace(value=value, interval=(low, high), noise=truth.noise)
-        if truth.noisy or self._known_noise is not None:
+        if truth.noisy or self.known_noise is not None:
             return best._replace(noise_kind="noisy" if truth.posterior else "folds")
         # The objective may be exact, so the interval includes the measured value.
         best = best._replace(interval=(min(low, best.measured), max(high, best.measured)))

@@ -154,12 +154,15 @@ class BuiltIn(Source):
             self._logged.update(new)
             described = (f"{title} ({', '.join(starts[title])})" for title in new)
             logger.info("Using the built-in prior for %s", " and for ".join(described))
-        later = [
-            {name: (marginals[name].later[place:] or [value])[0] for name, value in start.items()}
-            for start in starts.values()
-            for place in range(max(len(marginals[name].later) for name in start))
-        ]
+        later = [each for start in starts.values() for each in _list_later(start, marginals)]
         return [*starts.values(), *later]
+
+
+def _list_later(start: Start, marginals: Mapping[str, Marginal]) -> list[Start]:
+    """Return the settings that follow a model's start. A parameter without any keeps its value."""
+    later = {name: marginals[name].later for name in start if marginals[name].later}
+    rows = zip(*later.values(), strict=True)
+    return [start | dict(zip(later, row, strict=True)) for row in rows]
 
 
 def _build_belief(name: str, match: NameMatch, variables: Variables) -> Belief:

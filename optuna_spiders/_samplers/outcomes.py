@@ -28,7 +28,8 @@ def read_outcomes(study: Study, ignored: Container[int] | None = None) -> Outcom
     """
     every = sorted(study.get_trials(deepcopy=False), key=lambda trial: trial.number)
     false = refuted.read(every) if ignored is None else set()
-    every = [each for each in every if each.number not in (ignored or false)]
+    left_out = false if ignored is None else ignored
+    every = [each for each in every if each.number not in left_out]
     trials = [each for each in every if each.state in (TrialState.COMPLETE, TrialState.PRUNED)]
     is_pruned = np.array([trial.state == TrialState.PRUNED for trial in trials], dtype=bool)
     eligible = ~is_pruned
