@@ -164,9 +164,21 @@ def test_a_checkpoint_opens_whole_and_goes_on(folder, name, mode, surrogate):
                 found = new[key]
             assert_array_equal(found, expected, entry)
     opt.tell(open_asks, bowl(open_asks))
+    drive(opt, batches=2)
+    assert opt.result.nfev > nfev + len(open_asks)
+    assert opt.result.fun <= fun
+
+
+@having("checkpoints.zip")
+@pytest.mark.parametrize(("name", "mode", "surrogate"), RUNS)
+@pytest.mark.covering
+def test_an_opened_checkpoint_ends_at_its_budget(folder, name, mode, surrogate):
+    with zipfile.ZipFile(folder / "checkpoints.zip") as archive:
+        path = archive.extract(f"{name}-{mode}-{surrogate}.ckpt", folder)
+    opt = getattr(optuna_spiders, name).load(path)
+    opt.tell(opt.open_asks, bowl(opt.open_asks))
     drive(opt)
     assert opt.result.nfev == 150
-    assert opt.result.fun <= fun
 
 
 @having("study.log")

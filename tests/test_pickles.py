@@ -146,10 +146,18 @@ def test_an_engine_opens_whole_and_goes_on(archive, every_engine, kind):
     if kind == "paper":  # adaptive mode's points may change between releases
         assert_allclose(opt.ask(2), expected["next"])
     opt.tell(opt.open_asks, bowl(opt.open_asks))
-    in_full = every_engine.__name__ in IN_FULL
-    drive(opt, batches=None if in_full else 3)
-    assert opt.result.nfev == 120 if in_full else opt.result.nfev > expected["nfev"]
+    drive(opt, batches=2)
+    assert opt.result.nfev > expected["nfev"]
     assert opt.result.fun <= expected["history"][-1]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.covering
+def test_an_opened_engine_ends_at_its_budget(archive, engine, kind):
+    opt = pickle.loads(archive.read(f"{engine.__name__}-{kind}"))
+    opt.tell(opt.open_asks, bowl(opt.open_asks))
+    drive(opt)
+    assert opt.result.nfev == 120
 
 
 def test_a_subclass_keeps_its_own_state(archive):

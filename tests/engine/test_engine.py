@@ -44,6 +44,7 @@ def test_asking_row_by_row_gives_the_natural_batches(engine, mode):
 
 
 @pytest.mark.statistical
+@pytest.mark.covering
 def test_tells_may_be_shuffled_partial_late_or_never(engine, kind):
     budget = 100 if kind.get("surrogate") else 2000
     opt, rng, waiting = engine(BOX, max_evals=budget, seed=0, **kind), random.Random(0), []

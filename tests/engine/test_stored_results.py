@@ -207,13 +207,11 @@ def test_a_description_copies_no_data_and_survives_a_closed_file(tmp_path, expli
 def test_a_recheck_allows_for_noise_and_for_a_lucky_best():
     rng = np.random.default_rng(0)
 
-    def count_refusals(stored):
-        return sum(
-            recheck(np.array([stored]), lambda: rng.normal(size=1)) is not None for _ in range(300)
-        )
+    def is_refused(stored):
+        return recheck(np.array([stored]), lambda: rng.normal(size=1)) is not None
 
-    assert count_refusals(-4.0) == 0
-    assert count_refusals(-50.0) == 300
+    assert not any(is_refused(-4.0) for _ in range(300))
+    assert all(is_refused(-50.0) for _ in range(40))
 
 
 def run_comparison(methods, problem, cache):

@@ -93,7 +93,7 @@ def test_no_file_of_the_users_is_replaced(flag, name, capsys):
     ],
 )
 def test_an_earlier_output_is_replaced_in_one_step(flag, name, monkeypatch):
-    words = ["fit-pv", write(), flag, name]
+    words = ["fit-pv", write(), "--max-evals", "100", flag, name]
     assert main([*words, "--temperature", "33"]) == 0
     before = Path(name).read_bytes()
 

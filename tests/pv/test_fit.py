@@ -162,7 +162,7 @@ def test_the_plot(tmp_path):
         (lambda: pv.fit(RTC, cels=3), "no option 'cels'"),
         (lambda: pv.fit(pv.IVCurve(RTC.voltage, -RTC.current)), "sign convention"),
         (lambda: pv.fit(pv.IVCurve(RTC.voltage[::3], RTC.current[::3]), "triple"), "too few"),
-        (lambda: pv.fit(RTC, "double", seed=0).to_pvlib(), "single"),
+        (lambda: pv.fit(RTC, "double", seed=0, max_evals=100).to_pvlib(), "single"),
         (lambda: pv.IVCurve([0, 1], [1, 0]), "too few"),
         (lambda: pv.IVCurve(range(9), range(8)), "equally long"),
         (lambda: pv.IVCurve(range(7), [1, 1, np.nan, 1, 1, 1, 0]), r"current\[2\]"),

@@ -49,6 +49,7 @@ def test_it_learns_within_three_trials_which_end_of_a_count_is_cheap(guided, pow
 
 
 @pytest.mark.parametrize("free", [lambda number: True, lambda number: number % 3 == 0])
+@pytest.mark.covering
 def test_a_cost_of_zero_is_allowed(guided, free):
     sampler = guided.sampler(cost=lambda trial: 0 if free(trial.number) else hours(trial))
     assert best_of(guided.run(forest, 40, sampler=sampler).trials) < 0.1

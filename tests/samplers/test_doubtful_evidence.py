@@ -39,6 +39,7 @@ def test_false_results_do_not_hold_the_search(guided):
 
 @pytest.mark.parametrize("shift", [0.05, -0.05])
 @pytest.mark.statistical
+@pytest.mark.covering
 def test_a_study_goes_on_with_new_data(guided, shift):
     if guided.several:
         shift *= 40  # a change is noticed only if it is large beside the front's own range
@@ -48,6 +49,7 @@ def test_a_study_goes_on_with_new_data(guided, shift):
 
 
 @pytest.mark.parametrize("level", [-2, 2])
+@pytest.mark.covering
 def test_another_tasks_trials_lose_their_weight(guided, level):
     study, points = guided.study(), np.random.default_rng(0).random((80, 4))
     add(guided, study, points, lambda x: level + ((x - 0.8) ** 2).sum())

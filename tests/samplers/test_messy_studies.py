@@ -25,6 +25,7 @@ def coupled(trial):
 
 
 @pytest.mark.parametrize("name", "ac")
+@pytest.mark.covering
 def test_a_fixed_parameter_wastes_no_trial(bench, name):
     study = bench.run(grid, 10)
     left = 36 - sum(each[name] == 1 for each in params(study))
@@ -156,6 +157,7 @@ def test_equal_choices_count_as_one_and_say_so(bench, choices):
 
 
 @pytest.mark.parametrize("leave", [optuna.TrialPruned, ZeroDivisionError])
+@pytest.mark.covering
 def test_an_early_exit_teaches_where_not_to_go(guided, leave):
     def objective(trial):
         size = trial.suggest_int("batch", 1, 64) * trial.suggest_int("length", 1, 64)
@@ -213,6 +215,7 @@ def ranged(low, high, at):
 
 
 @pytest.mark.parametrize(("low", "high", "at"), [(0, 100, 60), (-100, 1, -60)])
+@pytest.mark.covering
 def test_a_widened_range_is_tried_at_once(bench, low, high, at):
     study = bench.run(ranged(0, 1, at), 40)
     bench.optimize(study, ranged(low, high, at), 20 * bench.effort)

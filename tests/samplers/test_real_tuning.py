@@ -76,6 +76,7 @@ def test_likely_best_sees_through_noise():
 @pytest.mark.parametrize("sampler", [SWOSampler, optuna.samplers.RandomSampler])
 @pytest.mark.parametrize("objective", [plane, branching, lambda trial: 1.0])
 @pytest.mark.parametrize("n_trials", [1, 10, 50])
+@pytest.mark.covering
 def test_without_noise_likely_best_is_best_trial(sampler, objective, n_trials):
     study = run(objective, n_trials, sampler(seed=1))
     assert likely_best(study) == study.best_trial

@@ -240,21 +240,24 @@ def test_rows_and_trials_agree_however_many_candidates_are_open(options):
 
 @pytest.mark.parametrize(("model", "name"), [(Ridge(), "alpha"), (RidgeClassifier(), "alpha")])
 def test_estimator_checks_pass_wherever_randomized_searchs_do(model, name):
-    def failures(kind):
+    def failures(kind, only=None):
         failed, estimator = set(), search(model, {name: [0.1, 1.0]}, kind, n_iter=2, cv=2)
         checks = list(parametrize_with_checks([estimator]).args[1])  # alike in every release
         for instance, check in (getattr(each, "values", each) for each in checks):
+            title = getattr(check, "func", check).__name__
+            if only is not None and title not in only:
+                continue
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     check(clone(instance))
             except (Exception, pytest.fail.Exception):
-                failed.add(getattr(check, "func", check).__name__)
+                failed.add(title)
         assert len(checks) > 30
         return failed
 
     ours = failures(SpiderSearchCV)
-    assert not ours or ours <= failures(RandomizedSearchCV)
+    assert ours == failures(RandomizedSearchCV, only=ours)
 
 
 def test_the_estimators_own_settings_come_first():
