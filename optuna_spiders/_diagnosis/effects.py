@@ -74,7 +74,7 @@ class Effects:
         self._space, self._centre, self._conditions = space, centre, conditions
         self._is_absent = np.isnan(best)
         self.ordered = ~space.categorical & ~self._is_absent & (space.levels != 2)
-        data = data._replace(noise_factors=np.nan_to_num(data.noise_factors, posinf=1.0))
+        data = data.trust_estimates()
         self._scale = data.measure_scale()
         data = data._replace(least_gap=_LEAST_GAP * self._scale)
         rows = _thin_crowd(data, np.flatnonzero(data.find_usable()))

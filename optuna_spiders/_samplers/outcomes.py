@@ -56,7 +56,16 @@ def read_outcomes(study: Study, ignored: Container[int] | None = None) -> Outcom
         noise_factors=_list_noise_factors(results, work, converter.has_ordered_steps),
         unusable=len(every) - len(trials),
         refuted=len(false),
+        first_reports=np.array([_get_first_report(result) for result in results]),
     )
+
+
+def _get_first_report(result: Result) -> float:
+    """Return NaN if there is none, and inf if the trial had already diverged."""
+    if not (by_step := result.reports.by_step):
+        return math.nan
+    first = by_step[min(by_step)]
+    return math.inf if math.isnan(first) else first
 
 
 def _build_layout(trials: Sequence[FrozenTrial]) -> Layout:

@@ -35,6 +35,7 @@ class Measurements(NamedTuple):
         eligible: The rows that may be the best.
         noise_factors: Each value's noise variance, in units of an ordinary one's. It is inf for an
             estimate whose error is unknown.
+        first_reports: Each row's first intermediate value or NaN, if any may have one.
         least_gap: See `Warp`.
     """
 
@@ -43,6 +44,7 @@ class Measurements(NamedTuple):
     values: Floats
     eligible: Mask
     noise_factors: Floats
+    first_reports: Floats | None = None
     least_gap: float = 0.0
 
     def find_usable(self) -> Mask:
@@ -55,6 +57,10 @@ class Measurements(NamedTuple):
     def find_measured(self) -> Mask:
         """Return a mask of the usable rows whose values are no rough estimates."""
         return self.find_usable() & np.isfinite(self.noise_factors)
+
+    def trust_estimates(self) -> Measurements:
+        """Return the same results, with the rough estimates taken for measured values."""
+        return self._replace(noise_factors=np.nan_to_num(self.noise_factors, posinf=1.0))
 
     def measure_scale(self) -> float:
         """Return how much worse than the best a good early value was, or 0 if all are equal."""

@@ -40,6 +40,7 @@ class Outcomes:
         noise_factors: As in `Measurements`.
         unusable: The number of further settings, which failed or are unfinished.
         refuted: The number of further results, which repeats have shown to be false or outdated.
+        first_reports: As in `Measurements`.
     """
 
     variables: Variables
@@ -54,6 +55,7 @@ class Outcomes:
     noise_factors: Floats
     unusable: int
     refuted: int = 0
+    first_reports: Floats | None = None
 
     def measure(self, objective: int) -> Measurements:
         """Return the results for one objective."""
@@ -62,7 +64,9 @@ class Outcomes:
             space = Space([variable.axis for variable in self.variables.values()], unit=True)
             points = space.encode(self.rows).clip(_LOWEST, _HIGHEST)
         values = self.values[:, objective]
-        return Measurements(space, points, values, self.eligible, self.noise_factors)
+        return Measurements(
+            space, points, values, self.eligible, self.noise_factors, self.first_reports
+        )
 
     def find_binding(self, objective: int) -> Indices:
         """Return each constraint that alone rules out a result better than every feasible one."""

@@ -20,6 +20,7 @@ from optuna_spiders._surrogate.posterior import DRAWS, Posterior
 
 # The model needs this many measured values, and this many more than the best one has variables.
 MIN_RESULTS, _SPARE_RESULTS = 10, 4
+_FEW_RESULTS = 20  # fewer often look like pure noise, if a pruner has kept only the good ones
 # The spread is the gap from the best value to this quantile, and at least to this rank.
 _SPREAD_QUANTILE, _LEAST_RANK = 0.25, 3
 # Without the model, the noise is this share of the spread, and a value within the spread owes this
@@ -44,6 +45,22 @@ def count_needed(data: Measurements) -> int:
     """Return the number of results that a model of them needs."""
     active = int(np.isfinite(data.points[data.find_best_observed()]).sum())
     return max(MIN_RESULTS, active + _SPARE_RESULTS)
+
+
+def _can_model(data: Measurements) -> bool:
+    measured = data.find_measured()
+    has_enough = measured.sum() >= count_needed(data) and data.eligible[measured].any()
+    is_finite = math.isfinite(data.values[data.find_best_observed()])
+    return bool(has_enough and is_finite and data.measure_scale())
+
+
+def _starts_show_signal(data: Measurements) -> bool:
+    """Return whether the parameters affect the first reports, which no pruner has selected."""
+    if data.first_reports is None:
+        return False
+    ranks = np.where(np.isnan(data.first_reports), np.inf, compute_ranks(data.first_reports))
+    starts = data._replace(values=ranks)
+    return _can_model(starts) and Posterior(Denoiser(starts).fit).has_signal
 
 
 def _measure_spread(data: Measurements, least: float) -> float:
@@ -104,13 +121,14 @@ class TrueValues:
     def __init__(self, data: Measurements, known_noise: float | None = None) -> None:
         self._known_noise = known_noise
         self._take_measured(data)
-        measured = data.find_measured()
-        has_enough = measured.sum() >= count_needed(data) and data.eligible[measured].any()
-        if has_enough and math.isfinite(self._least) and data.measure_scale():
-            with contextlib.suppress(np.linalg.LinAlgError):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            if _can_model(data):
                 model = _drop_false_best(Denoiser(data))
                 self._take_measured(model.data)
                 self._try_model(model)
+            is_few = data.find_measured().sum() < _FEW_RESULTS
+            if self.posterior is None or (is_few and not self.posterior.has_signal):
+                self._consult_pruned()
 
     def _take_measured(self, data: Measurements) -> None:
         """Answer from the measured values alone."""
@@ -135,6 +153,24 @@ class TrueValues:
             return
         self.posterior, self.best, self.noisy = posterior, model.best, model.noisy
         self.noise, self._fit = max(noise, known or 0.0), fit
+
+    def _consult_pruned(self) -> None:
+        """Let the pruned trials decide whether the values are more than pure noise.
+
+        A pruner completes few trials, and only good ones, so those alone cannot tell.
+        """
+        whole = self.data.trust_estimates()
+        if np.array_equal(self.data.find_measured(), whole.find_measured()):
+            return
+        if _starts_show_signal(whole):
+            self._take_measured(self.data)
+        elif _can_model(whole):
+            fit = Denoiser(whole).fit
+            if (posterior := Posterior(fit)).has_signal:
+                self._take_measured(self.data)
+            else:
+                self.posterior, self._fit = posterior, fit
+                self.noise = posterior.estimate_noise(whole.points[fit.find_best()])
 
     @property
     def is_exact(self) -> bool:

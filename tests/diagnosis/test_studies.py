@@ -259,6 +259,44 @@ def test_pruned_trials_inform_the_importances():
     assert report.interval[0] <= bowl(optuna.trial.FixedTrial(report.params)) <= report.interval[1]
 
 
+def train(trial, start, end):
+    """Report a curve that falls from `start` to `end`, and ask the pruner at every step."""
+    for step, loss in enumerate(np.linspace(start, end, 5)):
+        trial.report(loss, step)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return end
+
+
+@pytest.mark.statistical
+def test_a_pruner_does_not_make_luck_look_like_a_gain():
+    def make_report(seed):
+        def objective(trial):
+            bowl(trial)  # which has no effect
+            return train(trial, 15 + (luck := noise.normal()), 10 + luck)
+
+        noise, halving = np.random.default_rng(seed), optuna.pruners.SuccessiveHalvingPruner()
+        return diagnose(run(objective, 60, RandomSampler(seed), pruner=halving))
+
+    reports = [make_report(seed) for seed in range(5)]
+    assert not any(each.gain[0] > 0 for each in reports)
+    assert sum(each.interval[0] <= 10 <= each.interval[1] for each in reports) >= 4
+
+
+@pytest.mark.statistical
+@pytest.mark.parametrize(("kept", "is_noise"), [(12, False), (40, True)])
+def test_values_that_a_pruner_kept_are_pure_noise_only_if_there_are_many(kept, is_noise):
+    def objective(trial):
+        trial.report(bowl(trial), 0)
+        if trial.number >= kept:
+            raise optuna.TrialPruned
+        return noise.uniform() - 1
+
+    noise = np.random.default_rng(1)
+    said = answer(diagnose(run(objective, kept + 20)), "setting")
+    assert ("this rests on how far the next best values" in said) != is_noise
+
+
 @pytest.mark.parametrize("bad", [1e30, math.inf, None])
 def test_penalties_and_failures_are_no_baseline(bad):
     def objective(trial):
