@@ -15,7 +15,9 @@ from pathlib import Path
 
 import numpy as np
 import optuna
+import pandas as pd
 import pytest
+from scipy import optimize
 from sklearn import datasets, linear_model
 
 import optuna_spiders as spiders
@@ -76,6 +78,16 @@ def make_named_engine():
     return run_engine({"x": (0, 1), "kind": ["a", None]})
 
 
+def make_engine_with_outputs():
+    outputs = {"yield": "maximize", "waste": {"max": 3}}
+    allowed = optimize.LinearConstraint([[1, 1]], 1, 1)
+    options = {"outputs": outputs, "allowed": allowed, "prior": {"x": 0.2}, "seed": 0}
+    opt = call(spiders.SWO, {"x": (0, 1), "y": (0, 1)}, max_evals=30, **options)
+    runs = opt.ask(6)
+    opt.tell(runs, pd.DataFrame({"yield": runs["x"], "waste": np.arange(6.0)}))
+    return opt
+
+
 def make_built_in_search(**options):
     get_released(spiders, "search_space")
     return fit_search(None, **options)
@@ -101,6 +113,7 @@ MAKERS = {
     "engine with a front": lambda: run_engine([(0, 1)] * 2, n_objectives=2),
     "engine with integers": lambda: run_engine([(0, 9)] * 2, integrality=[True, False]),
     "engine with names": make_named_engine,
+    "engine with outputs": make_engine_with_outputs,
     "result": lambda: spiders.minimize(spiders.problems.get("spring"), max_evals=40, seed=0),
     "report": lambda: get_released(spiders, "diagnose")(run_study()),
     "problem with noise": lambda: spiders.problems.get("quartic", dim=3, shift=1, seed=2),
