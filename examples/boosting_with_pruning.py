@@ -33,6 +33,6 @@ optuna.logging.set_verbosity(optuna.logging.WARNING)
 study = optuna.create_study(
     direction="maximize", sampler=SWOSampler(seed=0), pruner=optuna.pruners.MedianPruner()
 )
-study.optimize(objective, n_trials=40)
+study.optimize(objective, n_trials=30)
 pruned = study.get_trials(states=[optuna.trial.TrialState.PRUNED])
 print(f"Best R2 {study.best_value:.3f}, with {study.best_params}; {len(pruned)} trials pruned")

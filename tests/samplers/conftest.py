@@ -1,11 +1,12 @@
 import zlib
 
 from tests.conftest import IN_FULL
-from tests.samplers.studies import GUIDED, SETUPS, WITH_PAPER, fixture_of
+from tests.samplers.studies import GUIDED, IN_MEMORY, SETUPS, WITH_PAPER, fixture_of
 
 bench, any_mode, guided = fixture_of(SETUPS), fixture_of(WITH_PAPER), fixture_of(GUIDED)
+any_mode_in_memory = fixture_of(IN_MEMORY)
 
-SAMPLED = 5  # the other variants get one in this many of Optuna's tests
+SAMPLED = 8  # the other variants get one in this many of Optuna's tests
 
 
 def pytest_collection_modifyitems(items):

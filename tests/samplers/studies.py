@@ -24,7 +24,8 @@ SETUPS = [
     ("JSOA", PLAIN | SEVERAL, "memory"),
 ]
 STORED = [("SWO", {}, "sqlite"), ("SWO", PAPER, "journal")]
-WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in IN_FULL), *STORED]
+IN_MEMORY = [*SETUPS, *((name, PAPER, "memory") for name in IN_FULL)]
+WITH_PAPER = [*IN_MEMORY, *STORED]
 
 
 class TwoObjectives(optuna.Study):

@@ -51,10 +51,10 @@ def points(options, storage, folder):
 
 @pytest.mark.filterwarnings("ignore:The value nan", "ignore:Trial .* failed")
 @pytest.mark.parametrize("options", [{}, PLAIN], ids=str)
-def test_every_storage_gives_the_same_points(options, tmp_path):
-    in_memory = points(options, "memory", tmp_path)
-    for storage in ("journal", "sqlite"):
-        assert points(options, storage, tmp_path) == in_memory
+@pytest.mark.parametrize("storage", ["sqlite", "journal"])
+@pytest.mark.covering
+def test_every_storage_gives_the_same_points(options, storage, tmp_path):
+    assert points(options, storage, tmp_path) == points(options, "memory", tmp_path)
 
 
 @pytest.mark.parametrize("server", SERVERS)
