@@ -36,7 +36,7 @@ def pytest_addoption(parser):
         help="give the search other random numbers, to find tests that depend on luck",
     )
     parser.addoption(
-        "--all-cases", action="store_true", help="run every combination of a `covering` test"
+        "--all-cases", action="store_true", help="run the cases that are otherwise sampled"
     )
 
 

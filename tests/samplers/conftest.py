@@ -5,14 +5,20 @@ from tests.samplers.studies import GUIDED, IN_MEMORY, SETUPS, WITH_PAPER, fixtur
 
 bench, any_mode, guided = fixture_of(SETUPS), fixture_of(WITH_PAPER), fixture_of(GUIDED)
 any_mode_in_memory = fixture_of(IN_MEMORY)
+SETUP_FIXTURES = "bench", "any_mode", "guided", "any_mode_in_memory"
 
-SAMPLED = 8  # the other variants get one in this many of Optuna's tests
+OF_OPTUNAS_TESTS = 8  # the algorithms outside `IN_FULL` get one in this many
+OF_OUR_TESTS = 3  # without --all-cases, so does every setup but the default one
 
 
-def pytest_collection_modifyitems(items):
-    def is_kept(item):
-        if item.path.name != "test_optuna_suite.py" or item.callspec.params["sampler"] in IN_FULL:
-            return True
-        return zlib.crc32(item.name.encode()) % SAMPLED == 0
+def pytest_collection_modifyitems(config, items):
+    def find_share(item):
+        params = getattr(getattr(item, "callspec", None), "params", {})
+        if item.path.name == "test_optuna_suite.py":
+            return 1 if params["sampler"] in IN_FULL else OF_OPTUNAS_TESTS
+        if config.getoption("--all-cases") or item.get_closest_marker("covering"):
+            return 1
+        setups = [params[name] for name in SETUP_FIXTURES if name in params]
+        return 1 if all(each == GUIDED[0] for each in setups) else OF_OUR_TESTS
 
-    items[:] = filter(is_kept, items)
+    items[:] = [each for each in items if zlib.crc32(each.name.encode()) % find_share(each) == 0]
