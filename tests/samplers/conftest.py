@@ -1,13 +1,12 @@
 import zlib
 
 from tests.conftest import IN_FULL
-from tests.samplers.studies import GUIDED, IN_MEMORY, SETUPS, WITH_PAPER, fixture_of
+from tests.samplers.studies import GUIDED, SETUPS, WITH_PAPER, fixture_of
 
 bench, any_mode, guided = fixture_of(SETUPS), fixture_of(WITH_PAPER), fixture_of(GUIDED)
-any_mode_in_memory = fixture_of(IN_MEMORY)
-SETUP_FIXTURES = "bench", "any_mode", "guided", "any_mode_in_memory"
+SETUP_FIXTURES = "bench", "any_mode", "guided"
 
-OF_OPTUNAS_TESTS = 8  # the algorithms outside `IN_FULL` get one in this many
+OF_OPTUNAS_TESTS = 5  # the algorithms outside `IN_FULL` get one in this many
 OF_OUR_TESTS = 3  # without --all-cases, so does every setup but the default one
 
 

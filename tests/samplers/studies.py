@@ -24,8 +24,7 @@ SETUPS = [
     ("JSOA", PLAIN | SEVERAL, "memory"),
 ]
 STORED = [("SWO", {}, "sqlite"), ("SWO", PAPER, "journal")]
-IN_MEMORY = [*SETUPS, *((name, PAPER, "memory") for name in IN_FULL)]
-WITH_PAPER = [*IN_MEMORY, *STORED]
+WITH_PAPER = [*SETUPS, *((name, PAPER, "memory") for name in IN_FULL), *STORED]
 
 
 class TwoObjectives(optuna.Study):

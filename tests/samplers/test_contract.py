@@ -64,9 +64,9 @@ def test_a_range_that_depends_on_another_parameter(bench):
     assert best_of(study.get_trials(False)) < 0.03
 
 
-def test_maximizing_is_minimizing_the_negative(any_mode_in_memory):
-    maximized = any_mode_in_memory.run(lambda trial: -plane(trial), 25, direction="maximize")
-    assert params(maximized) == params(any_mode_in_memory.in_memory().run(plane, 25))
+def test_maximizing_is_minimizing_the_negative(any_mode):
+    maximized = any_mode.run(lambda trial: -plane(trial), 25, direction="maximize")
+    assert params(maximized) == params(any_mode.in_memory().run(plane, 25))
 
 
 def awkward(trial):
@@ -193,10 +193,10 @@ def test_the_best_trial_ends_up_feasible(bench):
     assert 9 <= best_of(bench.run(objective, 45 * bench.effort).get_trials(False)) < 9.5
 
 
-def test_zero_is_a_seed_and_the_global_generators_are_untouched(any_mode_in_memory):
+def test_zero_is_a_seed_and_the_global_generators_are_untouched(any_mode):
     before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
     runs = [
-        params(any_mode_in_memory.run(plane, 12, sampler=any_mode_in_memory.sampler(seed=s)))
+        params(any_mode.run(plane, 12, sampler=any_mode.sampler(seed=s)))
         for s in (0, 0, 1, None, None)
     ]
     assert runs[0] == runs[1]

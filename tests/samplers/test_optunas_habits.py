@@ -129,7 +129,7 @@ class Yardstick(optuna.samplers.TPESampler):
         super().before_trial(study, trial)
 
 
-@pytest.mark.parametrize("running", [0, 2, 20])
+@pytest.mark.parametrize("running", [0, 1, 2, 20])
 def test_a_trial_needs_no_more_queries_than_tpes(tmp_path, running):
     def statements(sampler):
         storage, seen = open_storage("sqlite", tmp_path), []

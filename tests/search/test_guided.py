@@ -44,14 +44,13 @@ def test_it_learns_a_rotated_valley():
     assert result.fun < 1e-2
 
 
-@pytest.mark.statistical
 def test_it_sees_through_noise():
     def late_error(seed):
         noise, opt = np.random.default_rng(seed), SWO([(-5, 5)] * 4, max_evals=90, seed=seed)
         rows = drive(opt, lambda X: bowl(X) + noise.normal(size=len(X)))
         return np.median(bowl(rows[-30:]))
 
-    assert np.median([late_error(seed) for seed in range(7)]) < 1  # the noise's deviation
+    assert np.median([late_error(seed) for seed in range(15)]) < 1  # the noise's deviation
 
 
 def test_the_model_is_large_enough_for_a_narrow_valley_in_ten_variables():
